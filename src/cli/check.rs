@@ -1,0 +1,48 @@
+//! `metarete check` and `metarete network`: what loading alone shows.
+
+use crate::files::read_sources;
+use crate::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all};
+use metarete::{Receipt, State, Workspace};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+fn load(files: &[PathBuf]) -> Result<(Workspace, Receipt), Failure> {
+    let mut workspace = Workspace::new();
+    let receipt = workspace.load_sources(read_sources(files)?)?;
+    note_all(&receipt.warnings);
+    note_all(&receipt.faults);
+    Ok((workspace, receipt))
+}
+
+pub fn check(files: &[PathBuf]) -> Outcome {
+    let (workspace, receipt) = load(files)?;
+    let (agents, mut lines) = (workspace.agents(), Vec::new());
+    for agent in &agents {
+        let mode = match agent.rules.iter().filter(|rule| rule.is_open).count() {
+            _ if agent.is_function => "function",
+            open if open == agent.rules.len() => "open",
+            0 => "closed",
+            _ => "mixed",
+        };
+        lines.push(format!("agent {}: {mode}", agent.name));
+        lines.extend(
+            agent
+                .rules
+                .iter()
+                .map(|rule| format!("  rule {}: {}", rule.name, if rule.is_open { "open" } else { "closed" })),
+        );
+    }
+    emit_lines(&lines)?;
+    note(format_args!("{}, no errors, {}", counted(agents.len(), "agent"), counted(receipt.warnings.len(), "warning")));
+    Ok(if receipt.faults.is_empty() { ExitCode::SUCCESS } else { crate::output::FAILED.into() })
+}
+
+pub fn network(files: &[PathBuf]) -> Outcome {
+    let (mut workspace, _) = load(files)?;
+    // Only active agents have a network. No rule fires here, so starting the others does no harm.
+    for agent in workspace.agents().into_iter().filter(|agent| agent.state != State::Active && agent.fault.is_none()) {
+        workspace.start(agent.name)?;
+    }
+    emit(|out| out.write_all(workspace.network_to_text().as_bytes()))?;
+    Ok(ExitCode::SUCCESS)
+}

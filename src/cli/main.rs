@@ -1,0 +1,42 @@
+//! The `metarete` command: arguments and printing, on top of the library's public interface.
+
+mod arguments;
+mod check;
+mod files;
+mod output;
+mod progress;
+mod rows;
+mod run;
+mod test;
+
+use arguments::{Arguments, Command};
+use clap::Parser;
+use output::Failure;
+use std::process::ExitCode;
+use tracing_subscriber::EnvFilter;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn start_logging(trace: bool) {
+    let mut directives = std::env::var("RUST_LOG").unwrap_or_default();
+    if trace {
+        directives.push_str(",metarete::firing=debug");
+    }
+    if !directives.is_empty() {
+        let logger = tracing_subscriber::fmt().with_env_filter(EnvFilter::new(directives)).with_writer(std::io::stderr);
+        logger.with_ansi(false).log_internal_errors(false).without_time().with_target(!trace).with_level(!trace).init();
+    }
+}
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    start_logging(matches!(&command, Command::Run(run) if run.trace));
+    let result = match command {
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Test { paths, limits } => test::test(&paths, &limits),
+        Command::Check { files } => check::check(&files),
+        Command::Network { files } => check::network(&files),
+    };
+    result.unwrap_or_else(Failure::report)
+}

@@ -1,0 +1,66 @@
+//! Standard output and standard error, and how a command fails.
+
+use metarete::Error;
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
+
+pub const FAILED: u8 = 1;
+pub const BAD_INPUT: u8 = 2;
+
+pub type Outcome = Result<ExitCode, Failure>;
+
+pub struct Failure {
+    pub status: u8,
+    pub message: String,
+}
+
+impl Failure {
+    pub fn bad_input(message: impl Display) -> Self {
+        Self { status: BAD_INPUT, message: format!("error: {message}") }
+    }
+
+    pub fn report(self) -> ExitCode {
+        note(&self.message);
+        self.status.into()
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let errors = error.diagnostics().iter().filter(|found| found.severity() == metarete::Severity::Error).count();
+        let total = if errors > 1 { format!("\n\n{errors} errors") } else { String::new() };
+        let status = if matches!(error, Error::Invalid(_) | Error::NotFound(_)) { BAD_INPUT } else { FAILED };
+        Self { status, message: format!("{error}{total}") }
+    }
+}
+
+/// Writes a line to standard error. Nowhere is left to report a failure of that.
+pub fn note(line: impl Display) {
+    drop(io::stderr().write_all(format!("{line}\n").as_bytes()));
+}
+
+pub fn note_all(items: &[impl Display]) {
+    items.iter().for_each(|item| note(format_args!("{item}\n")));
+}
+
+/// Writes results to standard output. A reader that has gone away is not an error.
+pub fn emit(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure { status: FAILED, message: format!("error: cannot write to standard output: {error}") })
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn emit_lines(lines: &[impl Display]) -> Result<(), Failure> {
+    emit(|out| lines.iter().try_for_each(|line| writeln!(out, "{line}")))
+}
+
+/// `1 rule`, `2 rules`.
+pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    let count = count.try_into().unwrap_or(u64::MAX);
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

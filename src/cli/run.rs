@@ -1,0 +1,116 @@
+//! `metarete run`.
+
+use crate::arguments::{Results, Run};
+use crate::files::{Replacement, read_sources};
+use crate::output::{FAILED, Failure, Outcome, counted, emit, emit_lines, note, note_all};
+use crate::progress::{INTERRUPTED, Progress, interrupt_flag};
+use crate::rows::{table, write_rows};
+use metarete::{Budget, Error, Snapshot, Source, StopReason, Value, Workspace};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+/// How long printed lines may wait before they are shown.
+const SLICE: Duration = Duration::from_millis(50);
+
+pub fn run(arguments: &Run) -> Outcome {
+    let began = Instant::now();
+    // Freeing a large workspace piece by piece would only delay the exit.
+    let workspace = Box::leak(Box::new(Workspace::new()));
+    arguments.limits.apply_to(workspace);
+    workspace.set_timing(arguments.stats);
+    check_query(&arguments.results)?;
+    let sources = read_sources(&arguments.files)?;
+    let progress = Progress::start(!arguments.trace);
+    let receipt = workspace.load_sources(sources)?;
+    progress.aside(|| {
+        note_all(&receipt.warnings);
+        note_all(&receipt.faults);
+    });
+    let budget = Budget::unlimited().time(SLICE).interrupt(interrupt_flag());
+    let output = arguments.results.output.as_deref().map(Replacement::begin).transpose()?;
+
+    let (mut firings, mut faults) = (0, receipt.faults.len());
+    let stop = loop {
+        let report = workspace.run(&budget);
+        (firings, faults) = (firings + report.firings, faults + report.faults.len());
+        progress.fired(firings);
+        progress.aside(|| {
+            let printed = emit_lines(&report.printed);
+            note_all(&report.warnings);
+            note_all(&report.faults);
+            printed
+        })?;
+        if report.stop != StopReason::Time {
+            break report.stop;
+        }
+    };
+    drop(progress);
+    if arguments.stats {
+        note(stats(workspace));
+    }
+    let (ending, status) = match stop {
+        StopReason::Refused(error) => return Err(error.into()),
+        StopReason::Interrupted => ("interrupted", INTERRUPTED),
+        _ => ("settled", if faults == 0 { 0 } else { FAILED }),
+    };
+    if status != INTERRUPTED {
+        write_results(&workspace.snapshot(), &arguments.results, output, status == 0)?;
+    }
+    let faults = if faults == 0 { String::new() } else { format!(", {}", counted(faults, "fault")) };
+    note(format_args!("{ending} after {}{faults}, in {:.2?}", counted(firings, "firing"), began.elapsed()));
+    Ok(ExitCode::from(status))
+}
+
+/// A slip in the query should not come out only at the end of a long run.
+fn check_query(results: &Results) -> Result<(), Failure> {
+    match results.query.as_ref().map(|query| Workspace::new().query(Source::new("--query", query))) {
+        Some(Err(error @ Error::Invalid(_))) => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn write_results(
+    snapshot: &Snapshot,
+    results: &Results,
+    output: Option<Replacement>,
+    succeeded: bool,
+) -> Result<(), Failure> {
+    let rows = results.query.as_ref().map(|query| snapshot.query(Source::new("--query", query))).transpose()?;
+    let text = || match results.show.as_ref().and_then(Option::as_deref) {
+        Some(name) => snapshot.element_to_text(name_in(snapshot, name)),
+        None => Ok(snapshot.to_text()),
+    };
+    match output {
+        Some(output) if succeeded => output.finish(text()?.as_bytes())?,
+        Some(_) => note("the output file is left as it was"),
+        None if results.show.is_some() => text().map(|text| emit(|out| out.write_all(text.as_bytes())))??,
+        None => {}
+    }
+    let Some(rows) = rows else { return Ok(()) };
+    note_all(rows.warnings());
+    emit(|out| write_rows(out, &rows, results.format))
+}
+
+/// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
+fn name_in(snapshot: &Snapshot, name: &str) -> Value {
+    name.parse().ok().filter(|_| snapshot.state(name).is_none()).map_or_else(|| name.into(), Value::Int)
+}
+
+fn stats(workspace: &Workspace) -> String {
+    let agents = workspace.agents();
+    let mut rules: Vec<_> =
+        agents.iter().flat_map(|agent| agent.rules.iter().map(move |rule| (&agent.name, rule))).collect();
+    rules.sort_by_key(|(_, rule)| std::cmp::Reverse((rule.time, rule.rows)));
+    let mut lines = vec![["rule", "matches", "firings", "rows", "time"].map(String::from).to_vec()];
+    lines.extend(rules.into_iter().map(|(agent, rule)| {
+        let firings = if rule.derives { "derives".into() } else { rule.firings.to_string() };
+        vec![
+            format!("{agent}/{}", rule.name),
+            rule.matches.to_string(),
+            firings,
+            rule.rows.to_string(),
+            format!("{:.2?}", rule.time),
+        ]
+    }));
+    table(&lines)
+}

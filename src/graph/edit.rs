@@ -1,0 +1,248 @@
+//! Edits to elements, the log that records them, and undoing from it.
+
+use super::{Attribute, Graph, Id, Kind, Link, Rank};
+use crate::value::{Heap, Key, Word};
+
+/// One edit, with what it takes to undo it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Change {
+    Created(Id),
+    Removed {
+        id: Id,
+        kind: Kind,
+        rank: Rank,
+    },
+    /// The element's kind or rank changed; these are the old ones.
+    Reshaped {
+        id: Id,
+        kind: Kind,
+        rank: Rank,
+    },
+    /// `old` is [`Word::NONE`] if the attribute is new.
+    Attribute {
+        id: Id,
+        key: Key,
+        old: Word,
+        rank: Rank,
+    },
+    Linked {
+        container: Id,
+        member: Id,
+    },
+    Unlinked {
+        container: Id,
+        member: Id,
+        rank: Rank,
+        order: u64,
+        before: Id,
+    },
+    LinkRank {
+        container: Id,
+        member: Id,
+        old: Rank,
+    },
+}
+
+impl Change {
+    /// The element that is no longer as it was. For a membership, that is the container.
+    pub fn subject(&self) -> Id {
+        match *self {
+            Self::Created(id) | Self::Removed { id, .. } | Self::Reshaped { id, .. } | Self::Attribute { id, .. } => id,
+            Self::Linked { container, .. } | Self::Unlinked { container, .. } | Self::LinkRank { container, .. } => {
+                container
+            }
+        }
+    }
+}
+
+const PREVIOUS: usize = 0;
+const NEXT: usize = 1;
+/// Buffers that one large transaction grew are given back down to this many entries.
+const KEPT_CAPACITY: usize = 4096;
+
+impl Graph {
+    /// The changes of the present transaction. `Created` covers the attributes set before the next `mark_read`.
+    #[inline]
+    pub fn log(&self) -> &[Change] {
+        &self.log
+    }
+
+    #[inline]
+    pub fn mark_read(&mut self) {
+        self.unread_age = self.next_age + 1;
+    }
+
+    /// Whether the element was reserved since the log was last read.
+    #[inline]
+    pub fn is_unread(&self, id: Id) -> bool {
+        self[id].age >= self.unread_age
+    }
+
+    /// Ends the transaction.
+    #[inline]
+    pub fn finish(&mut self, heap: &Heap) {
+        self.release_reserved(heap);
+        self.mark_read();
+        self.log.clear();
+        if self.log.capacity() > KEPT_CAPACITY {
+            (self.log, self.reserved) = Default::default();
+        }
+    }
+
+    /// Brings a reserved element to life. An edge's ends must be alive.
+    #[inline]
+    pub fn create(&mut self, id: Id, kind: Kind, rank: Rank) {
+        let element = self.edit(id);
+        (element.alive, element.stated_kind, element.rank) = (true, kind, rank);
+        let (name, ends) = (element.name, element.ends);
+        if kind.is_edge() {
+            self.names.count_edge(name, id, 1);
+            for (side, end) in ends.into_iter().enumerate() {
+                let entry = Id(id.0 * 2 + side as u32);
+                let next = std::mem::replace(&mut self.edit(end).first_edge, entry);
+                *self.neighbours(entry) = [Id::NONE, next];
+                if next != Id::NONE {
+                    self.neighbours(next)[PREVIOUS] = entry;
+                }
+            }
+        }
+        self.live += 1;
+        self.log.push(Change::Created(id));
+    }
+
+    #[inline]
+    fn neighbours(&mut self, entry: Id) -> &mut [Id; 2] {
+        &mut self.edit(Id(entry.0 / 2)).neighbours[entry.0 as usize % 2]
+    }
+
+    /// The edges that end at `id`, newest first. A loop comes once.
+    pub fn edges_at(&self, id: Id) -> impl Iterator<Item = Id> + '_ {
+        let next = |entry: &Id| self[Id(entry.0 / 2)].neighbours[entry.0 as usize % 2][NEXT].some();
+        std::iter::successors(self[id].first_edge.some(), next)
+            .filter(move |entry| entry.0 % 2 == 0 || self[Id(entry.0 / 2)].ends[0] != id)
+            .map(|entry| Id(entry.0 / 2))
+    }
+
+    #[inline]
+    pub fn reshape(&mut self, id: Id, kind: Kind, rank: Rank) {
+        let element = &self[id];
+        if (element.stated_kind, element.rank) != (kind, rank) {
+            self.log.push(Change::Reshaped { id, kind: element.stated_kind, rank: element.rank });
+            let element = self.edit(id);
+            (element.stated_kind, element.rank) = (kind, rank);
+        }
+    }
+
+    /// Saves growing the list when the number of attributes to come is known.
+    #[inline]
+    pub fn expect_attributes(&mut self, id: Id, count: usize) {
+        if count > 0 {
+            self.edit(id).attributes.reserve_exact(count);
+        }
+    }
+
+    /// Sets an attribute, or with [`Word::NONE`] removes it. Gives the old value.
+    #[inline]
+    pub fn set(&mut self, id: Id, key: Key, value: Word, rank: Rank) -> Word {
+        let element = self.elements.get_mut(id.0);
+        let new = Attribute { key, rank, value };
+        let old = match (element.position(key), value == Word::NONE) {
+            (Err(_), true) => return Word::NONE,
+            (Err(at), false) => {
+                element.attributes.insert(at, new);
+                Attribute { value: Word::NONE, ..new }
+            }
+            (Ok(at), true) => element.attributes.remove(at),
+            (Ok(at), false) => std::mem::replace(&mut element.attributes[at], new),
+        };
+        if (old.value, old.rank) == (value, rank) {
+            return value;
+        }
+        if element.age < self.unread_age {
+            self.log.push(Change::Attribute { id, key, old: old.value, rank: old.rank });
+        }
+        if let Some(target) = old.value.as_handle() {
+            self.references.remove(&(Id(target), id, key));
+        }
+        if let Some(target) = value.as_handle() {
+            self.references.insert((Id(target), id, key));
+        }
+        old.value
+    }
+
+    /// The attributes that hold a handle of `target`.
+    pub fn references_to(&self, target: Id) -> Vec<(Id, Key)> {
+        if self.references.is_empty() {
+            return Vec::new();
+        }
+        let range = (target, Id(0), Key(0))..=(target, Id::NONE, Key(u32::MAX));
+        self.references.range(range).map(|&(_, holder, key)| (holder, key)).collect()
+    }
+
+    /// Removes an element with its attributes, its memberships, the edges at it and the handles of it.
+    pub fn remove(&mut self, id: Id) {
+        let mut waiting = Vec::new();
+        let mut next = Some(id);
+        while let Some(id) = next {
+            if let Some(entry) = self[id].first_edge.some() {
+                waiting.push(id);
+                next = Some(Id(entry.0 / 2));
+            } else {
+                self.remove_edgeless(id);
+                next = waiting.pop();
+            }
+        }
+    }
+
+    fn remove_edgeless(&mut self, id: Id) {
+        if !self[id].alive {
+            return;
+        }
+        while let Some(link) = { self.members(id).chain(self.containers(id)).next().copied() } {
+            self.exclude(link.container, link.member);
+        }
+        while let Some(key) = self[id].attributes.last().map(|last| last.key).filter(|&key| key != Key::IDENTITY) {
+            self.set(id, key, Word::NONE, 0);
+        }
+        for (holder, key) in self.references_to(id) {
+            // An agent whose home is gone must see nothing, not everything.
+            self.set(holder, key, if key == Key::HOME { Word::FALSE } else { Word::NONE }, 0);
+        }
+        let element = self.edit(id);
+        element.alive = false;
+        let (name, kind, rank, ends) = (element.name, element.stated_kind, element.rank, element.ends);
+        if kind.is_edge() {
+            self.names.count_edge(name, id, -1);
+            for (side, end) in ends.into_iter().enumerate() {
+                let [previous, next] = std::mem::take(&mut self.edit(id).neighbours[side]);
+                match previous.some() {
+                    Some(previous) => self.neighbours(previous)[NEXT] = next,
+                    None => self.edit(end).first_edge = next,
+                }
+                if next != Id::NONE {
+                    self.neighbours(next)[PREVIOUS] = previous;
+                }
+            }
+        }
+        self.live -= 1;
+        self.reserved.push(id);
+        self.log.push(Change::Removed { id, kind, rank });
+    }
+
+    /// Undoes the transaction by making the opposite changes, so whoever has read the log just reads on.
+    pub fn undo(&mut self) {
+        for index in (0..self.log.len()).rev() {
+            match self.log[index] {
+                Change::Created(id) => self.remove(id),
+                Change::Removed { id, kind, rank } => self.create(id, kind, rank),
+                Change::Reshaped { id, kind, rank } => self.reshape(id, kind, rank),
+                Change::Attribute { id, key, old, rank } => drop(self.set(id, key, old, rank)),
+                Change::Linked { container, member } => self.exclude(container, member),
+                Change::Unlinked { container, member, rank, order, before } => {
+                    self.insert_link(Link { container, member, rank, order }, before);
+                }
+                Change::LinkRank { container, member, old } => self.include(container, member, old),
+            }
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What the graph keeps of one element.
+
+use crate::syntax::Keyword;
+use crate::value::{Key, Word};
+
+/// An element's place in the graph. Places are used again; [`Element::age`] is not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(pub u32);
+
+impl Id {
+    pub const NONE: Self = Self(u32::MAX);
+
+    #[inline]
+    pub fn some(self) -> Option<Self> {
+        (self != Self::NONE).then_some(self)
+    }
+}
+
+impl Default for Id {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
+/// When a derived fact was established. A fact rests only on facts of lower rank, which is what rules out cycles.
+pub(crate) type Rank = u32;
+pub(crate) const STATED: Rank = 0;
+
+/// Within nodes and within edges, an element only ever moves to a later kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Kind {
+    #[default]
+    Vertex,
+    Metavertex,
+    Metagraph,
+    Edge,
+    Metaedge,
+    Agent,
+    FunctionAgent,
+}
+
+impl Kind {
+    pub const ALL: [Self; 7] =
+        [Self::Vertex, Self::Metavertex, Self::Metagraph, Self::Edge, Self::Metaedge, Self::Agent, Self::FunctionAgent];
+
+    #[inline]
+    pub fn of(keyword: Keyword) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.keyword() == keyword)
+    }
+
+    #[inline]
+    pub fn keyword(self) -> Keyword {
+        match self {
+            Self::Vertex => Keyword::Vertex,
+            Self::Metavertex => Keyword::Metavertex,
+            Self::Metagraph => Keyword::Metagraph,
+            Self::Edge => Keyword::Edge,
+            Self::Metaedge => Keyword::Metaedge,
+            Self::Agent => Keyword::Agent,
+            Self::FunctionAgent => Keyword::FunctionAgent,
+        }
+    }
+
+    #[inline]
+    pub fn is_edge(self) -> bool {
+        matches!(self, Self::Edge | Self::Metaedge)
+    }
+
+    #[inline]
+    pub fn is_agent(self) -> bool {
+        self >= Self::Agent
+    }
+
+    /// The kind after gaining a member.
+    pub fn with_members(self) -> Self {
+        match self {
+            Self::Vertex => Self::Metavertex,
+            Self::Edge => Self::Metaedge,
+            other => other,
+        }
+    }
+
+    /// The value of [`Key::PROMOTED`]. The least derived value stands, so later kinds get smaller numbers.
+    pub fn as_promotion(self) -> Word {
+        Word::count(Self::FunctionAgent as u32 - self as u32)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Attribute {
+    pub key: Key,
+    pub rank: Rank,
+    pub value: Word,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Element {
+    pub name: Word,
+    /// Unique for all time, and larger for younger elements.
+    pub age: u64,
+    /// Sorted by key.
+    pub attributes: Vec<Attribute>,
+    pub ends: [Id; 2],
+    /// For each end, the previous and next edge at that end, as `edge * 2 + side`.
+    pub(super) neighbours: [[Id; 2]; 2],
+    pub(super) first_edge: Id,
+    pub(super) first_member: Id,
+    pub(super) first_parent: Id,
+    pub rank: Rank,
+    /// The kind without any derived promotion.
+    pub stated_kind: Kind,
+    pub alive: bool,
+    pub directed: bool,
+    /// Part of an agent's text.
+    pub term: bool,
+}
+
+impl Element {
+    #[inline]
+    pub fn is_edge(&self) -> bool {
+        self.ends[0] != Id::NONE
+    }
+
+    pub fn is_agent(&self) -> bool {
+        self.stated_kind.is_agent()
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        match self.attributes.first() {
+            Some(first) if first.key <= Key::PROMOTED => self.promoted_kind(),
+            _ => self.stated_kind,
+        }
+    }
+
+    fn promoted_kind(&self) -> Kind {
+        let promotion = self.get(Key::PROMOTED);
+        let promoted = Kind::ALL.into_iter().find(|kind| kind.as_promotion() == promotion);
+        self.stated_kind.max(promoted.unwrap_or_default())
+    }
+
+    #[inline]
+    pub(super) fn position(&self, key: Key) -> Result<usize, usize> {
+        if self.attributes.len() > 8 {
+            return self.attributes.binary_search_by_key(&key, |attribute| attribute.key);
+        }
+        match self.attributes.iter().position(|attribute| attribute.key >= key) {
+            Some(at) if self.attributes[at].key == key => Ok(at),
+            other => Err(other.unwrap_or(self.attributes.len())),
+        }
+    }
+
+    #[inline]
+    pub fn attribute(&self, key: Key) -> Option<&Attribute> {
+        self.position(key).ok().map(|at| &self.attributes[at])
+    }
+
+    /// The value, or [`Word::NONE`].
+    #[inline]
+    pub fn get(&self, key: Key) -> Word {
+        self.attribute(key).map_or(Word::NONE, |attribute| attribute.value)
+    }
+
+    /// The attributes that users see.
+    pub fn visible(&self) -> impl Iterator<Item = &Attribute> {
+        self.attributes.iter().filter(|attribute| !attribute.key.is_hidden())
+    }
+}

@@ -1,0 +1,150 @@
+//! Which element is in which. Each link is on two circular lists: its container's members and its member's containers.
+
+use super::{Change, Graph, Id, Rank};
+use crate::value::CowVec;
+
+const BY_CONTAINER: usize = 0;
+const BY_MEMBER: usize = 1;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Link {
+    pub container: Id,
+    pub member: Id,
+    pub rank: Rank,
+    /// Grows along a container's members.
+    pub order: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Node {
+    link: Link,
+    previous: [Id; 2],
+    next: [Id; 2],
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Links {
+    nodes: CowVec<Node, 64>,
+    end: u32,
+    first_free: Id,
+    len: usize,
+    next_order: u64,
+}
+
+impl Links {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    fn list(&self, first: Id, side: usize) -> impl Iterator<Item = (Id, &Link)> + Clone {
+        let mut at = first;
+        std::iter::from_fn(move || {
+            let (current, node) = (at.some()?, self.nodes.get(at.0));
+            at = if node.next[side] == first { Id::NONE } else { node.next[side] };
+            Some((current, &node.link))
+        })
+    }
+
+    /// Puts `id` just before `successor`, or on a list of its own.
+    fn splice(&mut self, id: Id, successor: Id, side: usize) {
+        let (previous, next) = successor.some().map_or((id, id), |next| (self.nodes.get(next.0).previous[side], next));
+        let node = self.nodes.get_mut(id.0);
+        (node.previous[side], node.next[side]) = (previous, next);
+        if next != id {
+            self.nodes.get_mut(previous.0).next[side] = id;
+            self.nodes.get_mut(next.0).previous[side] = id;
+        }
+    }
+
+    /// Takes `id` off the list that starts at `first`, and gives the new start.
+    fn cut(&mut self, id: Id, first: Id, side: usize) -> Id {
+        let node = self.nodes.get(id.0);
+        let (previous, next) = (node.previous[side], node.next[side]);
+        if next == id {
+            return Id::NONE;
+        }
+        self.nodes.get_mut(previous.0).next[side] = next;
+        self.nodes.get_mut(next.0).previous[side] = previous;
+        if first == id { next } else { first }
+    }
+}
+
+impl Graph {
+    /// In order of first mention.
+    #[inline]
+    pub fn members(&self, container: Id) -> impl Iterator<Item = &Link> + Clone {
+        self.links.list(self[container].first_member, BY_CONTAINER).map(|(_, link)| link)
+    }
+
+    #[inline]
+    pub fn containers(&self, member: Id) -> impl Iterator<Item = &Link> + Clone {
+        self.links.list(self[member].first_parent, BY_MEMBER).map(|(_, link)| link)
+    }
+
+    pub fn has_members(&self, id: Id) -> bool {
+        self[id].first_member != Id::NONE
+    }
+
+    pub fn is_contained(&self, id: Id) -> bool {
+        self[id].first_parent != Id::NONE
+    }
+
+    /// Walks both lists in step, so it costs the shorter one.
+    #[inline]
+    fn find_link(&self, container: Id, member: Id) -> Option<Id> {
+        let upward = self.links.list(self[member].first_parent, BY_MEMBER);
+        upward.zip(self.links.list(self[container].first_member, BY_CONTAINER)).find_map(|(up, down)| {
+            (up.1.container == container).then_some(up.0).or((down.1.member == member).then_some(down.0))
+        })
+    }
+
+    pub fn link(&self, container: Id, member: Id) -> Option<&Link> {
+        self.find_link(container, member).map(|id| &self.links.nodes.get(id.0).link)
+    }
+
+    /// Appends a member, or changes the rank of its link. The caller has ruled out a cycle.
+    pub fn include(&mut self, container: Id, member: Id, rank: Rank) {
+        let Some(id) = self.find_link(container, member) else {
+            self.links.next_order += 1;
+            return self.insert_link(Link { container, member, rank, order: self.links.next_order }, Id::NONE);
+        };
+        let old = self.links.nodes.get(id.0).link.rank;
+        if old != rank {
+            self.links.nodes.get_mut(id.0).link.rank = rank;
+            self.log.push(Change::LinkRank { container, member, old });
+        }
+    }
+
+    /// Links `link.member` in just before the member `before`, or last.
+    pub(super) fn insert_link(&mut self, link: Link, before: Id) {
+        let successor = before.some().and_then(|before| self.find_link(link.container, before));
+        let (first_member, first_parent) = (self[link.container].first_member, self[link.member].first_parent);
+        let links = &mut self.links;
+        let id = links.first_free.some().unwrap_or(Id(links.end));
+        links.end = links.end.max(id.0 + 1);
+        links.len += 1;
+        links.first_free = std::mem::replace(links.nodes.get_mut(id.0), Node { link, ..Node::default() }).next[0];
+        links.splice(id, successor.unwrap_or(first_member), BY_CONTAINER);
+        links.splice(id, first_parent, BY_MEMBER);
+        if first_member == successor.unwrap_or(Id::NONE) {
+            self.edit(link.container).first_member = id;
+        }
+        if first_parent == Id::NONE {
+            self.edit(link.member).first_parent = id;
+        }
+        self.log.push(Change::Linked { container: link.container, member: link.member });
+    }
+
+    pub fn exclude(&mut self, container: Id, member: Id) {
+        let Some(id) = self.find_link(container, member) else { return };
+        let (first_member, first_parent) = (self[container].first_member, self[member].first_parent);
+        let Node { link, next: [next, _], .. } = *self.links.nodes.get(id.0);
+        let before = if next == first_member { Id::NONE } else { self.links.nodes.get(next.0).link.member };
+        self.edit(container).first_member = self.links.cut(id, first_member, BY_CONTAINER);
+        self.edit(member).first_parent = self.links.cut(id, first_parent, BY_MEMBER);
+        self.links.nodes.get_mut(id.0).next[0] = std::mem::replace(&mut self.links.first_free, id);
+        self.links.len -= 1;
+        self.log.push(Change::Unlinked { container, member, rank: link.rank, order: link.order, before });
+    }
+}

@@ -1,0 +1,86 @@
+//! The metagraph: elements, their attributes and membership, and the log of changes to them.
+//!
+//! Cloning is constant time. Every edit is constant time, but for the cycle check and the attributes of one element.
+//! Nothing here recurses over containment.
+//!
+//! An element's id is *reserved* for its identity before it is created, and stays so until the end of the
+//! transaction that removes it. So what is removed and written again in one transaction is the same element.
+
+mod edit;
+mod element;
+mod identity;
+mod membership;
+mod values;
+mod walk;
+
+pub(crate) use edit::Change;
+pub(crate) use element::{Attribute, Element, Id, Kind, Rank, STATED};
+pub(crate) use identity::EdgeIdentity;
+pub(crate) use membership::Link;
+
+use crate::value::{CowVec, IdTable, Key, Marks, Word};
+
+#[derive(Clone, Default)]
+pub(crate) struct Graph {
+    elements: CowVec<Element, 32>,
+    end: u32,
+    /// Free places are chained through `first_edge`.
+    first_free: Id,
+    live: usize,
+    links: membership::Links,
+    names: identity::Names,
+    /// Edges and unnamed derived nodes, by identity.
+    identities: IdTable,
+    /// (target, holder, key) for each attribute that holds a handle.
+    references: im::OrdSet<(Id, Id, Key)>,
+    next_age: u64,
+    /// Elements this young were reserved since the log was last read, and their attributes need no logging.
+    unread_age: u64,
+    log: Vec<Change>,
+    /// Ids to free at the end of the transaction, unless they are alive by then.
+    reserved: Vec<Id>,
+}
+
+impl std::ops::Index<Id> for Graph {
+    type Output = Element;
+
+    #[inline]
+    fn index(&self, id: Id) -> &Element {
+        self.elements.get(id.0)
+    }
+}
+
+impl Graph {
+    /// Living elements, terms included.
+    pub fn len(&self) -> usize {
+        self.live
+    }
+
+    /// Elements and memberships.
+    pub fn size(&self) -> usize {
+        self.live + self.links.len()
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = Id> + '_ {
+        (0..self.end).map(Id).filter(|&id| self[id].alive)
+    }
+
+    #[inline]
+    fn edit(&mut self, id: Id) -> &mut Element {
+        self.elements.get_mut(id.0)
+    }
+
+    /// What a variable bound to the element holds.
+    #[inline]
+    pub fn value(&self, id: Id) -> Word {
+        let element = &self[id];
+        if element.name == Word::NONE || element.is_edge() { Word::handle(id.0) } else { element.name }
+    }
+
+    pub fn mark(&self, marks: &mut Marks) {
+        for element in self.ids().map(|id| &self[id]) {
+            marks.mark(element.name);
+            marks.all(element.attributes.iter().flat_map(|attribute| [attribute.key.word(), attribute.value]));
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Rule agents on metagraphs: graphs whose vertices and edges can hold graphs, nested and overlapping.
+//!
+//! A [`Workspace`] holds data and agents. Agents' rules compile to a lazy RETE network, and fire when you
+//! [`settle`](Workspace::settle) it.
+//!
+//! ```
+//! use metarete::{Element, Update, Workspace};
+//!
+//! let mut workspace = Workspace::new();
+//! workspace.load_text(
+//!     "Agent(Name=watch, Rule(Name=overheated,
+//!        Condition($line = Metavertex(Vertex(temp=$t)), Test($t > 90)),
+//!        Action(Set($line, alarm=true), Print($line, is, at, $t))))",
+//! )?;
+//! let sensor = Element::vertex().named("s1").set("temp", 71);
+//! workspace.apply(Element::metavertex().named("line1").with(sensor))?;
+//! workspace.apply(Update::new().set("s1", "temp", 96))?;
+//!
+//! assert_eq!(workspace.settle().printed, ["line1 is at 96"]);
+//! assert_eq!(workspace.query("$line = Metavertex(alarm=true)")?.len(), 1);
+//! # Ok::<(), metarete::Error>(())
+//! ```
+//!
+//! The language and the command line are described in the package's `docs/` folder.
+//! With `default-features = false`, the command line and its dependencies are left out.
+
+mod graph;
+mod program;
+mod rete;
+mod runtime;
+mod syntax;
+mod value;
+
+pub use runtime::{
+    AgentInfo, Budget, Change, Element, Error, Event, Fault, Limits, Query, Receipt, Report, Row, Rows, RuleInfo,
+    ScenarioResult, Snapshot, State, StopReason, Subscription, Update, Version, Workspace,
+};
+pub use syntax::{Diagnostic, Location, Severity, Source};
+pub use value::{Handle, Value};

@@ -1,0 +1,59 @@
+//! A compiled agent: its header and its rules, which are compiled apart so that one can change alone.
+
+use super::script::Script;
+use super::{Action, Condition, ForEach, Slot};
+use crate::syntax::Location;
+use crate::value::Word;
+use std::sync::Arc;
+
+/// Everything in an agent's definition but its rules.
+#[derive(Debug, Default)]
+pub(crate) struct Header {
+    pub priority: i64,
+    /// The work metagraph: a bare name, or a handle.
+    pub scope: Option<Word>,
+    pub scripts: Vec<Arc<Script>>,
+    pub start: Option<Arc<Condition>>,
+    pub function: Option<Arc<Callable>>,
+    /// The heap entries that the compiled form refers to.
+    pub constants: Vec<Word>,
+}
+
+/// The body of a function agent. Slots 0 and 1 of its frame hold `$input` and `$output`.
+#[derive(Debug)]
+pub(crate) struct Callable {
+    /// The default input and output.
+    pub defaults: [Option<Word>; 2],
+    /// Whether the text mentions `$input` and `$output`.
+    pub mentions: [bool; 2],
+    /// Without an input, and with one.
+    pub variants: [ForEach; 2],
+    pub frame: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct Rule {
+    pub name: Arc<str>,
+    pub location: Option<Location>,
+    pub priority: i64,
+    pub start: bool,
+    /// As declared, else as the text shows.
+    pub open: bool,
+    /// For `Mode=open`, the slots that hold the matched elements.
+    pub guarded: Option<Vec<Slot>>,
+    /// The actions say what holds while the condition does.
+    pub derives: bool,
+    pub condition: Arc<Condition>,
+    pub actions: Vec<Action>,
+    pub frame: usize,
+    pub constants: Vec<Word>,
+}
+
+/// A compiled `Do`.
+#[derive(Debug)]
+pub(crate) struct Transaction {
+    pub actions: Vec<Action>,
+    /// With the parameters in place.
+    pub frame: Vec<Word>,
+    pub constants: Vec<Word>,
+}

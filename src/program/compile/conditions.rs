@@ -1,0 +1,354 @@
+//! Conditions: conjunctions, negation, alternatives and aggregates.
+
+use super::dependencies::{binds, common, first_bindings};
+use super::{Compiler, Counters, describe};
+use crate::program::{Aggregate, Binding, Body, Clause, Condition, Expr, Fold, Item, Kinds, OrderKey, Place, Slot};
+use crate::syntax::{Form, Keyword, Operator, Span, Term};
+use crate::value::{Value, Word, deep};
+use smol_str::SmolStr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// The most patterns, tests and other parts in one condition.
+const MAX_ITEMS: usize = 4096;
+
+/// The work metagraph of the patterns being compiled.
+#[derive(Clone, Copy)]
+pub(super) enum Scope<'t> {
+    Fixed(Place),
+    /// Resolved at each pattern, which may be what binds it.
+    Variable(&'t SmolStr, Span),
+}
+
+impl<'t> Scope<'t> {
+    pub fn of(container: Option<Word>) -> Self {
+        Self::Fixed(container.map_or(Place::Anywhere, Place::InsideFixed))
+    }
+
+    fn variable(self) -> Option<&'t SmolStr> {
+        if let Self::Variable(name, _) = self { Some(name) } else { None }
+    }
+}
+
+fn sorted(slots: impl IntoIterator<Item = Slot>) -> Vec<Slot> {
+    let mut slots: Vec<Slot> = slots.into_iter().collect();
+    slots.sort_unstable();
+    slots.dedup();
+    slots
+}
+
+impl Compiler<'_> {
+    /// Conditions on their own: a query, or an `Expect`.
+    pub fn query(&mut self, terms: &[Term], parameters: &[(SmolStr, Value)]) -> (Arc<Condition>, Vec<Word>) {
+        let given = self.begin_with(parameters);
+        terms.iter().filter(|term| term.key().is_some()).for_each(|term| self.refuse_label(term));
+        (self.condition_of(terms, Span::default(), None, Scope::of(None)), given)
+    }
+
+    /// A `Condition(…)` or `StartCondition(…)`. Its variables stay visible at the present level.
+    pub(super) fn condition(&mut self, term: Option<&Term>, order: Option<&Term>, scope: Scope<'_>) -> Arc<Condition> {
+        let Some(term) = term else { return self.condition_of(&[], Span::default(), order, scope) };
+        self.check_keys(term);
+        match term.argument("WorkMetagraph").map(|container| self.scope(container, &mut Vec::new())) {
+            Some(own) => self.condition_of(term.arguments(), term.span, order, own),
+            None => self.condition_of(term.arguments(), term.span, order, scope),
+        }
+    }
+
+    fn condition_of(&mut self, terms: &[Term], span: Span, order: Option<&Term>, scope: Scope<'_>) -> Arc<Condition> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        self.unit.counters = Counters { top_level: self.unit.level, ..Counters::default() };
+        let (first_slot, first_name) = (self.unit.variables.len() as Slot, self.unit.declared.len());
+        let items = self.conjunction(terms.iter().filter(|term| term.key().is_none()), scope);
+        let body = self.body(items);
+        let order = order.map(|order| self.order(order)).unwrap_or_default();
+        if self.unit.counters.items > MAX_ITEMS {
+            self.error(span, format!("this condition has more than {MAX_ITEMS} parts"), "split it into several rules");
+        }
+        let used = body.items.iter().flat_map(|item| item.needs.iter().chain(&item.gives)).copied();
+        let given = sorted(used.filter(|&slot| slot < first_slot));
+        for atom in body.atoms() {
+            let is_end = |field| matches!(field, crate::program::Field::From | crate::program::Field::To);
+            let ends = atom.pattern.columns.iter().zip(&atom.columns).filter(|column| is_end(*column.0));
+            self.unit.existing.extend(ends.map(|column| *column.1).chain([atom.element]).chain(atom.place.slot()));
+        }
+        let named = |name: &SmolStr| (name.clone(), self.unit.visible[name]);
+        Arc::new(Condition {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            variables: self.unit.declared[first_name..].iter().map(named).collect(),
+            frame: self.unit.variables.len(),
+            atoms: self.unit.counters.atoms,
+            items: self.unit.counters.items,
+            body,
+            order,
+            given,
+        })
+    }
+
+    fn order(&mut self, order: &Term) -> Vec<OrderKey> {
+        let key = |term: &Term| match term.arguments() {
+            [inner] if term.is(Keyword::Desc) => OrderKey { value: self.plain_operand(inner), descending: true },
+            _ => OrderKey { value: self.plain_operand(term), descending: false },
+        };
+        order.arguments().iter().map(key).collect()
+    }
+
+    fn scope<'t>(&mut self, container: &'t Term, items: &mut Vec<Item>) -> Scope<'t> {
+        match &container.form {
+            Form::Variable(name) => Scope::Variable(name, container.span),
+            Form::Literal(literal) => {
+                let name = self.literal(literal, container.span);
+                Scope::of(Some(self.env.heap.canonical(name)))
+            }
+            _ if container.is(Keyword::Eval) && container.key().is_none() => {
+                let value = self.operand(container);
+                Scope::Fixed(Place::Inside(self.computed(value, container.span, items)))
+            }
+            _ => {
+                self.error(
+                    container.span,
+                    "a container is expected here",
+                    "give its name, or a variable that holds it",
+                );
+                Scope::of(None)
+            }
+        }
+    }
+
+    /// Declares what the terms bind, then compiles them, so that their order does not matter.
+    fn conjunction<'t>(&mut self, terms: impl Iterator<Item = &'t Term> + Clone, scope: Scope<'t>) -> Vec<Item> {
+        let (mut names, mut items) = (Vec::new(), Vec::new());
+        terms.clone().for_each(|term| binds(term, scope.variable(), &mut names));
+        names.into_iter().for_each(|name| self.declare(name));
+        terms.for_each(|term| self.clause(term, scope, &mut items));
+        items
+    }
+
+    fn is_outer(&self, slot: Slot) -> bool {
+        self.unit.variables[slot as usize].level < self.unit.level
+    }
+
+    pub(super) fn body(&mut self, mut items: Vec<Item>) -> Arc<Body> {
+        if self.unit.counters.items > MAX_ITEMS {
+            return Arc::default();
+        }
+        match first_bindings(&items, |slot| self.is_outer(slot) && !self.unit.open.contains(&slot)) {
+            Ok(owned) => items.iter_mut().zip(owned).for_each(|(item, owns)| item.owns = owns),
+            // A variable that nothing binds was reported where it was used.
+            Err(_) if crate::syntax::has_errors(&self.problems) => {}
+            Err((index, slot)) => {
+                let name = self.unit.variables[slot as usize].name.clone();
+                let message = format!("`${name}` is needed to compute itself");
+                self.error(items[index].span, message, format!("bind `${name}` in a pattern, or use another variable"));
+            }
+        }
+        Arc::new(Body { items })
+    }
+
+    pub(super) fn item(&mut self, span: Span, clause: Clause, gives: Vec<Slot>) -> Item {
+        let (mut needs, mut spelled) = (Vec::new(), Vec::new());
+        match &clause {
+            Clause::Bind(_, value, Binding::Implied) if value.as_slot().is_some() => needs.extend(value.slots()),
+            Clause::Test(value) | Clause::Bind(_, value, _) | Clause::Each(_, value) => {
+                needs.extend(value.slots());
+                value.spelled_slots(&mut spelled);
+            }
+            Clause::Aggregate(aggregate) => {
+                needs.extend(aggregate.value.slots());
+                spelled.extend(aggregate.value.slots());
+            }
+            _ => {}
+        }
+        self.unit.counters.items += 1;
+        let index = self.unit.counters.items - 1;
+        let mut item = Item { index, span, clause, needs: vec![], spelled: vec![], gives: sorted(gives), owns: vec![] };
+        for inner in item.bodies().iter().flat_map(|body| &body.items) {
+            needs.extend(inner.needs.iter().chain(&inner.gives));
+            spelled.extend(&inner.spelled);
+        }
+        let is_output = |slot: &Slot| matches!(item.clause, Clause::Or(_)) && item.gives.contains(slot);
+        let is_input = |slot: &Slot| self.unit.variables[*slot as usize].level <= self.unit.level && !is_output(slot);
+        (item.needs, item.spelled) =
+            (sorted(needs.into_iter().filter(is_input)), sorted(spelled.into_iter().filter(is_input)));
+        item
+    }
+
+    /// A slot that holds `value`. One that depends only on outer variables is computed outside, where it can be a key.
+    pub(super) fn computed(&mut self, value: Expr, span: Span, items: &mut Vec<Item>) -> Slot {
+        let lift = self.unit.level > self.unit.counters.top_level
+            && value.slots().next().is_some()
+            && value.slots().all(|slot| self.is_outer(slot) && !self.unit.open.contains(&slot));
+        let slot = self.new_slot();
+        self.unit.variables[slot as usize].level -= usize::from(lift);
+        let binding = if lift { Binding::Lifted } else { Binding::Written };
+        let item = self.item(span, Clause::Bind(slot, Arc::new(value), binding), vec![slot]);
+        if lift {
+            self.unit.lifted.push(item)
+        } else {
+            items.push(item)
+        }
+        slot
+    }
+
+    /// Compiles an inner body. What is lifted out of it goes to `items`.
+    pub(super) fn inner<T>(
+        &mut self,
+        reason: Keyword,
+        items: &mut Vec<Item>,
+        inside: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let (outer_lifted, outer_open) = (std::mem::take(&mut self.unit.lifted), std::mem::take(&mut self.unit.open));
+        let result = self.scoped(reason, inside);
+        items.append(&mut std::mem::replace(&mut self.unit.lifted, outer_lifted));
+        self.unit.open = outer_open;
+        result
+    }
+
+    fn clause<'t>(&mut self, term: &'t Term, scope: Scope<'t>, items: &mut Vec<Item>) {
+        use Keyword::{
+            And, Avg, Collect, Count, Each, Eval, Exists, Forall, In, Max, Min, Not, Or, Quote, State, Sum, Test,
+        };
+        let head = term.keyword().unwrap_or(Keyword::Do);
+        if head == Quote || Kinds::of(head).is_some() {
+            let place = match scope {
+                Scope::Fixed(place) => place,
+                Scope::Variable(name, span) => Place::Inside(self.slot(name, span)),
+            };
+            return self.pattern(term, place, items);
+        }
+        if matches!(head, And | In | Test | Not | Exists | Forall | Or | State) {
+            self.refuse_label(term);
+            self.check_keys(term);
+        }
+        if matches!(head, In | Not | Exists | Forall | Or) && term.positional().count() <= usize::from(head == In) {
+            self.error(term.span, format!("`{head}` has no conditions"), "put a pattern or a test in it");
+        }
+        match head {
+            And => deep(|| term.positional().for_each(|inner| self.clause(inner, scope, items))),
+            In => {
+                let scope = term.positional().next().map_or(scope, |container| self.scope(container, items));
+                deep(|| term.positional().skip(1).for_each(|inner| self.clause(inner, scope, items)));
+            }
+            State => self.state(term, items),
+            Test => self.test(term, items),
+            Not | Exists => self.exists(head, term, 0, scope, items),
+            Forall => {
+                let body = self.inner(Forall, items, |this| {
+                    let mut first = this.conjunction(term.positional().take(1), scope);
+                    this.exists(Forall, term, 1, scope, &mut first);
+                    this.body(first)
+                });
+                items.push(self.item(term.span, Clause::Exists { negated: true, body }, Vec::new()));
+            }
+            Or => self.alternatives(term, scope, items),
+            Eval | Each | Count | Sum | Min | Max | Avg | Collect => self.binder(head, term, scope, items),
+            _ => {
+                let hint = match term.bind() {
+                    Some(name) if term.keyword().is_none() => format!("to bind a value, write `${name} = Eval(…)`"),
+                    _ => {
+                        "a condition is a pattern such as `Vertex(…)`, or `Test`, `In`, `Not`, `Or` and the like".into()
+                    }
+                };
+                self.error(term.span, format!("{} is not a condition", describe(term)), hint);
+            }
+        }
+    }
+
+    fn exists<'t>(&mut self, head: Keyword, term: &'t Term, skip: usize, scope: Scope<'t>, items: &mut Vec<Item>) {
+        let body = self.inner(head, items, |this| {
+            let inner = this.conjunction(term.positional().skip(skip), scope);
+            this.body(inner)
+        });
+        items.push(self.item(term.span, Clause::Exists { negated: head != Keyword::Exists, body }, Vec::new()));
+    }
+
+    fn test(&mut self, term: &Term, items: &mut Vec<Item>) {
+        let test = self.sole_expression(term);
+        let mut conjuncts = vec![&test];
+        while let Some(conjunct) = conjuncts.pop() {
+            match conjunct {
+                Expr::Binary(Operator::And, both) => conjuncts.extend(both.iter()),
+                Expr::Binary(Operator::Equal, both) => {
+                    for (side, other) in [(&both[0], &both[1]), (&both[1], &both[0])] {
+                        if let Some(slot) = side.as_slot().filter(|&slot| other.slots().all(|used| used != slot)) {
+                            let clause = Clause::Bind(slot, Arc::new(other.clone()), Binding::Implied);
+                            items.push(self.item(term.span, clause, vec![slot]));
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        items.push(self.item(term.span, Clause::Test(Arc::new(test)), Vec::new()));
+    }
+
+    fn alternatives<'t>(&mut self, term: &'t Term, scope: Scope<'t>, items: &mut Vec<Item>) {
+        let outputs = sorted(common(term, scope.variable()).into_iter().map(|name| self.unit.visible[name]));
+        let mut branches = Vec::new();
+        for branch in term.positional() {
+            branches.push(self.inner(Keyword::Or, items, |this| {
+                this.unit.open.clone_from(&outputs);
+                let inner = this.conjunction(std::iter::once(branch), scope);
+                this.body(inner)
+            }));
+        }
+        items.push(self.item(term.span, Clause::Or(branches), outputs));
+    }
+
+    /// `$v = Eval(…)`, `Each` or an aggregate.
+    fn binder<'t>(&mut self, head: Keyword, term: &'t Term, scope: Scope<'t>, items: &mut Vec<Item>) {
+        let Some(result) = term.bind().map(|name| self.slot(name, term.span)) else {
+            let or_test = if head == Keyword::Eval { ", or `Test(…)` to require that it is true" } else { "" };
+            return self.error(
+                term.span,
+                format!("the result of `{head}` goes nowhere"),
+                format!("write `$x = {head}(…)`{or_test}"),
+            );
+        };
+        let fold = match head {
+            Keyword::Eval | Keyword::Each => {
+                let value = Arc::new(self.sole_expression(term));
+                let each = head == Keyword::Each;
+                let clause =
+                    if each { Clause::Each(result, value) } else { Clause::Bind(result, value, Binding::Written) };
+                return items.push(self.item(term.span, clause, vec![result]));
+            }
+            Keyword::Count => Fold::Count,
+            Keyword::Sum => Fold::Sum,
+            Keyword::Min => Fold::Min,
+            Keyword::Max => Fold::Max,
+            Keyword::Avg => Fold::Avg,
+            _ => Fold::Collect,
+        };
+        self.check_keys(term);
+        let skip = usize::from(fold != Fold::Count);
+        if term.positional().count() <= skip {
+            let value = if skip == 1 { "$x, " } else { "" };
+            return self.error(
+                term.span,
+                format!("`{head}` has no conditions"),
+                format!("write `{head}({value}Vertex(key=$x))`"),
+            );
+        }
+        let (body, value) = self.inner(head, items, |this| {
+            let inner = this.conjunction(term.positional().skip(skip), scope);
+            let value =
+                term.positional().take(skip).next().map_or(Expr::Const(Word::TRUE), |value| this.plain_operand(value));
+            (this.body(inner), value)
+        });
+        let index = self.unit.counters.aggregates;
+        self.unit.counters.aggregates += 1;
+        let aggregate = Aggregate { index, fold, value, result, body, inputs: Vec::new(), groups_itself: false };
+        let mut item = self.item(term.span, Clause::Aggregate(Arc::new(aggregate)), vec![result]);
+        if let Clause::Aggregate(shared) = &mut item.clause
+            && let Some(aggregate) = Arc::get_mut(shared)
+        {
+            let binds_inputs =
+                |owned: Vec<Vec<Slot>>| item.needs.iter().all(|slot| owned.iter().any(|own| own.contains(slot)));
+            aggregate.groups_itself =
+                item.spelled.is_empty() && first_bindings(&aggregate.body.items, |_| false).is_ok_and(binds_inputs);
+            aggregate.inputs.clone_from(&item.needs);
+        }
+        items.push(item);
+    }
+}

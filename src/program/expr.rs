@@ -1,0 +1,139 @@
+//! Compiled expressions: trees over numbered slots, evaluated on words with no allocation.
+
+use super::arithmetic;
+use super::functions::Function;
+use crate::graph::Graph;
+use crate::syntax::Operator;
+use crate::value::{Fallible, Heap, Word, fail};
+use smallvec::SmallVec;
+
+/// A variable's place in a rule's frame.
+pub(crate) type Slot = u32;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Expr {
+    Const(Word),
+    Slot(Slot),
+    Binary(Operator, Box<[Expr; 2]>),
+    /// `!`, `-`, `if` and lists.
+    Other(Operator, Box<[Expr]>),
+    Call(Function, Box<[Expr]>),
+}
+
+/// What an expression may look at.
+pub(crate) struct Env<'a> {
+    pub graph: &'a Graph,
+    pub heap: &'a mut Heap,
+}
+
+impl Env<'_> {
+    pub fn show(&self, word: Word) -> String {
+        self.graph.show(self.heap, word)
+    }
+}
+
+impl Expr {
+    #[inline(always)]
+    pub fn eval(&self, frame: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
+        match self {
+            Self::Const(word) => Ok(*word),
+            Self::Slot(slot) => Ok(frame[*slot as usize]),
+            _ => self.compute(frame, env),
+        }
+    }
+
+    #[inline]
+    pub fn holds(&self, frame: &[Word], env: &mut Env<'_>) -> Fallible<bool> {
+        let word = self.eval(frame, env)?;
+        match word.as_bool() {
+            Some(flag) => Ok(flag),
+            None => fail!("{} is not `true` or `false`", env.show(word)),
+        }
+    }
+
+    fn compute(&self, frame: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
+        match self {
+            Self::Binary(Operator::And, both) => {
+                Ok(Word::bool(both[0].holds(frame, env)? && both[1].holds(frame, env)?))
+            }
+            Self::Binary(Operator::Or, both) => {
+                Ok(Word::bool(both[0].holds(frame, env)? || both[1].holds(frame, env)?))
+            }
+            Self::Binary(operator, both) => {
+                let (left, right) = (both[0].eval(frame, env)?, both[1].eval(frame, env)?);
+                arithmetic::binary(*operator, left, right, env)
+            }
+            Self::Other(Operator::Not, operands) => Ok(Word::bool(!operands[0].holds(frame, env)?)),
+            Self::Other(Operator::Negate, operands) => arithmetic::negate(operands[0].eval(frame, env)?, env),
+            Self::Other(Operator::If, parts) => match parts.get(if parts[0].holds(frame, env)? { 1 } else { 2 }) {
+                Some(chosen) => chosen.eval(frame, env),
+                None => fail!("an `if` without `else` has no value when its condition is false"),
+            },
+            Self::Other(_, operands) | Self::Call(_, operands) => self.gather(operands, frame, env),
+            Self::Const(word) => Ok(*word),
+            Self::Slot(slot) => Ok(frame[*slot as usize]),
+        }
+    }
+
+    #[inline(never)]
+    fn gather(&self, operands: &[Expr], frame: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
+        env.heap.check_room()?;
+        let mut words = SmallVec::<[Word; 4]>::new();
+        for operand in operands {
+            words.push(operand.eval(frame, env)?);
+        }
+        if let Self::Call(function, _) = self { function.call(&words, env) } else { env.heap.list(&words) }
+    }
+
+    fn operands(&self) -> &[Expr] {
+        match self {
+            Self::Const(_) | Self::Slot(_) => &[],
+            Self::Binary(_, both) => &both[..],
+            Self::Other(_, operands) | Self::Call(_, operands) => operands,
+        }
+    }
+
+    fn walk(&self) -> impl Iterator<Item = &Expr> {
+        let mut stack: SmallVec<[&Expr; 8]> = smallvec::smallvec![self];
+        std::iter::from_fn(move || stack.pop().inspect(|expr| stack.extend(expr.operands())))
+    }
+
+    pub fn as_slot(&self) -> Option<Slot> {
+        if let Self::Slot(slot) = self { Some(*slot) } else { None }
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.walk().filter_map(Self::as_slot)
+    }
+
+    /// The slots whose spelling can change the result. Comparing `$x` cannot tell `1` from `1.0`; `$x / 2` can.
+    pub fn spelled_slots(&self, out: &mut Vec<Slot>) {
+        use Operator::{And, AtLeast, AtMost, Equal, Greater, In, Less, Not, Or, Unequal};
+        match self {
+            Self::Binary(And | Or | Equal | Unequal | In | Less | Greater | AtLeast | AtMost, _)
+            | Self::Other(Not, _) => {
+                let computed = self.operands().iter().filter(|operand| operand.as_slot().is_none());
+                computed.for_each(|operand| operand.spelled_slots(out));
+            }
+            _ => out.extend(self.slots()),
+        }
+    }
+
+    /// Whether it means the same in every agent, and is cheap enough to compute before anyone asks.
+    pub fn is_shareable(&self) -> bool {
+        self.walk().all(|expr| !matches!(expr, Self::Call(function, _) if !function.is_standard()))
+    }
+
+    pub fn with_slots(&self, renumber: &impl Fn(Slot) -> Slot) -> Self {
+        let all = |operands: &[Expr]| operands.iter().map(|operand| operand.with_slots(renumber)).collect();
+        match self {
+            Self::Const(word) => Self::Const(*word),
+            Self::Slot(slot) => Self::Slot(renumber(*slot)),
+            Self::Binary(operator, both) => {
+                Self::Binary(*operator, Box::new([both[0].with_slots(renumber), both[1].with_slots(renumber)]))
+            }
+            Self::Other(operator, operands) => Self::Other(*operator, all(operands)),
+            Self::Call(function, operands) => Self::Call(function.clone(), all(operands)),
+        }
+    }
+}

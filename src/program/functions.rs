@@ -1,0 +1,162 @@
+//! What a name in a call means: the agent's script, the host program, or a standard function, in that order.
+
+use super::Env;
+use super::script::{self, STANDARD, Script};
+use crate::syntax::{Problem, Span, closest};
+use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Value, View, Word, fail};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub(crate) type HostFunction = Arc<dyn Fn(&[Value]) -> Result<Value, String> + Send + Sync>;
+pub(crate) type HostFunctions = BTreeMap<String, HostFunction>;
+
+/// Gives `None` for arguments that it leaves to Rhai.
+type Native = fn(&[Word], &mut Env<'_>) -> Option<Word>;
+
+#[derive(Clone)]
+enum Provider {
+    Script(Arc<Script>),
+    Host(HostFunction),
+    Range,
+    Standard(Option<Native>),
+}
+
+/// Compared by name, which is sound for the standard functions, the only ones that agents share.
+#[derive(Clone)]
+pub(crate) struct Function(Arc<(String, Provider)>);
+
+impl PartialEq for Function {
+    fn eq(&self, other: &Self) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Function {}
+
+impl std::hash::Hash for Function {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.name().hash(state);
+    }
+}
+
+impl std::fmt::Debug for Function {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str(self.name())
+    }
+}
+
+impl Function {
+    pub fn resolve(
+        name: &str,
+        arity: usize,
+        scripts: &[Arc<Script>],
+        host: &HostFunctions,
+        span: Span,
+    ) -> Result<Self, Problem> {
+        let provider = if let Some(script) =
+            scripts.iter().find(|script| script.functions().any(|f| f == (name, arity)))
+        {
+            Provider::Script(script.clone())
+        } else if let Some(function) = host.get(name) {
+            Provider::Host(function.clone())
+        } else if name == "range" && (2..=3).contains(&arity) {
+            Provider::Range
+        } else if native(name, arity).is_some() || STANDARD.contains(&(name.into(), arity)) {
+            Provider::Standard(native(name, arity))
+        } else {
+            let standard = STANDARD.iter().map(|(name, arity)| (name.as_str(), *arity));
+            let known: Vec<_> = scripts.iter().flat_map(|script| script.functions()).chain(standard).collect();
+            let arities: Vec<String> = known.iter().filter(|f| f.0 == name).map(|f| f.1.to_string()).collect();
+            if !arities.is_empty() {
+                let problem = Problem::error(span, format!("`{name}` does not take {arity} arguments"));
+                return Err(problem.hint(format!("it takes {}, counting a method's receiver", arities.join(" or "))));
+            }
+            let hint = match closest(name, known.iter().map(|f| f.0).chain(host.keys().map(String::as_str))) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None => "define it in the agent's Script(`fn …`), or register it from Rust before loading".into(),
+            };
+            return Err(Problem::error(span, format!("unknown function `{name}`")).hint(hint));
+        };
+        Ok(Self(Arc::new((name.into(), provider))))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0.0
+    }
+
+    pub fn is_standard(&self) -> bool {
+        matches!(self.0.1, Provider::Standard(_))
+    }
+
+    pub fn call(&self, arguments: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
+        if let Provider::Standard(Some(native)) = self.0.1
+            && let Some(result) = native(arguments, env)
+        {
+            return Ok(result);
+        }
+        let name = self.name();
+        let values: Vec<Value> = arguments.iter().map(|&word| env.graph.export(env.heap, word)).collect();
+        let result = match &self.0.1 {
+            Provider::Range => return range(&values, env),
+            Provider::Standard(_) => script::call_standard(name, values)?,
+            Provider::Script(script) => script.call(name, values)?,
+            // A panic must not unwind through a half-made transaction.
+            Provider::Host(function) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| function(&values)))
+                .unwrap_or_else(|_| Err("it panicked".into()))
+                .map_err(|cause| Failure::new(format!("`{name}` failed: {cause}")))?,
+        };
+        env.graph.import(env.heap, &result)
+    }
+}
+
+fn range(bounds: &[Value], env: &mut Env<'_>) -> Fallible<Word> {
+    let bound = |index: usize| bounds.get(index).map_or(Some(1), Value::as_int).map(i128::from);
+    let (Some(from), Some(to), Some(step)) = (bound(0), bound(1), bound(2).filter(|&step| step != 0)) else {
+        fail!("`range` takes integers, and a step that is not 0");
+    };
+    let count = ((to - from + step - step.signum()) / step).max(0);
+    if count > i128::from(MAX_LIST_ITEMS) {
+        fail!("a list has more than {MAX_LIST_ITEMS} items");
+    }
+    let items: Vec<Word> = (0..count).map(|index| env.heap.int((from + index * step) as i64)).collect();
+    env.heap.list(&items)
+}
+
+/// The usual cases of the most used functions, without the trip through Rhai.
+fn native(name: &str, arity: usize) -> Option<Native> {
+    macro_rules! of_float {
+        ($method:ident) => {
+            |arguments, _| Word::float(arguments[0].as_float()?.$method())
+        };
+    }
+    /// Rhai takes the first of two equal numbers, and makes a float of a mixed pair.
+    fn choose(arguments: &[Word], wanted: std::cmp::Ordering) -> Option<Word> {
+        let (a, b) = (arguments[0], arguments[1]);
+        let integers = a.as_small().zip(b.as_small()).map(|(a, b)| b.cmp(&a));
+        let order = integers.or_else(|| b.as_float()?.partial_cmp(&a.as_float()?))?;
+        Some(if order == wanted { b } else { a })
+    }
+    Some(match (name, arity) {
+        ("exp", 1) => of_float!(exp),
+        ("ln", 1) => of_float!(ln),
+        ("sqrt", 1) => of_float!(sqrt),
+        ("sin", 1) => of_float!(sin),
+        ("cos", 1) => of_float!(cos),
+        ("tanh", 1) => of_float!(tanh),
+        ("floor", 1) => of_float!(floor),
+        ("round", 1) => of_float!(round),
+        ("min", 2) => |arguments, _| choose(arguments, std::cmp::Ordering::Less),
+        ("max", 2) => |arguments, _| choose(arguments, std::cmp::Ordering::Greater),
+        ("to_float", 1) => |arguments, _| Word::float(arguments[0].as_small()? as f64),
+        ("abs", 1) => |arguments, _| match arguments[0].as_small() {
+            Some(int) => Word::small(int.abs()),
+            None => Word::float(arguments[0].as_float()?.abs()),
+        },
+        ("len", 1) => |arguments, env| match env.heap.view(arguments[0]) {
+            View::List(items) => Word::small(items.len() as i64),
+            View::Text(text) => Word::small(text.chars().count() as i64),
+            _ => None,
+        },
+        _ => return None,
+    })
+}

@@ -1,0 +1,28 @@
+//! Terms checked and compiled to rules, conditions, actions and expressions; and terms to and from elements.
+
+mod action;
+mod agent;
+mod arithmetic;
+mod compile;
+mod condition;
+mod data;
+mod expr;
+mod functions;
+mod pattern;
+mod script;
+mod terms;
+mod write_data;
+
+pub(crate) use action::{
+    Action, Assignment, Conversion, EdgeTemplate, Effect, ForEach, Identity, Part, Quoted, Target, Template,
+};
+pub(crate) use agent::{Callable, Header, Rule, Transaction};
+pub(crate) use compile::Compiler;
+pub(crate) use condition::{Aggregate, Atom, Binding, Body, Clause, Condition, Fold, Item, OrderKey, Place};
+pub(crate) use data::{LongAttribute, Written, attribute_key, check_name, check_storable};
+pub(crate) use expr::{Env, Expr, Slot};
+pub(crate) use functions::HostFunctions;
+pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Values};
+pub(crate) use script::with_script_stack;
+pub(crate) use terms::{TermReader, TermWriter};
+pub(crate) use write_data::write_data;

@@ -1,0 +1,225 @@
+//! What one element must be like, and the values that it then yields. Equal patterns share an alpha memory.
+
+use crate::graph::{Element, Graph, Id, Kind, Rank};
+use crate::syntax::Keyword;
+use crate::value::{Heap, Key, Word};
+use smallvec::SmallVec;
+
+pub(crate) type Values = SmallVec<[Word; 8]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Field {
+    Name,
+    Attribute(Key),
+    Directed,
+    State,
+    /// A literal term's value, or any other term's handle.
+    Quoted,
+    /// These two are read both ways round on an undirected edge.
+    From,
+    To,
+    /// These two range together over the element's attributes.
+    AnyKey,
+    AnyValue,
+}
+
+impl Field {
+    /// Whether the field has one value on an element, whichever way the element is read.
+    pub fn is_single(self) -> bool {
+        self < Self::From
+    }
+
+    /// The attribute whose change can change the field.
+    pub fn key(self) -> Option<Key> {
+        match self {
+            Self::Attribute(key) => Some(key),
+            Self::State => Some(Key::ACTIVE),
+            Self::Quoted => Some(Key::VALUE),
+            _ => None,
+        }
+    }
+
+    /// The value of a single field, or [`Word::NONE`]. Raises `rank` to that of what it read.
+    #[inline]
+    pub fn read(self, id: Id, element: &Element, rank: &mut Rank) -> Word {
+        match self {
+            Self::Attribute(key) => element.attribute(key).map_or(Word::NONE, |attribute| {
+                *rank = (*rank).max(attribute.rank);
+                attribute.value
+            }),
+            Self::Name => element.name,
+            Self::Directed => Word::bool(element.directed),
+            Self::State if element.get(Key::ACTIVE) == Word::NONE => Key::STATE_D.word(),
+            Self::State => Key::STATE_A.word(),
+            Self::Quoted => element.get(Key::VALUE).some().unwrap_or(Word::handle(id.0)),
+            Self::From | Self::To | Self::AnyKey | Self::AnyValue => Word::NONE,
+        }
+    }
+}
+
+/// A set of kinds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Kinds(u8);
+
+impl Kinds {
+    pub const ANY: Self = Self(0x7F);
+    pub const NODES: Self = Self(0x7F & !Self::EDGES.0);
+    const VERTICES: Self = Self(0b111);
+    const EDGES: Self = Self(0b11000);
+
+    pub fn of(keyword: Keyword) -> Option<Self> {
+        match keyword {
+            Keyword::Vertex => Some(Self::VERTICES),
+            Keyword::Edge => Some(Self::EDGES),
+            Keyword::Element => Some(Self(Self::VERTICES.0 | Self::EDGES.0)),
+            other => Kind::of(other).map(|kind| Self(1 << kind as u8)),
+        }
+    }
+
+    #[inline]
+    pub fn contains(self, kind: Kind) -> bool {
+        self.0 >> kind as u8 & 1 == 1
+    }
+
+    pub fn has_edges(self) -> bool {
+        self.0 & Self::EDGES.0 != 0
+    }
+
+    /// The head that matches just these kinds, if there is one.
+    pub fn keyword(self) -> Option<Keyword> {
+        Keyword::ALL.iter().copied().find(|&keyword| Self::of(keyword) == Some(self))
+    }
+}
+
+/// Whether a pattern sees the terms of agents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reach {
+    Data,
+    /// Terms too, where the pattern's place leads into an agent.
+    Placed,
+    /// A `Quote`: terms and agents only, wherever they are.
+    Terms,
+}
+
+/// Lists are sorted, so the order in which an author wrote the fields does not matter.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Pattern {
+    pub kinds: Kinds,
+    pub reach: Reach,
+    /// Values in canonical spelling.
+    pub tests: Vec<(Field, Word)>,
+    pub present: Vec<Field>,
+    pub columns: Vec<Field>,
+}
+
+impl Pattern {
+    pub fn new(kinds: Kinds, reach: Reach) -> Self {
+        Self { kinds, reach, tests: Vec::new(), present: Vec::new(), columns: Vec::new() }
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = Field> + '_ {
+        self.tests.iter().map(|test| test.0).chain(self.present.iter().chain(&self.columns).copied())
+    }
+
+    pub fn tested(&self, field: Field) -> Option<Word> {
+        self.tests.iter().find(|test| test.0 == field).map(|test| test.1)
+    }
+
+    #[inline]
+    pub fn admits(&self, element: &Element) -> bool {
+        let visible = match self.reach {
+            Reach::Data => !element.term,
+            Reach::Placed => true,
+            Reach::Terms => element.term || element.is_agent(),
+        };
+        element.alive && visible && self.kinds.contains(element.kind())
+    }
+
+    /// Appends the columns of each distinct way in which the element matches to `values`, and its rank to `ranks`.
+    #[inline]
+    pub fn read(&self, graph: &Graph, heap: &Heap, id: Id, values: &mut Values, ranks: &mut SmallVec<[Rank; 4]>) {
+        let element = &graph[id];
+        if !self.admits(element) {
+            return;
+        }
+        let mut rank = element.rank;
+        if !self.kinds.contains(element.stated_kind) {
+            Field::Attribute(Key::PROMOTED).read(id, element, &mut rank);
+        }
+        let last = [self.tests.last().map(|test| test.0), self.present.last().copied(), self.columns.last().copied()];
+        let last = last.into_iter().flatten().max().unwrap_or(Field::Name);
+        let mut reading = Reading { id, element, ends: [Word::NONE; 2], attribute: [Word::NONE; 2], rank };
+        if last.is_single() {
+            return reading.append(self, heap, values, ranks);
+        }
+        let (first_value, first_rank) = (values.len(), ranks.len());
+        let [from, to] = element.ends.map(|end| end.some().map_or(Word::NONE, |end| graph.value(end)));
+        for ends in [[from, to], [to, from]].into_iter().take(if element.directed || from == to { 1 } else { 2 }) {
+            reading.ends = ends;
+            if last < Field::AnyKey {
+                reading.append(self, heap, values, ranks);
+                continue;
+            }
+            for attribute in element.visible() {
+                (reading.attribute, reading.rank) = ([attribute.key.word(), attribute.value], rank.max(attribute.rank));
+                reading.append(self, heap, values, ranks);
+            }
+        }
+        if ranks.len() > first_rank + 1 {
+            self.keep_distinct(heap, (values, first_value), (ranks, first_rank));
+        }
+    }
+
+    fn keep_distinct(&self, heap: &Heap, values: (&mut Values, usize), ranks: (&mut SmallVec<[Rank; 4]>, usize)) {
+        let ((values, first_value), (ranks, first_rank), width) = (values, ranks, self.columns.len());
+        let read: Values = values.drain(first_value..).collect();
+        let row = |index: usize| &read[index * width..][..width];
+        let canonical = |index: usize| row(index).iter().map(|&word| heap.canonical(word));
+        let mut rows: SmallVec<[(usize, Rank); 4]> = ranks.drain(first_rank..).enumerate().collect();
+        rows.sort_by(|a, b| canonical(a.0).cmp(canonical(b.0)).then(a.1.cmp(&b.1)));
+        rows.dedup_by(|a, b| canonical(a.0).eq(canonical(b.0)));
+        for (index, rank) in rows {
+            values.extend_from_slice(row(index));
+            ranks.push(rank);
+        }
+    }
+}
+
+/// One way of reading an element: an edge in one direction, with one attribute in view.
+struct Reading<'a> {
+    id: Id,
+    element: &'a Element,
+    ends: [Word; 2],
+    attribute: [Word; 2],
+    rank: Rank,
+}
+
+impl Reading<'_> {
+    #[inline(always)]
+    fn get(&self, field: Field, rank: &mut Rank) -> Word {
+        match field {
+            Field::From => self.ends[0],
+            Field::To => self.ends[1],
+            Field::AnyKey => self.attribute[0],
+            Field::AnyValue => self.attribute[1],
+            single => single.read(self.id, self.element, rank),
+        }
+    }
+
+    #[inline(always)]
+    fn append(&self, pattern: &Pattern, heap: &Heap, values: &mut Values, ranks: &mut SmallVec<[Rank; 4]>) {
+        let (mut rank, start) = (self.rank, values.len());
+        if !pattern.tests.iter().all(|&(field, wanted)| heap.canonical(self.get(field, &mut rank)) == wanted)
+            || pattern.present.iter().any(|&field| self.get(field, &mut rank) == Word::NONE)
+        {
+            return;
+        }
+        for &field in &pattern.columns {
+            match self.get(field, &mut rank).some() {
+                Some(value) => values.push(value),
+                None => return values.truncate(start),
+            }
+        }
+        ranks.push(rank);
+    }
+}

@@ -1,0 +1,194 @@
+//! Rhai in a sandbox: its standard functions and agents' scripts, with no way out and limits on everything.
+
+use super::arithmetic::MAX_TEXT;
+use crate::value::{Failure, Fallible, Handle, MAX_NESTING, Value, deep, fail};
+use rhai::packages::{self, Package};
+use rhai::{AST, CallFnOptions, Dynamic, Engine, EvalAltResult, ImmutableString, Scope};
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+const MAX_OPERATIONS: u64 = 5_000_000;
+const MAX_CALL_DEPTH: usize = 256;
+const MAX_SYNTAX_DEPTH: usize = 128;
+const MAX_ITEMS: usize = 1_000_000;
+const MAX_VARIABLES: usize = 4096;
+/// Operations differ widely in cost, so their count alone does not bound the time.
+const MAX_TIME: Duration = Duration::from_secs(5);
+/// Rhai copies and drops nested data recursively, and a script can nest as deep as it has operations.
+const STACK: usize = 512 << 20;
+
+thread_local! {
+    static STARTED: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
+    let mut engine = Engine::new_raw();
+    // The standard package, less the clock and the core that has `sleep` and `exit`.
+    for module in [
+        packages::ArithmeticPackage::new().as_shared_module(),
+        packages::BasicStringPackage::new().as_shared_module(),
+        packages::BasicIteratorPackage::new().as_shared_module(),
+        packages::BasicFnPackage::new().as_shared_module(),
+        packages::BitFieldPackage::new().as_shared_module(),
+        packages::LogicPackage::new().as_shared_module(),
+        packages::BasicMathPackage::new().as_shared_module(),
+        packages::BasicArrayPackage::new().as_shared_module(),
+        packages::BasicMapPackage::new().as_shared_module(),
+        packages::MoreStringPackage::new().as_shared_module(),
+    ] {
+        engine.register_global_module(module);
+    }
+    engine.set_max_operations(MAX_OPERATIONS).set_max_call_levels(MAX_CALL_DEPTH).set_max_modules(0);
+    engine.set_max_expr_depths(MAX_SYNTAX_DEPTH, MAX_SYNTAX_DEPTH).set_max_variables(MAX_VARIABLES);
+    engine.set_max_string_size(MAX_TEXT).set_max_array_size(MAX_ITEMS).set_max_map_size(MAX_ITEMS);
+    engine.disable_symbol("eval").disable_symbol("curry");
+    engine.on_progress(|operations| (operations % 16 == 15 && is_late()).then_some(Dynamic::UNIT));
+    engine.register_type_with_name::<Handle>("handle");
+    engine.register_fn("==", |a: Handle, b: Handle| a == b).register_fn("!=", |a: Handle, b: Handle| a != b);
+    engine.register_fn("to_string", |handle: &mut Handle| Value::Handle(*handle).to_string());
+    // Rhai's own versions allocate before the limit is checked, or never return.
+    engine.register_fn("replace", |text: &mut ImmutableString, old: &str, new: &str| replace(text, old, new));
+    engine.register_fn("replace", |text: &mut ImmutableString, old: char, new: &str| {
+        replace(text, &old.to_string(), new)
+    });
+    engine.register_fn("pad", pad_text).register_fn("pad", pad_list);
+    engine
+});
+
+type Outcome = Result<(), Box<EvalAltResult>>;
+
+fn is_late() -> bool {
+    let started = STARTED.get().unwrap_or_else(Instant::now);
+    STARTED.set(Some(started));
+    started.elapsed() > MAX_TIME
+}
+
+fn within(size: usize, limit: usize) -> Outcome {
+    let too_large = || EvalAltResult::ErrorDataTooLarge("The result".into(), rhai::Position::NONE).into();
+    if size > limit { Err(too_large()) } else { Ok(()) }
+}
+
+fn replace(text: &mut ImmutableString, old: &str, new: &str) -> Outcome {
+    within(text.matches(old).count().saturating_mul(new.len().saturating_sub(old.len())), MAX_TEXT)?;
+    *text = text.replace(old, new).into();
+    Ok(())
+}
+
+fn pad_text(text: &mut ImmutableString, length: i64, padding: &str) -> Outcome {
+    let missing = usize::try_from(length).unwrap_or(0).saturating_sub(text.chars().count());
+    within(missing, MAX_TEXT)?;
+    text.make_mut().extend(padding.chars().cycle().take(missing));
+    Ok(())
+}
+
+fn pad_list(list: &mut rhai::Array, length: i64, item: Dynamic) -> Outcome {
+    let length = usize::try_from(length).unwrap_or(0).max(list.len());
+    let nested = if item.is_array() || item.is_map() { item.to_string().len() } else { 1 };
+    within((length - list.len()).saturating_mul(nested), MAX_ITEMS)?;
+    list.resize(length, item);
+    Ok(())
+}
+
+/// The standard functions, with each number of arguments that they take.
+pub(super) static STANDARD: LazyLock<BTreeSet<(String, usize)>> = LazyLock::new(|| {
+    let signature = |info: rhai::FuncInfo<'_>| {
+        let name = info.metadata.name.trim_start_matches("get$");
+        let callable = name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+        (callable && !matches!(name, "print" | "debug")).then(|| (name.to_string(), info.metadata.num_params))
+    };
+    ENGINE.collect_fn_metadata(None, signature, true).into_iter().chain([("type_of".into(), 1)]).collect()
+});
+
+/// Makes room for scripts once around many calls, which is cheaper than at each.
+pub(crate) fn with_script_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(STACK, STACK + (16 << 20), work)
+}
+
+/// An agent's `Script`.
+#[derive(Debug)]
+pub(crate) struct Script(AST);
+
+impl Script {
+    /// The error has the line in the script, from 1.
+    pub fn compile(text: &str) -> Result<Self, (String, usize)> {
+        let compiled = with_script_stack(|| ENGINE.compile(text));
+        let ast = compiled.map_err(|error| (error.err_type().to_string(), error.position().line().unwrap_or(1)))?;
+        match ast.statements().iter().find(|statement| !statement.is_noop()) {
+            Some(other) => Err(("a script holds only `fn` definitions".into(), other.position().line().unwrap_or(1))),
+            None => Ok(Self(ast)),
+        }
+    }
+
+    pub fn functions(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.0.iter_functions().map(|function| (function.name, function.params.len()))
+    }
+
+    pub(super) fn call(&self, name: &str, arguments: Vec<Value>) -> Fallible<Value> {
+        with_script_stack(|| {
+            guarded(name, arguments, |arguments| {
+                let options = CallFnOptions::new().eval_ast(false);
+                ENGINE.call_fn_with_options(options, &mut Scope::new(), &self.0, name, arguments)
+            })
+        })
+    }
+}
+
+pub(super) fn call_standard(name: &str, arguments: Vec<Value>) -> Fallible<Value> {
+    guarded(name, arguments, |arguments| ENGINE.eval_fn_call(name, None, arguments))
+}
+
+fn guarded(
+    name: &str,
+    arguments: Vec<Value>,
+    call: impl FnOnce(Vec<Dynamic>) -> Result<Dynamic, Box<EvalAltResult>>,
+) -> Fallible<Value> {
+    STARTED.set(None);
+    let arguments = arguments.into_iter().map(to_rhai).collect();
+    let cause = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| call(arguments))) {
+        Ok(Ok(result)) => match from_rhai(result, 0) {
+            Ok(value) => return Ok(value),
+            Err(failure) => failure.into_message(),
+        },
+        Ok(Err(error)) => match error.unwrap_inner() {
+            EvalAltResult::ErrorTerminated(..) => format!("it ran for more than {} seconds", MAX_TIME.as_secs()),
+            EvalAltResult::ErrorTooManyOperations(_) => format!("it ran more than {MAX_OPERATIONS} operations"),
+            EvalAltResult::ErrorTooManyModules(_) => "scripts cannot import".into(),
+            other => other.to_string(),
+        },
+        Err(_) => "it cannot take these arguments".into(),
+    };
+    Err(Failure::new(format!("`{name}` failed: {}", &cause[..cause.floor_char_boundary(300)])))
+}
+
+pub(super) fn to_rhai(value: Value) -> Dynamic {
+    match value {
+        Value::Bool(flag) => flag.into(),
+        Value::Int(int) => int.into(),
+        Value::Float(float) => float.into(),
+        Value::Text(text) => text.into(),
+        Value::List(items) => Dynamic::from_array(deep(|| items.into_iter().map(to_rhai).collect())),
+        Value::Handle(handle) => Dynamic::from(handle),
+    }
+}
+
+fn from_rhai(result: Dynamic, depth: usize) -> Fallible<Value> {
+    let result = result.flatten();
+    let scalar = (result.as_int().map(Value::Int))
+        .or_else(|_| result.as_float().map(Value::Float))
+        .or_else(|_| result.as_bool().map(Value::Bool))
+        .or_else(|_| result.as_char().map(|letter| Value::Text(letter.into())));
+    match scalar {
+        Ok(value) => Ok(value),
+        Err(_) if result.is_string() => Ok(Value::Text(result.to_string())),
+        Err(_) if result.is::<Handle>() => Ok(Value::Handle(result.cast())),
+        Err(_) if result.is_array() && depth >= MAX_NESTING => fail!("lists nest more than {MAX_NESTING} deep"),
+        Err(_) if result.is_array() => {
+            let items = result.cast::<rhai::Array>().into_iter();
+            deep(|| items.map(|item| from_rhai(item, depth + 1)).collect::<Fallible<_>>()).map(Value::List)
+        }
+        Err(_) if result.is_unit() => fail!("it returns nothing"),
+        Err(other) => fail!("it returns {}, which is not a value", ENGINE.map_type_name(other)),
+    }
+}

@@ -1,0 +1,159 @@
+//! The graph as `.mg` text that loads as the same graph, in time linear in its size and without recursion.
+//!
+//! An element is written out once, inside the first container that is being written when it is reached.
+//! Anywhere else it is referred to by its name, or by a label if it has none.
+
+use crate::graph::{Element, Graph, Id};
+use crate::syntax::{Literal, Term, is_bare_word, write_literal, write_text};
+use crate::value::{Heap, Key, Map, Set, View, Word};
+
+/// What lies deeper than this is written at the top level instead.
+const MAX_DEPTH: usize = 24;
+
+struct Writer<'a> {
+    graph: &'a Graph,
+    heap: &'a Heap,
+    out: String,
+    /// `None` for all data.
+    selection: Option<Set<Id>>,
+    labels: Map<Id, usize>,
+    written: Set<Id>,
+    postponed: Vec<Id>,
+}
+
+/// All data, or `root` with everything in it.
+pub(crate) fn write_data(graph: &Graph, heap: &Heap, root: Option<Id>) -> String {
+    let mut ids: Vec<Id> = match root {
+        Some(root) => std::iter::once(root).chain(graph.descendants(root, false)).collect(),
+        None => graph.ids().collect(),
+    };
+    ids.retain(|&id| is_data(&graph[id]));
+    let mut selection: Option<Set<Id>> = root.map(|_| ids.iter().copied().collect());
+    // What has no name cannot be referred to without being written.
+    let mut referred = Vec::new();
+    let mut next = 0;
+    while let Some(&id) = ids.get(next) {
+        next += 1;
+        let held = graph[id].visible().filter_map(|attribute| attribute.value.as_handle().map(Id));
+        for target in graph[id].ends.into_iter().filter_map(Id::some).chain(held) {
+            if is_data(&graph[target]) && graph.value(target).as_handle().is_some() {
+                referred.push(target);
+                ids.extend(selection.as_mut().is_some_and(|selection| selection.insert(target)).then_some(target));
+            }
+        }
+    }
+    let (out, labels, written, postponed) = Default::default();
+    let mut writer = Writer { graph, heap, out, selection, labels, written, postponed };
+    ids.sort_by_key(|&id| (Some(id) != root, graph[id].age));
+    let is_shared = |id: Id| graph.containers(id).filter(|link| writer.shows(link.container)).nth(1).is_some();
+    referred.extend(ids.iter().filter(|&&id| graph.value(id).as_handle().is_some() && is_shared(id)));
+    for id in referred {
+        writer.label(id);
+    }
+    for id in ids {
+        if !graph.containers(id).any(|link| writer.shows(link.container)) {
+            writer.statements(id);
+        }
+    }
+    writer.out
+}
+
+fn is_data(element: &Element) -> bool {
+    !element.term && !element.is_agent()
+}
+
+impl Writer<'_> {
+    fn shows(&self, id: Id) -> bool {
+        let element = &self.graph[id];
+        is_data(element)
+            && self.selection.as_ref().is_none_or(|selection| selection.contains(&id))
+            && element.ends.iter().filter_map(|end| end.some()).all(|end| !self.graph[end].term)
+    }
+
+    fn label(&mut self, id: Id) -> usize {
+        let next = self.labels.len() + 1;
+        *self.labels.entry(id).or_insert(next)
+    }
+
+    fn statements(&mut self, id: Id) {
+        let mut next = Some(id).filter(|&id| self.shows(id));
+        while let Some(id) = next {
+            if !self.written.contains(&id) {
+                self.element(id, 0);
+                self.out.push('\n');
+            }
+            next = self.postponed.pop();
+        }
+    }
+
+    fn value(&mut self, word: Word) {
+        match self.heap.view(word) {
+            View::Text(text) => write_text(&mut self.out, text),
+            View::Int(int) => write_literal(&mut self.out, &Literal::Int(int)),
+            View::Handle(id) => {
+                let label = self.label(Id(id));
+                self.out.extend(["$x", &label.to_string()]);
+            }
+            _ => self.out.push_str(&Term::value(&self.graph.export(self.heap, word)).to_string()),
+        }
+    }
+
+    fn argument(&mut self, prefix: &str, value: Word) {
+        if !self.out.ends_with('(') {
+            self.out.push_str(", ");
+        }
+        self.out.push_str(prefix);
+        self.value(value);
+    }
+
+    fn element(&mut self, id: Id, depth: usize) {
+        let (graph, heap) = (self.graph, self.heap);
+        let element = &graph[id];
+        self.written.insert(id);
+        if self.labels.contains_key(&id) {
+            self.value(Word::handle(id.0));
+            self.out.push_str(" = ");
+        }
+        let head = element.kind().keyword();
+        self.out.extend([head.spelling(), "("]);
+        if element.name != Word::NONE {
+            self.argument("Name=", element.name);
+        }
+        if element.is_edge() {
+            let prefixes = if element.directed { ["vS=", "vE="] } else { ["", ""] };
+            prefixes.into_iter().zip(element.ends).for_each(|(prefix, end)| self.argument(prefix, graph.value(end)));
+            element.get(Key::IDENTITY).some().into_iter().for_each(|key| self.argument("Key=", key));
+        }
+        let is_shown = |value: Word| value.as_handle().is_none_or(|target| !graph[Id(target)].term);
+        let mut attributes: Vec<_> = element.visible().filter(|attribute| is_shown(attribute.value)).collect();
+        attributes.sort_by_key(|attribute| heap.key_text(attribute.key));
+        for attribute in attributes {
+            let key = heap.key_text(attribute.key);
+            if is_bare_word(key) && !key.starts_with('_') && head.reserved(key).is_none() {
+                self.argument("", attribute.key.word());
+                self.out.push('=');
+                self.value(attribute.value);
+            } else {
+                self.argument("Attribute(", attribute.key.word());
+                self.argument("", attribute.value);
+                self.out.push(')');
+            }
+        }
+        for member in graph.members(id).map(|link| link.member) {
+            if self.shows(member) {
+                self.out.push_str(if self.out.ends_with('(') { "\n" } else { ",\n" });
+                self.out.extend(std::iter::repeat_n("  ", depth + 1));
+                self.member(member, depth + 1);
+            }
+        }
+        self.out.push(')');
+    }
+
+    fn member(&mut self, id: Id, depth: usize) {
+        if depth < MAX_DEPTH && !self.written.contains(&id) {
+            return self.element(id, depth);
+        }
+        self.postponed.push(id);
+        self.value(self.graph.value(id));
+    }
+}

@@ -1,0 +1,219 @@
+//! The unfired matches of one rule, kept as work not yet done.
+//!
+//! A commit only leaves *seeds*: new rows, and values for which an inner condition has changed. A seed is joined when
+//! the rule's turn comes, and only as far as the next match. A row's seed joins it with older rows alone, so each
+//! match is found once, from its newest row.
+
+use super::fired::{Fired, still_holds};
+use super::memory::{BEGIN, Memory, NOW};
+use super::ordered::Queue;
+use super::plan::{Plan, Step};
+use super::table::{NO_ROW, Row};
+use super::watch::{Context, Entry, Watch};
+use crate::value::{Marks, Word};
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+#[derive(Clone)]
+enum Seed {
+    Row { top: u32, row: Row, stamp: u64 },
+    Traced { tracer: u32, values: Box<[Word]> },
+}
+
+/// A seed being joined.
+#[derive(Clone)]
+pub(super) struct Opened {
+    pub plan: Arc<Plan>,
+    pub row: Row,
+    /// The memory of `row`.
+    memory: usize,
+    pub horizons: [u64; 3],
+    /// Its matches may have fired already.
+    pub filtered: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Agenda {
+    /// Everything is to be searched afresh, so there is no use for seeds.
+    fresh: bool,
+    /// There may be an unfired match.
+    pub ready: bool,
+    seeds: VecDeque<Seed>,
+    max_seeds: usize,
+    /// The seed whose search stands at the last match.
+    cursor: Option<Opened>,
+    /// With `OrderBy`, what the opened seeds gave.
+    queue: Option<Queue>,
+    pub fired: Fired,
+}
+
+impl Agenda {
+    pub fn new(fired: Fired, ordered: bool) -> Self {
+        let queue = ordered.then(Queue::default);
+        Self { fresh: true, ready: true, seeds: VecDeque::new(), max_seeds: 0, cursor: None, queue, fired }
+    }
+
+    #[inline]
+    pub fn start_afresh(&mut self) {
+        if !self.fresh {
+            (self.fresh, self.cursor) = (true, None);
+            self.seeds.clear();
+            self.queue.iter_mut().for_each(Queue::clear);
+        }
+    }
+
+    /// Takes in the change to a top atom's memory, which has `born` new rows. Tells whether there may be new matches.
+    #[inline]
+    pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize) -> bool {
+        if memory.live == born {
+            // No earlier match is left. This is what makes a control vertex cheap.
+            self.start_afresh();
+            self.fired.clear();
+            return born > 0;
+        }
+        self.fired.may_have_lapsed |= memory.transaction.len() > born;
+        if !self.fresh {
+            let new = memory.transaction.iter().filter(|&&row| memory.change(row, BEGIN) == Some(true));
+            self.seeds.extend(new.map(|&row| Seed::Row { top: top as u32, row, stamp: memory.table.stamp(row) }));
+            self.limit_seeds(memory.live);
+        }
+        born > 0
+    }
+
+    /// A rule that waits long for its turn would pile up seeds of rows long gone.
+    #[inline]
+    fn limit_seeds(&mut self, rows: usize) {
+        self.max_seeds = self.max_seeds.max(2 * rows + 1024);
+        if self.seeds.len() > self.max_seeds {
+            self.start_afresh();
+        }
+    }
+
+    /// False while all is still to be searched and nothing has fired.
+    #[inline]
+    pub fn minds_inner_changes(&self) -> bool {
+        !self.fresh || !self.fired.is_empty()
+    }
+
+    /// Takes in the change to an inner atom's memory. Tells whether there may be new matches.
+    pub fn inner_changed(&mut self, tracer: usize, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        let ([on_loss, on_gain], seeding, revising) =
+            (watch.tracers[tracer].enables, !self.fresh, !self.fired.is_empty());
+        let wanted = [(seeding && on_loss) || (revising && on_gain), (seeding && on_gain) || (revising && on_loss)];
+        let memory = &context.alpha.memories[context.memory(watch.tracers[tracer].atom)];
+        if !memory.transaction.iter().any(|&row| memory.change(row, BEGIN).is_some_and(|now| wanted[usize::from(now)]))
+        {
+            return false;
+        }
+        let enables = |now: bool| if now { on_gain } else { on_loss };
+        let may_enable = memory.transaction.iter().any(|&row| memory.change(row, BEGIN).is_some_and(enables));
+        for index in 0..watch.trace(tracer, BEGIN, wanted, context) {
+            let values: crate::program::Values = watch.traced(tracer, index).into();
+            watch.bind(tracer, &values, &mut context.search.frame);
+            if watch.is_unchanged(tracer, BEGIN, context) {
+                continue;
+            }
+            if revising {
+                self.fired.revise(Some((tracer, &values)), watch, context);
+            }
+            if may_enable && values.is_empty() {
+                self.start_afresh();
+            } else if may_enable && !self.fresh {
+                self.seeds.push_back(Seed::Traced { tracer: tracer as u32, values: values.into_boxed_slice() });
+                self.limit_seeds(context.alpha.memories[context.memory(watch.tracers[tracer].atom)].live);
+            }
+        }
+        self.fresh || !self.seeds.is_empty()
+    }
+
+    /// The next seed that is still worth joining, with its values put in the frame.
+    #[inline]
+    fn open(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> Option<Opened> {
+        let (now, has_inner) = (context.alpha.clock, !watch.tracers.is_empty());
+        let (entry, row, memory, horizon) = loop {
+            if self.fresh {
+                if watch.tops.iter().any(|&atom| context.alpha.memories[context.memory(atom)].live == 0) {
+                    return None;
+                }
+                self.fresh = false;
+                break (Entry::Nothing, NO_ROW, 0, now);
+            }
+            match self.seeds.pop_front()? {
+                Seed::Row { top, row, stamp } => {
+                    let memory = context.memory(watch.tops[top as usize]);
+                    if context.alpha.memories[memory].table.stamp(row) == stamp {
+                        break (Entry::Row(top as usize), row, memory, stamp);
+                    }
+                }
+                Seed::Traced { tracer, values } => {
+                    watch.bind(tracer as usize, &values, &mut context.search.frame);
+                    break (Entry::Traced(tracer as usize), NO_ROW, 0, now);
+                }
+            }
+        };
+        let filtered = has_inner || (row == NO_ROW && !self.fired.is_empty());
+        let horizons = [u64::MAX, horizon, horizon.saturating_sub(1)];
+        Some(Opened { plan: watch.plan(entry, context).clone(), row, memory, horizons, filtered })
+    }
+
+    /// Puts the next unfired match in the search's frame and rows. Tells whether there is one.
+    #[inline]
+    pub fn next(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        let found =
+            if self.queue.is_some() { self.next_in_order(watch, context) } else { self.next_found(watch, context) };
+        self.ready = found;
+        found
+    }
+
+    #[inline]
+    fn next_found(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        loop {
+            let resuming = self.cursor.is_some();
+            let Some(opened) = self.cursor.take().or_else(|| self.open(watch, context)) else { return false };
+            if resuming
+                && opened.row != NO_ROW
+                && context.alpha.memories[opened.memory].table.stamp(opened.row) != opened.horizons[1]
+            {
+                continue;
+            }
+            let mut join = context.join(NOW);
+            (join.seed, join.horizons, join.resuming) = (opened.row, opened.horizons, resuming);
+            let finished =
+                join.run_with_trail(&opened.plan.steps, &mut |join, _| opened.filtered && self.fired.contains(join));
+            if context.search.overflow.is_some() {
+                return false;
+            }
+            if !finished {
+                // The tuples of an `Or` were listed when the trail was laid.
+                let is_doubtful =
+                    resuming && opened.filtered && opened.plan.steps.iter().any(|step| matches!(step, Step::Or { .. }));
+                self.cursor = Some(opened);
+                if !is_doubtful || still_holds(watch, context) {
+                    return true;
+                }
+            }
+        }
+    }
+
+    fn next_in_order(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        while let Some(opened) = self.open(watch, context).filter(|_| context.search.overflow.is_none()) {
+            self.queue.iter_mut().for_each(|queue| queue.add(&opened, &self.fired, context));
+        }
+        let Some(queue) = &mut self.queue else { return false };
+        if queue.is_cluttered() {
+            self.start_afresh();
+            return self.next_in_order(watch, context);
+        }
+        queue.pop(&self.fired, watch, context)
+    }
+
+    pub fn mark(&self, marks: &mut Marks) {
+        marks.all(self.fired.table.words());
+        self.queue.iter().for_each(|queue| queue.mark(marks));
+        for seed in &self.seeds {
+            if let Seed::Traced { values, .. } = seed {
+                marks.all(values.iter().copied());
+            }
+        }
+    }
+}

@@ -1,0 +1,455 @@
+//! The alpha network: it reads the graph's log and keeps every memory true to the graph.
+//!
+//! A changed element is matched afresh against the memories that mention what changed, and the result is compared
+//! with the rows that it has. So any mix of edits costs one visit per element, and only the net change shows.
+
+use super::dispatch::{Candidates, Dispatch};
+use super::memory::{BEFORE, Memory, NOW, Origin, RowRef, Site, Spec, touch};
+use super::scopes::{Scopes, Within, Withins};
+use super::table::STAMP_SHIFT;
+use crate::graph::{Change, Graph, Id, Rank};
+use crate::program::{Env, Field, Reach, Values};
+use crate::value::{Heap, Key, Map, Marks, mix};
+use slab::Slab;
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+/// Lists longer than this are not searched one by one.
+const SHORT: usize = 16;
+
+#[derive(Clone, Copy)]
+struct Tracked {
+    touched: u64,
+    first: RowRef,
+}
+
+#[derive(Clone, Default)]
+struct Elements {
+    tracked: Vec<Tracked>,
+    dirty: Vec<Id>,
+}
+
+impl Elements {
+    #[inline]
+    fn touch(&mut self, id: Id, what: u64) {
+        if self.tracked.len() <= id.0 as usize {
+            self.tracked.resize(id.0 as usize + 1, Tracked { touched: 0, first: RowRef::NONE });
+        }
+        let touched = &mut self.tracked[id.0 as usize].touched;
+        if *touched == 0 {
+            self.dirty.push(id);
+        }
+        *touched |= what;
+    }
+}
+
+/// The rows that an element had, and that no new match has claimed yet.
+#[derive(Clone, Default)]
+struct Unclaimed {
+    few: Vec<RowRef>,
+    many: Map<u64, SmallVec<[RowRef; 1]>>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Alpha {
+    pub memories: Slab<Memory>,
+    by_spec: Map<Arc<Spec>, u32>,
+    dispatch: Dispatch,
+    scopes: Scopes,
+    elements: Elements,
+    /// Everything that any memory was ever interested in.
+    interest: u64,
+    unfilled: Vec<u32>,
+    /// Elements with a row that was taken out only to come back, in the next round, with another rank or spelling.
+    bounced: Vec<Id>,
+    /// Changed links of elements that are in very many containers.
+    links: Vec<(Id, Id)>,
+    unclaimed: Unclaimed,
+    log_read: usize,
+    /// The stamp of the newest row.
+    pub clock: u64,
+    /// The memories with touched rows, in this round and in this transaction.
+    pub round: Vec<u32>,
+    pub transaction: Vec<u32>,
+    /// Memories that refused a row for their size, and those whose guards have just failed for the first time.
+    pub overflowed: Vec<u32>,
+    pub failed: Vec<u32>,
+    pub max_rows: usize,
+}
+
+impl Alpha {
+    /// The memory for `spec`. A new one is filled in the next round.
+    pub fn acquire(&mut self, spec: Spec) -> u32 {
+        let id = self.by_spec.get(&spec).copied().unwrap_or_else(|| {
+            let spec = Arc::new(spec);
+            let id = self.memories.insert(Memory::new(spec.clone())) as u32;
+            let interest = self.memories[id as usize].interest;
+            self.interest |= interest;
+            self.dispatch.add(&spec, interest, id);
+            self.count_site(spec.site, true);
+            self.by_spec.insert(spec, id);
+            self.unfilled.push(id);
+            id
+        });
+        self.memories[id as usize].users += 1;
+        id
+    }
+
+    fn count_site(&mut self, site: Site, more: bool) {
+        match site {
+            Site::InsideFixed(name) => self.scopes.count_fixed(name, more),
+            Site::InsideAny if more => self.scopes.unrestricted += 1,
+            Site::InsideAny => self.scopes.unrestricted -= 1,
+            _ => {}
+        }
+    }
+
+    pub fn release(&mut self, id: u32) {
+        let memory = &mut self.memories[id as usize];
+        memory.users -= 1;
+        if memory.users > 0 {
+            return;
+        }
+        for row in memory.table.rows().collect::<Vec<_>>() {
+            self.unlink(RowRef { memory: id, row });
+        }
+        let spec = self.memories.remove(id as usize).spec;
+        self.by_spec.remove(&spec);
+        self.dispatch.remove(&spec, id);
+        self.count_site(spec.site, false);
+        for list in [&mut self.unfilled, &mut self.transaction, &mut self.overflowed, &mut self.failed] {
+            list.retain(|&other| other != id);
+        }
+    }
+
+    /// Makes the values of a column roots of the scopes, or stops doing so.
+    pub fn feed(&mut self, id: u32, column: usize, more: bool, heap: &Heap) {
+        let memory = &mut self.memories[id as usize];
+        let at = memory.feeds.iter().position(|feed| feed.0 == column).unwrap_or_else(|| {
+            memory.feeds.push((column, 0));
+            memory.feeds.len() - 1
+        });
+        let users = &mut memory.feeds[at].1;
+        *users = if more { *users + 1 } else { *users - 1 };
+        if *users == usize::from(more) {
+            for row in memory.table.rows().filter(|&row| memory.table.meta(row) & NOW != 0) {
+                self.scopes.count_variable(heap.canonical(memory.table.values(row)[column]), more);
+            }
+        }
+        memory.feeds.retain(|feed| feed.1 > 0);
+    }
+
+    #[inline]
+    pub fn is_behind(&self, graph: &Graph) -> bool {
+        self.log_read < graph.log().len()
+            || !self.bounced.is_empty()
+            || !self.unfilled.is_empty()
+            || self.scopes.has_work()
+    }
+
+    /// Catches up with the graph. The changed rows are listed until `end_round`.
+    pub fn run_round(&mut self, env: &mut Env<'_>) {
+        let graph = env.graph;
+        if self.memories.len() > self.unfilled.len() || self.scopes.is_used() {
+            graph.log()[self.log_read..].iter().for_each(|change| self.read(graph, change));
+        }
+        self.log_read = graph.log().len();
+        while let Some(id) = self.bounced.pop() {
+            self.elements.touch(id, touch::ALL);
+        }
+        if !self.unfilled.is_empty() {
+            self.touch_candidates(graph);
+        }
+        loop {
+            if self.scopes.has_work() {
+                self.scopes.update(graph, env.heap, |id| self.elements.touch(id, touch::SCOPE));
+            }
+            if self.elements.dirty.is_empty() {
+                break;
+            }
+            let mut dirty = std::mem::take(&mut self.elements.dirty);
+            for id in dirty.drain(..) {
+                let touched = std::mem::take(&mut self.elements.tracked[id.0 as usize].touched);
+                self.refresh(env, id, touched);
+            }
+            self.elements.dirty = dirty;
+            while let Some((container, member)) = self.links.pop() {
+                self.refresh_link(env, container, member);
+            }
+        }
+        for id in self.unfilled.drain(..) {
+            self.memories[id as usize].interest &= !touch::FILL;
+        }
+    }
+
+    #[inline]
+    fn read(&mut self, graph: &Graph, change: &Change) {
+        match *change {
+            Change::Created(id) | Change::Removed { id, .. } => {
+                self.elements.touch(id, touch::ALL);
+                if self.scopes.is_used() {
+                    self.scopes.name_changed(graph[id].name);
+                }
+            }
+            Change::Reshaped { id, .. } | Change::Attribute { id, key: Key::PROMOTED, .. } => {
+                self.elements.touch(id, touch::ALL)
+            }
+            Change::Attribute { id, key, .. } if self.interest & touch::key(key) != 0 => {
+                self.elements.touch(id, touch::key(key))
+            }
+            Change::Attribute { .. } => {}
+            Change::Linked { container, member }
+            | Change::Unlinked { container, member, .. }
+            | Change::LinkRank { container, member, .. } => {
+                if self.scopes.is_used() {
+                    self.scopes.link_changed(graph, container, member);
+                }
+                if self.interest & touch::MEMBERSHIP != 0 {
+                    let alone = !graph.is_unread(member) && graph.containers(member).nth(SHORT).is_some();
+                    self.links.extend(alone.then_some((container, member)));
+                    self.elements.touch(member, if alone { touch::FILL } else { touch::MEMBERSHIP });
+                }
+            }
+        }
+    }
+
+    /// Touches what the new memories might hold, by name or by container if each of them allows that.
+    fn touch_candidates(&mut self, graph: &Graph) {
+        let mut broad = Vec::new();
+        for spec in self.unfilled.iter().map(|&id| &self.memories[id as usize].spec) {
+            let name = spec.pattern.tested(Field::Name);
+            if let Some(name) = name.filter(|&name| !spec.pattern.kinds.has_edges() || graph.edges_named(name) == 0) {
+                graph.node(name).into_iter().for_each(|id| self.elements.touch(id, touch::FILL));
+            } else if let (Site::InsideFixed(root), true) = (spec.site, self.unfilled.len() <= SHORT) {
+                let root = root.as_handle().map(Id).or(graph.named(root).ok());
+                let inside = root.into_iter().flat_map(|root| graph.descendants(root, true));
+                inside.for_each(|id| self.elements.touch(id, touch::FILL));
+            } else {
+                broad.push((&spec.pattern, spec.required_key()));
+            }
+        }
+        if broad.is_empty() {
+            return;
+        }
+        let sees_terms = broad.iter().any(|(pattern, _)| pattern.reach != Reach::Data);
+        for id in graph.ids().filter(|&id| sees_terms || !graph[id].term) {
+            let element = &graph[id];
+            let has = |key: Option<Key>| key.is_none_or(|key| element.attribute(key).is_some());
+            if broad.len() > SHORT || broad.iter().any(|&(pattern, key)| pattern.admits(element) && has(key)) {
+                self.elements.touch(id, touch::FILL);
+            }
+        }
+    }
+
+    #[inline]
+    fn refresh(&mut self, env: &mut Env<'_>, id: Id, touched: u64) {
+        let mut at = self.elements.tracked[id.0 as usize].first;
+        while at != RowRef::NONE {
+            let memory = &self.memories[at.memory as usize];
+            if memory.interest & touched != 0 {
+                self.unclaimed.few.push(at);
+            }
+            at = memory.origins[at.row as usize].next;
+        }
+        if self.unclaimed.few.len() > SHORT {
+            for at in self.unclaimed.few.drain(..) {
+                let hash = env.heap.hash(self.memories[at.memory as usize].table.values(at.row).iter().copied());
+                self.unclaimed.many.entry(mix(hash, at.memory.into())).or_default().push(at);
+            }
+        }
+        if env.graph[id].alive {
+            let mut candidates = Candidates::new();
+            self.dispatch.candidates(id, &env.graph[id], touched, env.heap, &mut candidates);
+            for memory in candidates {
+                if self.memories[memory as usize].interest & touched != 0 {
+                    self.match_element(env, id, memory, None);
+                }
+            }
+        }
+        self.drop_unclaimed(env.heap);
+    }
+
+    /// Refreshes only the rows of one membership.
+    fn refresh_link(&mut self, env: &mut Env<'_>, container: Id, member: Id) {
+        let (graph, mut candidates) = (env.graph, Candidates::new());
+        self.dispatch.candidates(member, &graph[member], touch::MEMBERSHIP, env.heap, &mut candidates);
+        candidates.retain(|memory| self.memories[*memory as usize].spec.site == Site::Member);
+        for memory in candidates {
+            let table = &mut self.memories[memory as usize].table;
+            let index = table.index(&[0, 1]);
+            let rows = table.matching(index, &[graph.value(member), graph.value(container)], env.heap);
+            self.unclaimed.few.extend(rows.map(|row| RowRef { memory, row }));
+            if let Some(link) = graph.link(container, member) {
+                self.match_element(env, member, memory, Some(Within::direct(graph, link)));
+            }
+            self.drop_unclaimed(env.heap);
+        }
+    }
+
+    #[inline]
+    fn drop_unclaimed(&mut self, heap: &Heap) {
+        if !self.unclaimed.many.is_empty() {
+            self.unclaimed.few.extend(std::mem::take(&mut self.unclaimed.many).into_values().flatten());
+        }
+        while let Some(at) = self.unclaimed.few.pop() {
+            if self.memories[at.memory as usize].table.meta(at.row) & NOW != 0 {
+                self.set_now(at, false, heap);
+            }
+        }
+    }
+
+    #[inline]
+    fn match_element(&mut self, env: &mut Env<'_>, id: Id, memory: u32, only: Option<Within>) {
+        let (graph, spec) = (env.graph, &*self.memories[memory as usize].spec);
+        let (mut read, mut ranks, mut containers) = (Values::new(), SmallVec::new(), Withins::new());
+        spec.pattern.read(graph, env.heap, id, &mut read, &mut ranks);
+        if ranks.is_empty() {
+            return;
+        }
+        match only {
+            Some(container) => containers.push(container),
+            None => self.scopes.around(graph, id, spec.site, &mut containers),
+        }
+        let (width, has_container) = (spec.pattern.columns.len(), spec.has_container());
+        let sees_veiled = spec.pattern.reach == Reach::Terms;
+        let mut values = Values::new();
+        for container in containers.iter().filter(|container| sees_veiled || !container.veiled) {
+            for (index, &rank) in ranks.iter().enumerate() {
+                values.clear();
+                values.push(graph.value(id));
+                if has_container {
+                    values.push(container.root);
+                }
+                read[index * width..][..width].iter().for_each(|&word| values.push(word));
+                let target = &mut self.memories[memory as usize];
+                match target.complete(&mut values, env) {
+                    Ok(true) => self.claim(env, id, memory, &values, container.rank.max(rank)),
+                    Err(failure) if target.failure.is_none() => {
+                        target.failure = Some(failure.into_message());
+                        self.failed.push(memory);
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// Makes sure that the memory has this row.
+    #[inline]
+    fn claim(&mut self, env: &Env<'_>, id: Id, memory: u32, values: &[crate::value::Word], rank: Rank) {
+        let target = &mut self.memories[memory as usize];
+        let is_it = |at: &RowRef| {
+            at.memory == memory && target.table.values(at.row).iter().zip(values).all(|(&a, &b)| env.heap.same(a, b))
+        };
+        let found = if self.unclaimed.many.is_empty() {
+            self.unclaimed.few.iter().position(is_it).map(|at| self.unclaimed.few.swap_remove(at))
+        } else {
+            let list = self.unclaimed.many.get_mut(&mix(env.heap.hash(values.iter().copied()), memory.into()));
+            list.and_then(|list| list.iter().position(is_it).map(|at| list.swap_remove(at)))
+        };
+        let Some(at) = found else { return self.insert(env, id, memory, values, rank) };
+        let meta = target.table.meta(at.row);
+        let respelled = target.table.values(at.row) != values;
+        target.respelled |= respelled;
+        if meta & BEFORE == 0 {
+            target.table.respell(at.row, values);
+            target.origins[at.row as usize].rank = rank;
+        }
+        // Whoever follows the rounds has seen the old rank and spelling, and must see them go first.
+        let bounces = meta & BEFORE != 0 && (respelled || rank > target.origins[at.row as usize].rank);
+        self.bounced.extend(bounces.then_some(id));
+        if (meta & NOW != 0) == bounces {
+            self.set_now(at, !bounces, env.heap);
+        }
+    }
+
+    #[inline]
+    fn insert(&mut self, env: &Env<'_>, element: Id, memory: u32, values: &[crate::value::Word], rank: Rank) {
+        let target = &mut self.memories[memory as usize];
+        // Only containment at any depth can make a memory larger than the graph.
+        if target.live >= self.max_rows
+            && target.live > 4 * env.graph.size()
+            && matches!(target.spec.site, Site::InsideRoots | Site::InsideAny)
+        {
+            return self.overflowed.extend((!self.overflowed.contains(&memory)).then_some(memory));
+        }
+        self.clock += 1;
+        let row = target.table.insert(self.clock << STAMP_SHIFT, values, env.graph, env.heap);
+        let at = RowRef { memory, row };
+        let next = std::mem::replace(&mut self.elements.tracked[element.0 as usize].first, at);
+        let origin = Origin { element, rank, previous: RowRef::NONE, next };
+        match target.origins.get_mut(row as usize) {
+            Some(place) => *place = origin,
+            None => target.origins.push(origin),
+        }
+        if next != RowRef::NONE {
+            self.origin(next).previous = at;
+        }
+        self.set_now(at, true, env.heap);
+    }
+
+    #[inline]
+    fn set_now(&mut self, at: RowRef, now: bool, heap: &Heap) {
+        let memory = &mut self.memories[at.memory as usize];
+        if memory.round.is_empty() {
+            self.round.push(at.memory);
+            if memory.transaction.is_empty() {
+                self.transaction.push(at.memory);
+            }
+        }
+        memory.set_now(at.row, now);
+        for &(column, _) in &memory.feeds {
+            self.scopes.count_variable(heap.canonical(memory.table.values(at.row)[column]), now);
+        }
+    }
+
+    #[inline]
+    fn origin(&mut self, at: RowRef) -> &mut Origin {
+        &mut self.memories[at.memory as usize].origins[at.row as usize]
+    }
+
+    #[inline]
+    fn unlink(&mut self, at: RowRef) {
+        let Origin { element, previous, next, .. } = *self.origin(at);
+        if previous == RowRef::NONE {
+            self.elements.tracked[element.0 as usize].first = next;
+        } else {
+            self.origin(previous).next = next;
+        }
+        if next != RowRef::NONE {
+            self.origin(next).previous = previous;
+        }
+    }
+
+    #[inline]
+    pub fn end_round(&mut self) {
+        self.round.drain(..).for_each(|id| self.memories[id as usize].end_round());
+    }
+
+    /// Frees the rows that stopped matching. The graph's log starts again after this.
+    #[inline]
+    pub fn end_transaction(&mut self, env: &Env<'_>) {
+        while let Some(memory) = self.transaction.pop() {
+            self.memories[memory as usize].respelled = false;
+            while let Some(row) = self.memories[memory as usize].transaction.pop() {
+                let target = &mut self.memories[memory as usize];
+                if !target.settle(row) {
+                    target.table.remove(row, env.graph, env.heap);
+                    self.unlink(RowRef { memory, row });
+                }
+            }
+        }
+        self.log_read = 0;
+    }
+
+    pub fn forget_ranks(&mut self) {
+        self.memories.iter_mut().flat_map(|(_, memory)| &mut memory.origins).for_each(|origin| origin.rank = 0);
+    }
+
+    pub fn mark(&self, marks: &mut Marks) {
+        self.scopes.mark(marks);
+        // Every other column repeats something that the graph holds.
+        let computing = self.memories.iter().filter(|(_, memory)| !memory.spec.computed.is_empty());
+        computing.for_each(|(_, memory)| marks.all(memory.table.words()));
+    }
+}

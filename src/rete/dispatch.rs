@@ -1,0 +1,84 @@
+//! Finds the memories that an element may belong in, by hashing the values that patterns test.
+//! The cost follows the number of distinct shapes of pattern that mention the element's keys, not the number of rules.
+
+use super::memory::Spec;
+use crate::graph::{Element, Id};
+use crate::program::Field;
+use crate::value::{Heap, Key, Map, Word, mix};
+use smallvec::SmallVec;
+
+pub(super) type Candidates = SmallVec<[u32; 8]>;
+
+/// The memories that test the same fields.
+#[derive(Clone)]
+struct Shape {
+    fields: Vec<Field>,
+    interest: u64,
+    by_values: Map<u64, SmallVec<[u32; 4]>>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Dispatch {
+    /// Sorted by an attribute that the patterns require.
+    keyed: Vec<(Key, Vec<Shape>)>,
+    unkeyed: Vec<Shape>,
+}
+
+fn tested(spec: &Spec) -> (Vec<Field>, u64) {
+    let (fields, values): (_, Vec<Word>) = spec.pattern.tests.iter().copied().filter(|test| test.0.is_single()).unzip();
+    (fields, values.iter().fold(0, |hash, value| mix(hash, value.0)))
+}
+
+impl Dispatch {
+    fn shapes(&mut self, spec: &Spec) -> &mut Vec<Shape> {
+        let Some(key) = spec.required_key() else { return &mut self.unkeyed };
+        let at = self.keyed.binary_search_by_key(&key, |entry| entry.0).unwrap_or_else(|at| {
+            self.keyed.insert(at, (key, Vec::new()));
+            at
+        });
+        &mut self.keyed[at].1
+    }
+
+    pub fn add(&mut self, spec: &Spec, interest: u64, memory: u32) {
+        let ((fields, hash), shapes) = (tested(spec), self.shapes(spec));
+        let at = shapes.iter().position(|shape| shape.fields == fields).unwrap_or_else(|| {
+            shapes.push(Shape { fields, interest: 0, by_values: Map::default() });
+            shapes.len() - 1
+        });
+        shapes[at].interest |= interest;
+        shapes[at].by_values.entry(hash).or_default().push(memory);
+    }
+
+    pub fn remove(&mut self, spec: &Spec, memory: u32) {
+        let ((fields, hash), shapes) = (tested(spec), self.shapes(spec));
+        for shape in shapes.iter_mut().filter(|shape| shape.fields == fields) {
+            let memories = shape.by_values.entry(hash).or_default();
+            memories.retain(|other| *other != memory);
+            if memories.is_empty() {
+                shape.by_values.remove(&hash);
+            }
+        }
+        shapes.retain(|shape| !shape.by_values.is_empty());
+        self.keyed.retain(|entry| !entry.1.is_empty());
+    }
+
+    #[inline]
+    pub fn candidates(&self, id: Id, element: &Element, touched: u64, heap: &Heap, out: &mut Candidates) {
+        let mut visit = |shapes: &[Shape]| {
+            for shape in shapes.iter().filter(|shape| shape.interest & touched != 0) {
+                let hash = heap.hash(shape.fields.iter().map(|field| field.read(id, element, &mut 0)));
+                out.extend(shape.by_values.get(&hash).into_iter().flatten().copied());
+            }
+        };
+        visit(&self.unkeyed);
+        if element.attributes.len() > 2 * self.keyed.len() {
+            self.keyed.iter().filter(|entry| element.attribute(entry.0).is_some()).for_each(|entry| visit(&entry.1));
+        } else {
+            for attribute in &element.attributes {
+                if let Ok(at) = self.keyed.binary_search_by_key(&attribute.key, |entry| entry.0) {
+                    visit(&self.keyed[at].1);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,367 @@
+//! Runs a plan depth first over one frame of slots. Nothing is stored between steps, and nothing allocated per row.
+//!
+//! A search that is stopped at a match can leave a trail and later go on from there. It then walks down the same
+//! rows again, which finds out for free whether they still hold.
+
+use super::aggregate::{Groups, Rounds};
+use super::memory::{Memory, NOW};
+use super::plan::{Output, Scan, Step, apply_all};
+use super::table::{NO_ROW, Row, STAMP_SHIFT};
+use crate::graph::{Id, Rank};
+use crate::program::{Binding, Env, Expr};
+use crate::value::{Failure, Fallible, Map, Set, View, Word};
+use slab::Slab;
+use std::cell::RefCell;
+
+/// Takes a match, with the highest rank that it rests on. Returns whether to go on.
+pub(super) type Emit<'e, 'a> = &'e mut dyn FnMut(&mut Join<'a>, Rank) -> bool;
+
+/// How much one search may do.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Allowance {
+    pub steps: u64,
+    /// Matches held at once.
+    pub matches: usize,
+}
+
+/// Which part of the [`Allowance`] ran out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Overflow {
+    Steps,
+    Matches,
+    Text,
+}
+
+/// Where a step stood when its search was stopped.
+#[derive(Clone, Default)]
+pub(super) struct Position {
+    row: Row,
+    stamp: u64,
+    next: Row,
+    next_stamp: u64,
+    /// The tuples of an `Or` or `Each`, or an aggregate's result.
+    pub values: Vec<Word>,
+}
+
+/// The state of a search that outlives one [`Join`].
+#[derive(Clone, Default)]
+pub(super) struct Search {
+    pub frame: Vec<Word>,
+    /// By atom.
+    pub rows: Vec<Row>,
+    /// By step.
+    pub trail: Vec<Position>,
+    pub failure: Option<Failure>,
+    pub overflow: Option<Overflow>,
+    /// Rows looked at.
+    pub work: u64,
+}
+
+impl Search {
+    /// Makes room for a condition's slots and atoms.
+    #[inline]
+    pub fn fit(&mut self, condition: &crate::program::Condition) {
+        if self.frame.len() < condition.frame || self.rows.len() < condition.atoms {
+            self.frame.resize(condition.frame.max(self.frame.len()), Word::NONE);
+            self.rows.resize(condition.atoms.max(self.rows.len()), NO_ROW);
+        }
+    }
+}
+
+pub(super) struct Join<'a> {
+    pub env: Env<'a>,
+    pub memories: &'a Slab<Memory>,
+    pub groups: &'a [RefCell<Groups>],
+    pub search: &'a mut Search,
+    pub rounds: Rounds,
+    /// By `Standing`: the flags that a row needs, and the newest stamp that it may have.
+    pub flags: [u64; 3],
+    pub horizons: [u64; 3],
+    pub seed: Row,
+    pub ranked: bool,
+    pub resuming: bool,
+    pub max_work: u64,
+    pub max_matches: usize,
+    /// All that is inside some deep containers, for plans that walk the graph.
+    pub contents: Option<Box<Map<(Id, bool), Set<Id>>>>,
+}
+
+impl<'a> Join<'a> {
+    #[inline]
+    pub fn new(env: Env<'a>, memories: &'a Slab<Memory>, search: &'a mut Search, allowance: Allowance) -> Self {
+        Self {
+            max_work: search.work.saturating_add(allowance.steps),
+            max_matches: allowance.matches,
+            env,
+            memories,
+            groups: &[],
+            search,
+            rounds: Rounds::default(),
+            flags: [NOW; 3],
+            horizons: [u64::MAX; 3],
+            seed: NO_ROW,
+            ranked: false,
+            resuming: false,
+            contents: None,
+        }
+    }
+
+    /// Tells whether the search ran to its end.
+    #[inline]
+    pub fn run(&mut self, steps: &[Step], emit: Emit<'_, 'a>) -> bool {
+        self.descend::<false>(steps, 0, emit)
+    }
+
+    /// Like `run`, but leaves a trail, and follows the old one if `resuming` is set.
+    #[inline]
+    pub fn run_with_trail(&mut self, steps: &[Step], emit: Emit<'_, 'a>) -> bool {
+        if self.search.trail.len() <= steps.len() {
+            self.search.trail.resize(steps.len() + 1, Position::default());
+        }
+        self.descend::<true>(steps, 0, emit)
+    }
+
+    /// Counts one row. False once the allowance is spent.
+    #[inline(always)]
+    pub fn tick(&mut self) -> bool {
+        self.search.work += 1;
+        self.search.work <= self.max_work || self.overflow(Overflow::Steps)
+    }
+
+    /// Checks a count of matches held. False if it is too many.
+    #[inline]
+    pub fn may_hold(&mut self, count: usize) -> bool {
+        count <= self.max_matches || self.overflow(Overflow::Matches)
+    }
+
+    #[cold]
+    fn overflow(&mut self, what: Overflow) -> bool {
+        self.search.overflow.get_or_insert(what);
+        self.max_work = 0;
+        false
+    }
+
+    /// A failure in a condition is no match, and is kept for a warning.
+    #[inline(always)]
+    pub fn tolerate<T>(&mut self, result: Fallible<T>) -> Option<T> {
+        result.map_err(|failure| self.note(failure)).ok()
+    }
+
+    #[cold]
+    fn note(&mut self, failure: Failure) {
+        if self.env.heap.is_full() {
+            self.overflow(Overflow::Text);
+        } else {
+            self.search.failure.get_or_insert(failure);
+        }
+    }
+
+    #[inline(always)]
+    pub fn value(&mut self, expr: &Expr) -> Option<Word> {
+        let result = expr.eval(&self.search.frame, &mut self.env);
+        self.tolerate(result)
+    }
+
+    #[inline(always)]
+    pub fn output(&mut self, output: Output, value: Word) -> bool {
+        output.apply(value, &mut self.search.frame, self.env.heap)
+    }
+
+    #[inline(always)]
+    pub fn descend<const TRAIL: bool>(&mut self, steps: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        match steps.split_first() {
+            Some((step, rest)) => self.step::<TRAIL>(step, rest, rank, emit),
+            // The match at the end of the trail has been given already.
+            None if TRAIL && self.resuming => true,
+            None => emit(self, rank),
+        }
+    }
+
+    fn step<const TRAIL: bool>(&mut self, step: &Step, rest: &[Step], mut rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        let holds = match step {
+            Step::Scan(scan) => return self.scan::<TRAIL>(scan, rest, rank, emit),
+            Step::Seed(scan) | Step::Sorted(scan) => return self.visit::<TRAIL>(scan, self.seed, rest, rank, emit),
+            Step::Test(test) => {
+                let result = test.holds(&self.search.frame, &mut self.env);
+                self.tolerate(result) == Some(true)
+            }
+            Step::Bind(value, output, binding) => {
+                let value = self.value(value).or((*binding == Binding::Lifted).then_some(Word::NONE));
+                value.is_some_and(|value| self.output(*output, value))
+            }
+            Step::Exists { negated, steps } => {
+                let witness = self.witness(steps, self.ranked && !negated);
+                rank = rank.max(witness.unwrap_or(0));
+                witness.is_some() != *negated
+            }
+            Step::Aggregate { aggregate, steps, output } => {
+                let result = self.aggregate(aggregate, steps);
+                if TRAIL {
+                    // Under another result, the rest of the trail leads nowhere.
+                    let saved = &mut self.search.trail[rest.len()].values;
+                    self.resuming &= saved.first() == result.as_ref();
+                    saved.clear();
+                    saved.extend(result);
+                }
+                result.is_some_and(|result| self.output(*output, result))
+            }
+            Step::Each(..) | Step::Or { .. } => return self.choose::<TRAIL>(step, rest, rank, emit),
+            Step::Walk { atom, anchor, outputs } => return self.walk(atom, anchor, outputs, rest, emit),
+            Step::Place { atom, output } => return self.place(atom, *output, rest, emit),
+        };
+        self.search.overflow.is_none() && (!holds || self.descend::<TRAIL>(rest, rank, emit))
+    }
+
+    /// The rank of some match of the steps, or with `least` of the lowest.
+    #[inline]
+    pub fn witness(&mut self, steps: &[Step], least: bool) -> Option<Rank> {
+        let mut found: Option<Rank> = None;
+        self.run(steps, &mut |_, rank| {
+            found = Some(if least { found.unwrap_or(rank).min(rank) } else { 0 });
+            found != Some(0)
+        });
+        found
+    }
+
+    #[inline(always)]
+    fn visit<const TRAIL: bool>(
+        &mut self,
+        scan: &Scan,
+        row: Row,
+        rest: &[Step],
+        rank: Rank,
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let memory = &self.memories[scan.memory];
+        if !apply_all(&scan.outputs, memory.table.values(row), &mut self.search.frame, self.env.heap) {
+            return true;
+        }
+        self.search.rows[scan.atom] = row;
+        let rank = if self.ranked { rank.max(memory.origins[row as usize].rank) } else { rank };
+        self.descend::<TRAIL>(rest, rank, emit)
+    }
+
+    #[inline(always)]
+    fn scan<const TRAIL: bool>(&mut self, scan: &Scan, rest: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        let table = &self.memories[scan.memory].table;
+        let (flags, horizon) = (self.flags[scan.standing as usize], self.horizons[scan.standing as usize]);
+        let mut row = if TRAIL && self.resuming { self.resume(scan, rest.len()) } else { self.probe(scan) };
+        let buckets = table.buckets(scan.index, self.env.heap);
+        while row != NO_ROW {
+            let meta = table.meta(row);
+            if meta >> STAMP_SHIFT > horizon {
+                break;
+            }
+            if !self.tick() {
+                return false;
+            }
+            let next = buckets.next(row);
+            if meta & flags == flags && !self.visit::<TRAIL>(scan, row, rest, rank, emit) {
+                if TRAIL {
+                    let saved = &mut self.search.trail[rest.len()];
+                    (saved.row, saved.stamp, saved.next) = (row, meta >> STAMP_SHIFT, next);
+                    saved.next_stamp = if next == NO_ROW { 0 } else { table.stamp(next) };
+                }
+                return false;
+            }
+            self.resuming &= !TRAIL;
+            row = next;
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn probe(&self, scan: &Scan) -> Row {
+        let (frame, key) = (&self.search.frame[..], &scan.key[..]);
+        self.memories[scan.memory].table.first(scan.index, |at| frame[key[at] as usize], self.env.heap)
+    }
+
+    /// The row that the scan stood on, or if that is gone the first after it.
+    fn resume(&mut self, scan: &Scan, position: usize) -> Row {
+        let (table, saved) = (&self.memories[scan.memory].table, &self.search.trail[position]);
+        if table.stamp(saved.row) == saved.stamp {
+            return saved.row;
+        }
+        self.resuming = false;
+        if saved.next == NO_ROW || table.stamp(saved.next) == saved.next_stamp {
+            return saved.next;
+        }
+        let mut row = self.probe(scan);
+        while row != NO_ROW && table.stamp(row) < saved.stamp {
+            row = table.buckets(scan.index, self.env.heap).next(row);
+        }
+        row
+    }
+
+    /// `Each` and `Or`: lists the distinct tuples, each followed by its rank, and goes on with each.
+    #[inline(never)]
+    fn choose<const TRAIL: bool>(&mut self, step: &Step, rest: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        let outputs = match step {
+            Step::Or { branches, outputs } if outputs.iter().all(|output| output.op == super::plan::Op::Check) => {
+                let saved: crate::program::Values =
+                    outputs.iter().map(|output| self.search.frame[output.slot as usize]).collect();
+                let ranked = self.ranked;
+                let mut witnesses = branches.iter().filter_map(|branch| self.witness(branch, ranked));
+                let least = if ranked { witnesses.min() } else { witnesses.next() };
+                outputs.iter().zip(saved).for_each(|(output, word)| self.search.frame[output.slot as usize] = word);
+                return self.search.overflow.is_none()
+                    && least.is_none_or(|least| self.descend::<TRAIL>(rest, rank.max(least), emit));
+            }
+            Step::Or { outputs, .. } => &outputs[..],
+            Step::Each(_, output) => std::slice::from_ref(output),
+            _ => return true,
+        };
+        let (first, tuples) = if TRAIL && self.resuming {
+            let saved = &mut self.search.trail[rest.len()];
+            (saved.row as usize, std::mem::take(&mut saved.values))
+        } else {
+            (0, self.tuples(step, outputs))
+        };
+        for (index, tuple) in tuples.chunks(outputs.len() + 1).enumerate().skip(first) {
+            let rank = rank.max(tuple[outputs.len()].as_small().unwrap_or(0) as Rank);
+            let fits = apply_all(outputs, tuple, &mut self.search.frame, self.env.heap);
+            if !self.tick() || (fits && !self.descend::<TRAIL>(rest, rank, emit)) {
+                if TRAIL {
+                    self.search.trail[rest.len()] =
+                        Position { row: index as Row, values: tuples, ..Position::default() };
+                }
+                return false;
+            }
+            self.resuming &= !TRAIL;
+        }
+        self.search.overflow.is_none()
+    }
+
+    fn tuples(&mut self, step: &Step, outputs: &[Output]) -> Vec<Word> {
+        let (mut tuples, width) = (Vec::new(), outputs.len() + 1);
+        match step {
+            Step::Or { branches, .. } => {
+                let saved: Vec<Word> = outputs.iter().map(|output| self.search.frame[output.slot as usize]).collect();
+                for branch in branches {
+                    self.run(branch, &mut |join, rank| {
+                        tuples.extend(outputs.iter().map(|output| join.search.frame[output.slot as usize]));
+                        tuples.push(Word::count(rank));
+                        join.may_hold(tuples.len() / width)
+                    });
+                    outputs
+                        .iter()
+                        .zip(&saved)
+                        .for_each(|(output, &word)| self.search.frame[output.slot as usize] = word);
+                }
+            }
+            Step::Each(list, _) => match self.value(list).map(|list| (list, self.env.heap.view(list))) {
+                Some((_, View::List(items))) => tuples.extend(items.iter().flat_map(|&item| [item, Word::count(0)])),
+                Some((other, _)) => {
+                    let failure = Failure::new(format!("`Each` takes a list, not {}", self.env.show(other)));
+                    self.tolerate::<()>(Err(failure));
+                }
+                None => {}
+            },
+            _ => {}
+        }
+        super::tuples::keep_distinct(&mut tuples, width, width - 1, self.env.heap, |kept, other| {
+            kept[width - 1] = kept[width - 1].min(other[width - 1]);
+        });
+        tuples
+    }
+}

@@ -1,0 +1,235 @@
+//! An alpha memory: the ways in which elements match one pattern in one kind of place.
+//!
+//! A row that stops matching stays in the table, marked, until the transaction ends. So a join can look at the
+//! memory as it is, as it was before the present round, or as it was when the transaction began; and a row that comes
+//! back within the transaction keeps its stamp, which is why rules see only the net change.
+
+use super::table::{Columns, Row, Table};
+use crate::graph::{Id, Rank};
+use crate::program::{Binding, Env, Expr, Field, Pattern, Values};
+use crate::value::{Heap, Key, Word};
+use std::sync::Arc;
+
+/// The row matches now.
+pub(super) const NOW: u64 = 1;
+/// It matched at the end of the previous round.
+pub(super) const BEFORE: u64 = 2;
+/// It matched when the transaction began.
+pub(super) const BEGIN: u64 = 4;
+const IN_ROUND: u64 = 8;
+const IN_TRANSACTION: u64 = 16;
+
+/// What about an element has changed. Attribute keys share the low bits.
+pub(super) mod touch {
+    pub const KEYS: u64 = (1 << 60) - 1;
+    pub const MEMBERSHIP: u64 = 1 << 60;
+    pub const SCOPE: u64 = 1 << 61;
+    /// Nothing, but there is a new memory to fill.
+    pub const FILL: u64 = 1 << 62;
+    pub const EXISTENCE: u64 = 1 << 63;
+    pub const ALL: u64 = u64::MAX;
+
+    #[inline]
+    pub fn key(key: crate::value::Key) -> u64 {
+        1 << (key.0 % 60)
+    }
+}
+
+/// A place with its variable taken away. The last three put the container in column 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Site {
+    Anywhere,
+    InsideFixed(Word),
+    Member,
+    /// Inside each container that some memory feeds to the scopes.
+    InsideRoots,
+    /// Inside every container, for when nothing else narrows them down.
+    InsideAny,
+}
+
+/// What a memory holds. A row is the element, the container if any, the pattern's columns and the computed ones.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Spec {
+    pub pattern: Pattern,
+    pub site: Site,
+    /// Tests and join keys that need nothing but the row. Their slots are column numbers.
+    pub guards: Vec<Expr>,
+    pub computed: Vec<(Expr, Binding)>,
+}
+
+impl Spec {
+    pub fn plain(pattern: Pattern, site: Site) -> Self {
+        Self { pattern, site, guards: Vec::new(), computed: Vec::new() }
+    }
+
+    #[inline]
+    pub fn has_container(&self) -> bool {
+        !matches!(self.site, Site::Anywhere | Site::InsideFixed(_))
+    }
+
+    pub fn width(&self) -> usize {
+        1 + usize::from(self.has_container()) + self.pattern.columns.len() + self.computed.len()
+    }
+
+    /// An attribute that every matching element has.
+    pub fn required_key(&self) -> Option<Key> {
+        self.pattern.fields().find_map(|field| if let Field::Attribute(key) = field { Some(key) } else { None })
+    }
+
+    fn interest(&self) -> u64 {
+        let of_field =
+            |field: Field| if field >= Field::AnyKey { touch::KEYS } else { field.key().map_or(0, touch::key) };
+        let of_site = match self.site {
+            Site::Anywhere => 0,
+            Site::Member => touch::MEMBERSHIP,
+            _ => touch::SCOPE,
+        };
+        self.pattern.fields().map(of_field).fold(touch::EXISTENCE | touch::FILL | of_site, |all, one| all | one)
+    }
+}
+
+/// A row of some memory.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct RowRef {
+    pub memory: u32,
+    pub row: Row,
+}
+
+impl RowRef {
+    pub const NONE: Self = Self { memory: u32::MAX, row: 0 };
+}
+
+/// What joins do not need of a row. All rows of one element, in whatever memory, are on one list.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub element: Id,
+    pub rank: Rank,
+    pub previous: RowRef,
+    pub next: RowRef,
+}
+
+/// An atom of a circuit that reads a memory.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Reader {
+    pub circuit: usize,
+    pub atom: usize,
+}
+
+#[derive(Clone)]
+pub(super) struct Memory {
+    pub spec: Arc<Spec>,
+    pub interest: u64,
+    pub table: Table,
+    pub origins: Vec<Origin>,
+    /// Rows that match now.
+    pub live: usize,
+    /// Rows whose state was touched in the present round, and in the present transaction.
+    pub round: Vec<Row>,
+    pub transaction: Vec<Row>,
+    pub users: usize,
+    pub readers: Vec<Reader>,
+    /// Columns whose values are containers that rules look inside, with a count of users.
+    pub feeds: Vec<(usize, usize)>,
+    /// A row has changed from `1` to `1.0` or the like in this transaction.
+    pub respelled: bool,
+    /// The first failure of a guard or a computed column.
+    pub failure: Option<String>,
+    estimates: Vec<(Columns, usize, f32)>,
+}
+
+impl Memory {
+    pub fn new(spec: Arc<Spec>) -> Self {
+        Self {
+            interest: spec.interest(),
+            table: Table::new(spec.width()),
+            spec,
+            origins: Vec::new(),
+            live: 0,
+            round: Vec::new(),
+            transaction: Vec::new(),
+            users: 0,
+            readers: Vec::new(),
+            feeds: Vec::new(),
+            respelled: false,
+            failure: None,
+            estimates: Vec::new(),
+        }
+    }
+
+    /// Applies the guards and appends the computed columns. The error is set on a failure worth a warning.
+    #[inline]
+    pub fn complete(&self, values: &mut Values, env: &mut Env<'_>) -> Result<bool, crate::value::Failure> {
+        for guard in &self.spec.guards {
+            if !guard.holds(values, env)? {
+                return Ok(false);
+            }
+        }
+        for (value, binding) in &self.spec.computed {
+            match (value.eval(values, env), binding) {
+                (Ok(word), _) => values.push(word),
+                (Err(_), Binding::Lifted) => values.push(Word::NONE),
+                (Err(failure), _) => return Err(failure),
+            }
+        }
+        Ok(true)
+    }
+
+    /// Marks a row as matching or not, and lists it as touched.
+    #[inline]
+    pub fn set_now(&mut self, row: Row, now: bool) {
+        let meta = self.table.meta_mut(row);
+        let old = *meta;
+        *meta = old & !NOW | u64::from(now) | IN_ROUND | IN_TRANSACTION;
+        self.live = if now { self.live + 1 } else { self.live - 1 };
+        if old & IN_ROUND == 0 {
+            self.round.push(row);
+        }
+        if old & IN_TRANSACTION == 0 {
+            self.transaction.push(row);
+        }
+    }
+
+    #[inline]
+    pub fn end_round(&mut self) {
+        for row in self.round.drain(..) {
+            let meta = self.table.meta_mut(row);
+            *meta = *meta & !(BEFORE | IN_ROUND) | (*meta & NOW) << 1;
+        }
+    }
+
+    /// Settles a touched row at the end of the transaction. Tells whether it stays.
+    #[inline]
+    pub fn settle(&mut self, row: Row) -> bool {
+        let meta = self.table.meta_mut(row);
+        *meta = *meta & !IN_TRANSACTION | BEGIN;
+        *meta & NOW != 0
+    }
+
+    /// Whether `row` matches now and did not in `past`, or the other way round.
+    #[inline]
+    pub fn change(&self, row: Row, past: u64) -> Option<bool> {
+        let meta = self.table.meta(row);
+        ((meta & NOW != 0) != (meta & past != 0)).then_some(meta & NOW != 0)
+    }
+
+    /// Whether `row` matches now and is still the row that it was at `time`.
+    #[inline]
+    pub fn holds_since(&self, row: Row, time: u64) -> bool {
+        self.table.meta(row) & NOW != 0 && self.table.stamp(row) <= time
+    }
+
+    /// How many rows a probe on these columns is likely to find.
+    pub fn estimate(&mut self, columns: &[usize], heap: &Heap) -> f32 {
+        let size = self.live;
+        if columns.is_empty() || size <= 1 {
+            return size as f32 * if columns.is_empty() { 1.0 } else { 0.5 };
+        }
+        self.estimates.retain(|known| known.1 <= 2 * size && size <= 2 * known.1);
+        if let Some(known) = self.estimates.iter().find(|known| *known.0 == *columns) {
+            return known.2;
+        }
+        let estimate = self.table.bucket_size(columns, heap);
+        self.estimates.push((columns.into(), size, estimate));
+        estimate
+    }
+}

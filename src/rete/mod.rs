@@ -1,0 +1,42 @@
+//! The RETE network: changes in, matches out.
+//!
+//! Shared alpha memories follow the graph in *rounds*, of which a transaction has one or more. The beta side is
+//! planned hashed joins over those memories, with no stored partial matches. Rules that derive hear of every match
+//! gained or lost in a round; rules that fire are told at commit, and join only when their turn comes.
+
+mod agenda;
+mod aggregate;
+mod alpha;
+mod circuit;
+mod describe;
+mod dispatch;
+mod fired;
+mod join;
+mod lookup;
+mod memory;
+mod network;
+mod ordered;
+mod plan;
+mod planner;
+mod scopes;
+mod table;
+mod tracer;
+mod tuples;
+mod walk;
+mod watch;
+mod wiring;
+
+pub(crate) use join::{Allowance, Overflow};
+pub(crate) use lookup::{Matches, find_once};
+pub(crate) use network::{CircuitId, Deltas, Network, Notice};
+
+/// A join recurses once per item, so a long condition gets a stack to match.
+#[inline]
+fn with_stack_for<T>(condition: &crate::program::Condition, work: impl FnOnce() -> T) -> T {
+    const PER_ITEM: usize = 8 << 10;
+    if condition.items < 24 {
+        return work();
+    }
+    let needed = (condition.items + 64) * PER_ITEM;
+    stacker::maybe_grow(needed, 2 * needed, work)
+}

@@ -1,0 +1,421 @@
+//! The network as the runtime drives it: circuits come and go, rounds are run, transactions end, matches are taken.
+
+use super::aggregate::{Groups, Rounds};
+use super::alpha::Alpha;
+use super::circuit::{Circuit, Role};
+use super::join::{Allowance, Join, Overflow, Search};
+use super::lookup::{Lookup, Matches};
+use super::memory::{BEGIN, NOW, Reader};
+use super::watch::{Context, Entry, Watch};
+use super::{agenda::Agenda, with_stack_for};
+use crate::graph::{Graph, Rank};
+use crate::program::{Aggregate, Condition, Env};
+use crate::value::{Heap, Map, Marks, Word};
+use slab::Slab;
+use std::sync::Arc;
+
+pub(crate) type CircuitId = usize;
+
+/// Something about a circuit that its owner must hear.
+#[derive(Clone, Debug)]
+pub(crate) enum Notice {
+    /// An expression failed, for the first time.
+    Warning(String),
+    /// The circuit is no longer right, and must be removed.
+    Overflow(Overflow),
+}
+
+/// A match gained or lost.
+#[derive(Clone, Copy)]
+pub(crate) struct Delta {
+    pub circuit: CircuitId,
+    pub gained: bool,
+    pub rank: Rank,
+    width: u32,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Deltas {
+    list: Vec<Delta>,
+    frames: Vec<Word>,
+}
+
+impl Deltas {
+    #[inline]
+    fn push(&mut self, circuit: CircuitId, gained: bool, rank: Rank, frame: &[Word]) {
+        self.list.push(Delta { circuit, gained, rank, width: frame.len() as u32 });
+        self.frames.extend_from_slice(frame);
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty()
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = (Delta, &[Word])> {
+        let mut rest = &self.frames[..];
+        self.list.iter().map(move |delta| (*delta, rest.split_off(..delta.width as usize).unwrap_or_default()))
+    }
+
+    pub fn clear(&mut self) {
+        self.list.clear();
+        self.frames.clear();
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Network {
+    pub(super) alpha: Alpha,
+    pub(super) circuits: Slab<Circuit>,
+    /// By the condition's id.
+    lookups: Map<u64, Lookup>,
+    /// For every search but a rule's own.
+    scratch: Search,
+    rounds: Rounds,
+    allowance: Allowance,
+    /// The circuit whose last match is being fired.
+    firing: Option<CircuitId>,
+    due: Vec<Reader>,
+    pub deltas: Deltas,
+    /// Circuits that had no unfired match and now may have.
+    pub woken: Vec<CircuitId>,
+    pub notices: Vec<(CircuitId, Notice)>,
+}
+
+/// A circuit's parts, borrowed beside a [`Context`].
+struct Parts<'c> {
+    watch: &'c mut Watch,
+    aggregates: &'c mut [(Arc<Aggregate>, Watch)],
+    agenda: Option<&'c mut Agenda>,
+    deltas: &'c mut Deltas,
+}
+
+impl Network {
+    pub fn set_allowance(&mut self, allowance: Allowance) {
+        (self.allowance, self.alpha.max_rows) = (allowance, allowance.matches);
+    }
+
+    /// Adds a condition whose matches are to be taken one by one if it `fires`, else followed. Sync before using it.
+    pub fn add(&mut self, condition: Arc<Condition>, fires: bool, heap: &Heap) -> CircuitId {
+        let id = self.circuits.insert(Circuit::new(condition, fires, &mut self.alpha, heap));
+        for (atom, wire) in self.circuits[id].wiring.wires.iter().enumerate() {
+            let memory = &mut self.alpha.memories[wire.memory as usize];
+            memory.readers.push(Reader { circuit: id, atom });
+            self.alpha.failed.extend(memory.failure.is_some().then_some(wire.memory));
+        }
+        id
+    }
+
+    pub fn remove(&mut self, id: CircuitId, heap: &Heap) {
+        let circuit = self.circuits.remove(id);
+        for wire in &circuit.wiring.wires {
+            self.alpha.memories[wire.memory as usize].readers.retain(|reader| reader.circuit != id);
+        }
+        circuit.wiring.disconnect(&mut self.alpha, heap);
+        self.firing = self.firing.filter(|&firing| firing != id);
+        self.woken.retain(|&woken| woken != id);
+        self.notices.retain(|notice| notice.0 != id);
+    }
+
+    /// Runs `work` on a circuit, with its `own` search or the scratch one, and takes note of what went wrong.
+    #[inline(always)]
+    fn with<T>(
+        &mut self,
+        id: CircuitId,
+        own: bool,
+        env: &mut Env<'_>,
+        work: impl FnOnce(Parts<'_>, &mut Context<'_, '_>) -> T,
+    ) -> T {
+        let Circuit { condition, wiring, watch, groups, aggregates, agenda, search, has_warned, .. } =
+            &mut self.circuits[id];
+        let search = if own { search } else { &mut self.scratch };
+        search.fit(condition);
+        let (alpha, rounds, allowance) = (&mut self.alpha, self.rounds, self.allowance);
+        let mut context = Context { alpha, env, condition, wiring, groups, search, rounds, allowance };
+        let parts = Parts { watch, aggregates, agenda: agenda.as_mut(), deltas: &mut self.deltas };
+        let result = with_stack_for(condition, || work(parts, &mut context));
+        if let Some(failure) = search.failure.take().filter(|_| !std::mem::replace(has_warned, true)) {
+            self.notices.push((id, Notice::Warning(failure.into_message())));
+        }
+        if let Some(overflow) = search.overflow.take() {
+            self.notices.push((id, Notice::Overflow(overflow)));
+        }
+        if !own {
+            self.circuits[id].search.work += std::mem::take(&mut self.scratch.work);
+        }
+        result
+    }
+
+    #[inline]
+    pub fn is_behind(&self, graph: &Graph) -> bool {
+        self.alpha.is_behind(graph)
+    }
+
+    /// Catches up with the graph's log, and adds to `deltas`.
+    #[inline]
+    pub fn sync(&mut self, env: &mut Env<'_>) {
+        while self.alpha.is_behind(env.graph) {
+            self.rounds.current += 1;
+            self.alpha.run_round(env);
+            for &memory in &self.alpha.round {
+                for &reader in &self.alpha.memories[memory as usize].readers {
+                    let circuit = &mut self.circuits[reader.circuit];
+                    if circuit.last_round < self.rounds.current && circuit.follows_rounds() {
+                        circuit.last_round = self.rounds.current;
+                        self.due.push(reader);
+                    }
+                }
+            }
+            while let Some(reader) = self.due.pop() {
+                self.follow_round(reader.circuit, env);
+            }
+            self.alpha.end_round();
+        }
+        if !self.alpha.failed.is_empty() || !self.alpha.overflowed.is_empty() {
+            self.pass_on_alpha_notices();
+        }
+    }
+
+    fn follow_round(&mut self, id: CircuitId, env: &mut Env<'_>) {
+        let following = self.circuits[id].following;
+        self.with(id, false, env, |parts, context| {
+            for (aggregate, watch) in parts.aggregates {
+                if !context.groups[aggregate.index].borrow().is_empty() {
+                    watch.changes(context, false, |join, gained, _| {
+                        join.update_group(aggregate, gained);
+                        true
+                    });
+                }
+            }
+            if following {
+                let (width, known) = (context.condition.frame, parts.deltas.list.len());
+                parts.watch.changes(context, true, |join, gained, rank| {
+                    parts.deltas.push(id, gained, rank, &join.search.frame[..width]);
+                    join.may_hold(parts.deltas.list.len() - known)
+                });
+            }
+        });
+    }
+
+    #[cold]
+    fn pass_on_alpha_notices(&mut self) {
+        for memory in self.alpha.failed.drain(..).map(|memory| &self.alpha.memories[memory as usize]) {
+            for reader in &memory.readers {
+                if !std::mem::replace(&mut self.circuits[reader.circuit].has_warned, true) {
+                    self.notices.push((reader.circuit, Notice::Warning(memory.failure.clone().unwrap_or_default())));
+                }
+            }
+        }
+        for memory in self.alpha.overflowed.drain(..).map(|memory| &self.alpha.memories[memory as usize]) {
+            self.notices
+                .extend(memory.readers.iter().map(|reader| (reader.circuit, Notice::Overflow(Overflow::Matches))));
+        }
+    }
+
+    /// Starts or stops following a circuit. Its present matches go to `deltas`, as gained or as lost.
+    pub fn follow(&mut self, id: CircuitId, following: bool, env: &mut Env<'_>) {
+        if std::mem::replace(&mut self.circuits[id].following, following) != following {
+            self.list(id, following, env);
+        }
+    }
+
+    pub fn is_followed(&self, id: CircuitId) -> bool {
+        self.circuits[id].following
+    }
+
+    pub fn is_ready(&self, id: CircuitId) -> bool {
+        self.circuits[id].agenda.as_ref().is_some_and(|agenda| agenda.ready)
+    }
+
+    pub fn has_fired(&self, id: CircuitId) -> bool {
+        self.firing == Some(id) || self.circuits[id].agenda.as_ref().is_some_and(|agenda| !agenda.fired.is_empty())
+    }
+
+    /// Stops following a circuit without a word about its matches.
+    pub fn abandon(&mut self, id: CircuitId) {
+        self.circuits[id].following = false;
+    }
+
+    /// Adds a circuit's present matches to `deltas`.
+    pub fn list(&mut self, id: CircuitId, gained: bool, env: &mut Env<'_>) {
+        self.with(id, false, env, |parts, context| {
+            let (width, known) = (context.condition.frame, parts.deltas.list.len());
+            let plan = parts.watch.plan(Entry::Nothing, context);
+            let mut join = context.join(NOW);
+            join.ranked = true;
+            join.run(&plan.steps, &mut |join, rank| {
+                parts.deltas.push(id, gained, rank, &join.search.frame[..width]);
+                join.may_hold(parts.deltas.list.len() - known)
+            });
+        });
+    }
+
+    /// The frame of a rule's next unfired match. Only between transactions.
+    #[inline]
+    pub fn next_match(&mut self, id: CircuitId, env: &mut Env<'_>) -> Option<&[Word]> {
+        let found = self
+            .with(id, true, env, |parts, context| parts.agenda.is_some_and(|agenda| agenda.next(parts.watch, context)));
+        found.then(|| &self.circuits[id].search.frame[..])
+    }
+
+    /// The match last taken has not fired after all.
+    pub fn put_back(&mut self, id: CircuitId) {
+        self.circuits[id].agenda.iter_mut().for_each(Agenda::start_afresh);
+    }
+
+    /// The present transaction is the firing of the match last taken.
+    #[inline]
+    pub fn fire(&mut self, id: CircuitId) {
+        self.firing = Some(id);
+    }
+
+    #[inline]
+    fn record_firing(&mut self, env: &Env<'_>) {
+        if let Some(circuit) = self.firing.take().map(|id| &mut self.circuits[id])
+            && let Some(agenda) = &mut circuit.agenda
+        {
+            agenda.fired.record(&circuit.search, self.alpha.clock, &self.alpha.memories, env);
+        }
+    }
+
+    /// Ends the transaction, after a sync: rules that fire hear of the net change.
+    #[inline]
+    pub fn commit(&mut self, env: &mut Env<'_>) {
+        self.record_firing(env);
+        let mut respelled = Vec::new();
+        for memory in self.alpha.transaction.iter().map(|&memory| &self.alpha.memories[memory as usize]) {
+            let (mut born, mut changed) = (0, false);
+            for now in memory.transaction.iter().filter_map(|&row| memory.change(row, BEGIN)) {
+                (born, changed) = (born + usize::from(now), true);
+            }
+            for &reader in &memory.readers {
+                let circuit = &mut self.circuits[reader.circuit];
+                let Some(agenda) = &mut circuit.agenda else { continue };
+                respelled.extend((memory.respelled && circuit.minds_spelling).then_some(reader.circuit));
+                match circuit.roles[reader.atom] {
+                    Role::Top(top) if changed => {
+                        if agenda.rows_changed(top, memory, born) && !std::mem::replace(&mut agenda.ready, true) {
+                            self.woken.push(reader.circuit);
+                        }
+                    }
+                    Role::Traced(tracer) if changed && agenda.minds_inner_changes() => {
+                        self.due.push(Reader { atom: tracer, ..reader })
+                    }
+                    _ => {}
+                }
+            }
+        }
+        while let Some(Reader { circuit, atom: tracer }) = self.due.pop() {
+            self.revisit(circuit, env, |agenda, watch, context| agenda.inner_changed(tracer, watch, context));
+        }
+        for circuit in respelled {
+            self.revisit(circuit, env, |agenda, watch, context| {
+                agenda.fired.revise(None, watch, context);
+                agenda.start_afresh();
+                true
+            });
+        }
+        self.alpha.end_transaction(env);
+        self.rounds.first_of_transaction = self.rounds.current + 1;
+    }
+
+    /// `work` tells whether the rule may now have an unfired match.
+    fn revisit(
+        &mut self,
+        id: CircuitId,
+        env: &mut Env<'_>,
+        work: impl FnOnce(&mut Agenda, &mut Watch, &mut Context<'_, '_>) -> bool,
+    ) {
+        let wakes = self.with(id, false, env, |parts, context| {
+            parts
+                .agenda
+                .is_some_and(|agenda| work(agenda, parts.watch, context) && !std::mem::replace(&mut agenda.ready, true))
+        });
+        self.woken.extend(wakes.then_some(id));
+    }
+
+    /// The identities of a rule's fired matches that still hold. After a sync.
+    pub fn fired(&mut self, id: CircuitId, env: &mut Env<'_>) -> Vec<Vec<Word>> {
+        if self.firing == Some(id) {
+            self.record_firing(env);
+        }
+        self.with(id, false, env, |parts, context| {
+            let Some(agenda) = parts.agenda else { return Vec::new() };
+            let identity = |entry| {
+                let holds = agenda.fired.check(entry, parts.watch, context);
+                holds.then(|| context.condition.identity().map(|slot| context.search.frame[slot as usize]).collect())
+            };
+            agenda.fired.table.rows().filter_map(identity).collect()
+        })
+    }
+
+    /// Counts the match with this identity as fired, if it holds. Only between transactions.
+    pub fn restore(&mut self, id: CircuitId, identity: &[Word], env: &mut Env<'_>) {
+        self.revisit(id, env, |agenda, watch, context| {
+            context
+                .condition
+                .identity()
+                .zip(identity)
+                .for_each(|(slot, &word)| context.search.frame[slot as usize] = word);
+            let (time, plan) = (context.alpha.clock, watch.plan(Entry::Identity, context));
+            context.join(NOW).run(&plan.steps, &mut |join, _| {
+                agenda.fired.record(join.search, time, join.memories, &join.env);
+                agenda.start_afresh();
+                false
+            });
+            false
+        });
+    }
+
+    /// Plans a lookup if it is new. Tells whether it reads memories, which need a sync first.
+    #[inline]
+    pub fn prepare(&mut self, condition: &Condition, lasting: bool, heap: &Heap) -> bool {
+        let lookup =
+            self.lookups.entry(condition.id).or_insert_with(|| Lookup::new(condition, &mut self.alpha, heap, lasting));
+        !lookup.memories.is_empty()
+    }
+
+    /// All matches of a prepared lookup. `frame` holds the slots that it is given.
+    pub fn find(&mut self, condition: &Condition, frame: &[Word], env: &mut Env<'_>) -> Result<Matches, Overflow> {
+        self.scratch.fit(condition);
+        self.scratch.frame[..condition.frame].copy_from_slice(&frame[..condition.frame]);
+        let env = Env { graph: env.graph, heap: env.heap };
+        let mut join = Join::new(env, &self.alpha.memories, &mut self.scratch, self.allowance);
+        let found = with_stack_for(condition, || self.lookups[&condition.id].run(condition, &mut join, usize::MAX));
+        self.scratch.work = 0;
+        found
+    }
+
+    pub fn forget(&mut self, condition: &Condition) {
+        let memories = self.lookups.remove(&condition.id).into_iter().flat_map(|lookup| lookup.memories);
+        memories.for_each(|memory| self.alpha.release(memory));
+    }
+
+    /// The rows that a circuit's joins have looked at.
+    pub fn work(&self, id: CircuitId) -> u64 {
+        self.circuits[id].search.work
+    }
+
+    /// The number of circuits and of alpha memories.
+    #[cfg(test)]
+    pub fn size(&self) -> (usize, usize) {
+        (self.circuits.len(), self.alpha.memories.len())
+    }
+
+    /// Only while no circuit is followed.
+    pub fn forget_ranks(&mut self) {
+        self.alpha.forget_ranks();
+    }
+
+    /// Marks the words that the network needs, and drops those that it can compute again.
+    pub fn mark(&mut self, marks: &mut Marks) {
+        self.alpha.mark(marks);
+        for (_, circuit) in &mut self.circuits {
+            circuit.groups.fill(Groups::default().into());
+            circuit.agenda.iter().for_each(|agenda| agenda.mark(marks));
+            let trail = circuit.search.trail.iter().flat_map(|position| &position.values);
+            marks.all(circuit.search.frame.iter().chain(trail).copied());
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! A condition in the order in which it will be evaluated: the beta network of one rule, from one point of entry.
+
+use super::memory::Memory;
+use crate::program::{Aggregate, Atom, Binding, Expr, Slot};
+use crate::value::{Heap, Word};
+use slab::Slab;
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+/// What to do with a value that a step yields for a slot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Op {
+    Set,
+    Check,
+    /// Check, and then take this spelling.
+    Respell,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Output {
+    pub column: u32,
+    pub slot: Slot,
+    pub op: Op,
+}
+
+pub(super) type Outputs = SmallVec<[Output; 4]>;
+
+impl Output {
+    #[inline(always)]
+    pub fn apply(self, value: Word, frame: &mut [Word], heap: &Heap) -> bool {
+        let slot = &mut frame[self.slot as usize];
+        if self.op != Op::Set && !heap.same(*slot, value) {
+            return false;
+        }
+        if self.op != Op::Check {
+            *slot = value;
+        }
+        true
+    }
+}
+
+#[inline(always)]
+pub(super) fn apply_all(outputs: &[Output], values: &[Word], frame: &mut [Word], heap: &Heap) -> bool {
+    outputs.iter().all(|output| output.apply(values[output.column as usize], frame, heap))
+}
+
+/// Where an atom stands, which decides the rows that it may use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Standing {
+    /// Inside `Not`, `Or` and the like.
+    Inner,
+    Top,
+    /// At the top, and before the atom of the seed row.
+    Early,
+}
+
+#[derive(Debug)]
+pub(super) struct Scan {
+    pub atom: usize,
+    pub memory: usize,
+    pub index: usize,
+    pub key: SmallVec<[Slot; 4]>,
+    pub outputs: Outputs,
+    pub standing: Standing,
+}
+
+/// Where in the graph itself the candidates for an atom come from.
+#[derive(Debug)]
+pub(super) enum Anchor {
+    Element(Expr),
+    EdgesAt(Expr),
+    /// The atom's place.
+    Contents,
+}
+
+#[derive(Debug)]
+pub(super) enum Step {
+    /// The one row that the search starts from.
+    Seed(Scan),
+    Scan(Scan),
+    /// A scan in the order of the first `OrderBy` key, which the agenda drives. `index` numbers an ordered index.
+    Sorted(Scan),
+    Test(Arc<Expr>),
+    Bind(Arc<Expr>, Output, Binding),
+    Each(Arc<Expr>, Output),
+    Exists {
+        negated: bool,
+        steps: Vec<Step>,
+    },
+    Or {
+        branches: Vec<Vec<Step>>,
+        outputs: Outputs,
+    },
+    Aggregate {
+        aggregate: Arc<Aggregate>,
+        steps: Vec<Step>,
+        output: Output,
+    },
+    /// Matches the atom on the graph, with no memory. Column 0 is the element.
+    Walk {
+        atom: Arc<Atom>,
+        anchor: Anchor,
+        outputs: Outputs,
+    },
+    /// Checks the atom's place on the graph, or with an output lists its containers.
+    Place {
+        atom: Arc<Atom>,
+        output: Option<Output>,
+    },
+}
+
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub steps: Vec<Step>,
+    /// The matches expected from one run.
+    pub yield_estimate: f32,
+    /// For each memory that the order depended on, the sizes between which it still stands.
+    pub assumptions: Vec<(usize, std::ops::RangeInclusive<usize>)>,
+}
+
+impl Plan {
+    /// Wide enough that planning again always follows a good many changes.
+    pub fn assumption(memory: usize, size: usize) -> (usize, std::ops::RangeInclusive<usize>) {
+        (memory, (size / 8).saturating_sub(4)..=3 * size + 4)
+    }
+
+    #[inline]
+    pub fn is_current(&self, memories: &Slab<Memory>) -> bool {
+        self.assumptions.iter().all(|(memory, sizes)| sizes.contains(&memories[*memory].live))
+    }
+}

@@ -1,0 +1,352 @@
+//! Puts a condition in order. Filters run as soon as they can; then comes the pattern that is expected to yield the
+//! fewest rows, and never one that is unconnected to what is bound while a connected one remains.
+
+use super::alpha::Alpha;
+use super::memory::{Site, Spec};
+use super::plan::{Anchor, Op, Output, Outputs, Plan, Scan, Standing, Step};
+use super::table::Columns;
+use super::wiring::{Wire, Wiring};
+use crate::program::{Atom, Binding, Body, Clause, Expr, Field, Item, Place, Slot};
+use crate::value::{Heap, deep};
+use std::sync::Arc;
+
+/// Up to this many items, every pattern is tried as the first.
+const EXHAUSTIVE: usize = 12;
+/// A scan that yields more than this is worth doing in sorted order.
+const WIDE: f32 = 6.0;
+
+/// How atoms get at their elements.
+pub(super) enum Access<'a> {
+    Wired(&'a Wiring),
+    /// By walking the graph where something is known, else through memories, which are added to the list.
+    /// With `lasting`, the plan will run many times.
+    Direct {
+        memories: &'a mut Vec<u32>,
+        lasting: bool,
+    },
+}
+
+/// What is known of each slot at a point in a plan.
+#[derive(Clone)]
+pub(super) struct Known {
+    bound: Vec<bool>,
+    /// Its owner has given it its spelling.
+    spelled: Vec<bool>,
+}
+
+impl Known {
+    pub fn new(frame: usize) -> Self {
+        Self { bound: vec![false; frame], spelled: vec![false; frame] }
+    }
+
+    pub fn bind(&mut self, slots: impl IntoIterator<Item = Slot>, spelled: bool) {
+        for slot in slots {
+            self.bound[slot as usize] = true;
+            self.spelled[slot as usize] |= spelled;
+        }
+    }
+
+    fn has(&self, slot: Slot) -> bool {
+        self.bound[slot as usize]
+    }
+
+    fn allows(&self, item: &Item) -> bool {
+        item.needs.iter().all(|&slot| self.has(slot)) && item.spelled.iter().all(|&slot| self.spelled[slot as usize])
+    }
+
+    fn output(&mut self, column: usize, slot: Slot, owns: bool) -> Output {
+        let op = if !self.has(slot) {
+            Op::Set
+        } else if owns {
+            Op::Respell
+        } else {
+            Op::Check
+        };
+        self.bind([slot], owns);
+        Output { column: column as u32, slot, op }
+    }
+
+    fn outputs(&mut self, columns: &[(Slot, bool)]) -> Outputs {
+        columns.iter().enumerate().map(|(column, &(slot, owns))| self.output(column, slot, owns)).collect()
+    }
+}
+
+/// An item's expected yield, and whether it uses something that is bound.
+#[derive(Clone, Copy)]
+struct Cost {
+    rows: f32,
+    connected: bool,
+}
+
+impl Cost {
+    fn is_cross_product(self) -> bool {
+        !self.connected && self.rows > 1.0
+    }
+}
+
+struct Ordering<'i> {
+    items: Vec<(&'i Item, f32)>,
+    work: f32,
+    rows: f32,
+}
+
+pub(super) struct Planner<'a> {
+    alpha: &'a mut Alpha,
+    heap: &'a Heap,
+    access: Access<'a>,
+    /// The atom whose row is given.
+    pub seed: Option<usize>,
+    /// The slot of the first `OrderBy` key.
+    pub sorted_by: Option<Slot>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(alpha: &'a mut Alpha, heap: &'a Heap, access: Access<'a>) -> Self {
+        Self { alpha, heap, access, seed: None, sorted_by: None }
+    }
+
+    fn wire(&self, atom: &Atom) -> Option<&'a Wire> {
+        if let Access::Wired(wiring) = self.access { Some(&wiring.wires[atom.index]) } else { None }
+    }
+
+    pub fn plan(mut self, items: &[&Item], known: Known) -> Plan {
+        let (steps, yield_estimate) = self.steps(items, known, true);
+        let inner = items.iter().flat_map(|item| item.bodies()).flat_map(|body| body.walk());
+        let atoms = items.iter().copied().chain(inner).filter_map(Item::atom);
+        let memories = atoms.filter(|atom| Some(atom.index) != self.seed).filter_map(|atom| self.wire(atom));
+        let assume =
+            |wire: &Wire| Plan::assumption(wire.memory as usize, self.alpha.memories[wire.memory as usize].live);
+        Plan { assumptions: memories.map(assume).collect(), steps, yield_estimate }
+    }
+
+    fn inner(&mut self, body: &Body, known: Known) -> Vec<Step> {
+        deep(|| self.steps(&body.items.iter().collect::<Vec<_>>(), known, false).0)
+    }
+
+    fn steps(&mut self, items: &[&Item], mut known: Known, top: bool) -> (Vec<Step>, f32) {
+        let is_absorbed = |item: &Item| matches!(self.access, Access::Wired(wiring) if wiring.absorbed[item.index]);
+        let items: Vec<&Item> = items.iter().copied().filter(|item| !is_absorbed(item)).collect();
+        let is_seed = |item: &&Item| top && item.atom().is_some_and(|atom| Some(atom.index) == self.seed);
+        let mut best = self.order(&items, known.clone(), items.iter().copied().find(is_seed), top);
+        if top && self.seed.is_none() && self.sorted_by.is_none() && items.len() <= EXHAUSTIVE && best.work > 16.0 {
+            for &first in items.iter().filter(|item| item.atom().is_some()) {
+                let other = self.order(&items, known.clone(), Some(first), top);
+                if other.work < 0.5 * best.work {
+                    best = other;
+                }
+            }
+        }
+        let mut steps = Vec::new();
+        for (item, rows) in best.items {
+            self.emit(item, &mut known, top, rows, &mut steps);
+        }
+        (steps, best.rows)
+    }
+
+    fn order<'i>(
+        &mut self,
+        items: &[&'i Item],
+        mut known: Known,
+        mut first: Option<&'i Item>,
+        top: bool,
+    ) -> Ordering<'i> {
+        let mut waiting = items.to_vec();
+        let mut order = Ordering { items: Vec::new(), work: 0.0, rows: 1.0 };
+        loop {
+            let is_spent =
+                |item: &Item| matches!(item.clause, Clause::Bind(slot, _, Binding::Implied) if known.has(slot));
+            waiting.retain(|item| !is_spent(item));
+            let forced = first.take().and_then(|first| waiting.iter().position(|item| item.index == first.index));
+            let chosen = match forced {
+                Some(at) if self.seed.is_some() => Some((at, 1.0)),
+                Some(at) => Some((at, self.cost(waiting[at], &known).rows)),
+                None => self.choose(&waiting, &known, top),
+            };
+            let Some((at, rows)) = chosen else { return order };
+            let item = waiting.remove(at);
+            match item.atom().and_then(|atom| self.wire(atom)) {
+                Some(wire) => wire.columns.iter().for_each(|&(slot, owns)| known.bind([slot], owns)),
+                None => item.gives.iter().for_each(|slot| known.bind([*slot], item.owns.contains(slot))),
+            }
+            order.work += order.rows * (1.0 + rows);
+            order.rows *= rows.max(0.1);
+            order.items.push((item, rows));
+        }
+    }
+
+    fn choose(&mut self, waiting: &[&Item], known: &Known, top: bool) -> Option<(usize, f32)> {
+        let ready = || waiting.iter().copied().enumerate().filter(|(_, item)| known.allows(item));
+        let is_cheap = |item: &Item| matches!(item.clause, Clause::Test(_) | Clause::Bind(..));
+        let is_filter = |item: &Item| match item.clause {
+            Clause::Exists { .. } => true,
+            Clause::Or(_) | Clause::Each(..) => item.gives.iter().all(|&slot| known.has(slot)),
+            _ => false,
+        };
+        if let Some((at, _)) =
+            ready().find(|(_, item)| is_cheap(item)).or_else(|| ready().find(|(_, item)| is_filter(item)))
+        {
+            return Some((at, 1.0));
+        }
+        let costs: Vec<(usize, Cost)> = ready().map(|(at, item)| (at, self.cost(item, known))).collect();
+        let cheapest = |costs: &mut dyn Iterator<Item = &(usize, Cost)>| {
+            costs
+                .copied()
+                .min_by(|a, b| a.1.is_cross_product().cmp(&b.1.is_cross_product()).then(a.1.rows.total_cmp(&b.1.rows)))
+        };
+        let best = cheapest(&mut costs.iter())?;
+        let sorted_by = self.sorted_by.filter(|&slot| top && !known.has(slot) && best.1.rows > WIDE);
+        let sorts = |entry: &&(usize, Cost)| {
+            let binds_key = waiting[entry.0].atom().is_some()
+                && sorted_by.is_some_and(|slot| waiting[entry.0].gives.contains(&slot));
+            binds_key && (entry.1.connected || !best.1.connected)
+        };
+        let (at, cost) = cheapest(&mut costs.iter().filter(sorts)).unwrap_or(best);
+        Some((at, cost.rows))
+    }
+
+    fn cost(&mut self, item: &Item, known: &Known) -> Cost {
+        match &item.clause {
+            Clause::Atom(atom) => match self.wire(atom) {
+                Some(wire) => {
+                    let key = key_columns(&wire.columns, known, atom.place.slot().is_some());
+                    let rows = self.alpha.memories[wire.memory as usize].estimate(&key, self.heap);
+                    Cost { rows, connected: !key.is_empty() }
+                }
+                None => self.direct(atom, known).1,
+            },
+            Clause::Or(branches) => branches.iter().fold(Cost { rows: 0.0, connected: true }, |sum, branch| {
+                let costs =
+                    branch.items.iter().filter(|inner| inner.atom().is_some()).map(|inner| self.cost(inner, known));
+                let least =
+                    costs.min_by(|a, b| a.rows.total_cmp(&b.rows)).unwrap_or(Cost { rows: 1.0, connected: true });
+                Cost { rows: sum.rows + least.rows, connected: sum.connected && least.connected }
+            }),
+            Clause::Each(..) => Cost { rows: 8.0, connected: true },
+            _ => Cost { rows: 1.05, connected: true },
+        }
+    }
+
+    /// With no memory to measure, the kind of anchor stands in for an estimate.
+    fn direct(&self, atom: &Atom, known: &Known) -> (Option<Anchor>, Cost) {
+        let pattern = &atom.pattern;
+        let value_of = |field: Field| {
+            let mut slots = pattern.columns.iter().zip(&atom.columns).filter(|column| *column.0 == field);
+            pattern
+                .tested(field)
+                .map(Expr::Const)
+                .or(slots.find(|column| known.has(*column.1)).map(|column| Expr::Slot(*column.1)))
+        };
+        let in_known = atom.place.slot().is_some_and(|slot| known.has(slot));
+        let lasting = matches!(self.access, Access::Direct { lasting: true, .. });
+        let (anchor, rows) = if known.has(atom.element) {
+            (Some(Anchor::Element(Expr::Slot(atom.element))), 0.5)
+        } else if let Some(name) = value_of(Field::Name).filter(|_| !pattern.kinds.has_edges()) {
+            (Some(Anchor::Element(name)), 0.9)
+        } else if let Some(end) = value_of(Field::From).or_else(|| value_of(Field::To)) {
+            (Some(Anchor::EdgesAt(end)), 4.0)
+        } else if in_known && matches!(atom.place, Place::Member(_)) {
+            (Some(Anchor::Contents), 8.0)
+        } else if atom.columns.iter().any(|&slot| known.has(slot)) {
+            (None, 10.0)
+        } else if in_known {
+            (Some(Anchor::Contents), 50.0)
+        } else {
+            let fixed = matches!(atom.place, Place::InsideFixed(_));
+            let named = pattern.tested(Field::Name).is_some();
+            let narrowing = (1 + 4 * pattern.tests.len() + pattern.fields().count()) as f32
+                * if fixed || named { 8.0 } else { 1.0 };
+            return ((fixed && !lasting).then_some(Anchor::Contents), Cost { rows: 1e4 / narrowing, connected: false });
+        };
+        (anchor, Cost { rows, connected: true })
+    }
+
+    fn emit(&mut self, item: &Item, known: &mut Known, top: bool, rows: f32, steps: &mut Vec<Step>) {
+        let output = |known: &mut Known, column, slot| known.output(column, slot, item.owns.contains(&slot));
+        steps.push(match &item.clause {
+            Clause::Atom(atom) => match self.wire(atom) {
+                Some(wire) => self.scan(atom, wire, known, top, rows),
+                None => return self.emit_direct(item, atom, known, steps),
+            },
+            Clause::Test(test) => Step::Test(test.clone()),
+            Clause::Bind(slot, value, binding) => Step::Bind(value.clone(), output(known, 0, *slot), *binding),
+            Clause::Each(slot, list) => Step::Each(list.clone(), output(known, 0, *slot)),
+            Clause::Exists { negated, body } => {
+                Step::Exists { negated: *negated, steps: self.inner(body, known.clone()) }
+            }
+            Clause::Aggregate(aggregate) => {
+                let steps = self.inner(&aggregate.body, known.clone());
+                Step::Aggregate { aggregate: aggregate.clone(), steps, output: output(known, 0, aggregate.result) }
+            }
+            Clause::Or(branches) => {
+                let mut inside = known.clone();
+                item.gives.iter().for_each(|&slot| inside.spelled[slot as usize] = false);
+                let branches = branches.iter().map(|branch| self.inner(branch, inside.clone())).collect();
+                let outputs =
+                    item.gives.iter().enumerate().map(|(column, &slot)| output(known, column, slot)).collect();
+                Step::Or { branches, outputs }
+            }
+        });
+    }
+
+    fn scan(&mut self, atom: &Atom, wire: &Wire, known: &mut Known, top: bool, rows: f32) -> Step {
+        let memory = &mut self.alpha.memories[wire.memory as usize];
+        let key = key_columns(&wire.columns, known, memory.spec.has_container());
+        let sorted_by = self.sorted_by.filter(|&slot| top && rows > WIDE && !known.has(slot));
+        let standing = match self.seed {
+            _ if !top => Standing::Inner,
+            Some(seed) if atom.index < seed => Standing::Early,
+            _ => Standing::Top,
+        };
+        let key_slots = key.iter().map(|&column| wire.columns[column].0).collect();
+        let outputs = known.outputs(&wire.columns);
+        let mut scan =
+            Scan { atom: atom.index, memory: wire.memory as usize, index: 0, key: key_slots, outputs, standing };
+        if top && self.seed == Some(atom.index) {
+            return Step::Seed(scan);
+        }
+        if let Some(by) = wire.columns.iter().position(|column| Some(column.0) == sorted_by) {
+            return Step::Sorted(Scan { index: memory.table.order(&key, by), ..scan });
+        }
+        // The probe has checked the key already.
+        scan.outputs.retain(|output| {
+            let is_key = key.contains(&(output.column as usize));
+            if is_key && output.op == Op::Respell {
+                output.op = Op::Set;
+            }
+            !is_key || output.op == Op::Set
+        });
+        Step::Scan(Scan { index: memory.table.index(&key), ..scan })
+    }
+
+    fn emit_direct(&mut self, item: &Item, atom: &Arc<Atom>, known: &mut Known, steps: &mut Vec<Step>) {
+        let columns = Wire::columns_of(item, atom, None);
+        let is_placed = match (self.direct(atom, known).0, &mut self.access) {
+            (Some(anchor), _) => {
+                let is_placed = matches!(anchor, Anchor::Contents);
+                steps.push(Step::Walk { atom: atom.clone(), anchor, outputs: known.outputs(&columns) });
+                is_placed
+            }
+            (None, access) => {
+                let site =
+                    if let Place::InsideFixed(name) = atom.place { Site::InsideFixed(name) } else { Site::Anywhere };
+                let memory = self.alpha.acquire(Spec::plain(atom.pattern.clone(), site));
+                if let Access::Direct { memories, .. } = access {
+                    memories.push(memory);
+                }
+                steps.push(self.scan(atom, &Wire { memory, columns }, known, false, 0.0));
+                site != Site::Anywhere
+            }
+        };
+        if !is_placed && atom.place != Place::Anywhere {
+            let output = atom.place.slot().filter(|&slot| !known.has(slot)).map(|slot| known.output(0, slot, true));
+            steps.push(Step::Place { atom: atom.clone(), output });
+        }
+        known.bind(item.owns.iter().copied(), true);
+    }
+}
+
+/// The bound columns; but the element, with its container, is key enough.
+fn key_columns(columns: &[(Slot, bool)], known: &Known, has_container: bool) -> Columns {
+    let useful = if known.has(columns[0].0) { 1 + usize::from(has_container) } else { columns.len() };
+    (0..useful).filter(|&column| known.has(columns[column].0)).collect()
+}

@@ -1,0 +1,275 @@
+//! A conjunction under observation: its plans from each point of entry, and the exact change to its matches in a round.
+
+use super::aggregate::{Groups, Rounds};
+use super::alpha::Alpha;
+use super::join::{Allowance, Join, Search};
+use super::memory::{BEFORE, NOW};
+use super::plan::Plan;
+use super::planner::{Access, Known, Planner};
+use super::table::Row;
+use super::tracer::{Tracer, tracers};
+use super::tuples::keep_distinct;
+use super::wiring::Wiring;
+use crate::graph::Rank;
+use crate::program::{Body, Condition, Env, Item, Slot};
+use crate::value::{Set, Word};
+use std::cell::RefCell;
+use std::sync::Arc;
+
+/// What a search is given to start from.
+#[derive(Clone, Copy)]
+pub(super) enum Entry {
+    Nothing,
+    /// A match's identity.
+    Identity,
+    /// The rows and values of a match, to see whether its other conditions still hold.
+    Match,
+    /// A row of the atom with this position among the top ones.
+    Row(usize),
+    /// A row of this tracer's atom, to find its outputs.
+    Trace(usize),
+    /// This tracer's outputs.
+    Traced(usize),
+    /// The same, to evaluate only the item that the tracer is in.
+    Outer(usize),
+}
+
+/// What every search of one circuit needs.
+pub(super) struct Context<'c, 'e> {
+    pub alpha: &'c mut Alpha,
+    pub env: &'c mut Env<'e>,
+    pub condition: &'c Condition,
+    pub wiring: &'c Wiring,
+    pub groups: &'c [RefCell<Groups>],
+    pub search: &'c mut Search,
+    pub rounds: Rounds,
+    pub allowance: Allowance,
+}
+
+impl Context<'_, '_> {
+    /// A join that sees the rows with the flag `view`.
+    #[inline]
+    pub fn join(&mut self, view: u64) -> Join<'_> {
+        let env = Env { graph: self.env.graph, heap: self.env.heap };
+        let mut join = Join::new(env, &self.alpha.memories, self.search, self.allowance);
+        (join.groups, join.rounds, join.flags) = (self.groups, self.rounds, [view; 3]);
+        join
+    }
+
+    #[inline]
+    pub fn memory(&self, atom: usize) -> usize {
+        self.wiring.wires[atom].memory as usize
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Watch {
+    body: Arc<Body>,
+    /// The atoms at the top of the body.
+    pub tops: Vec<usize>,
+    pub tracers: Vec<Tracer>,
+    /// The slot by which the plans should yield matches in order.
+    pub sorted_by: Option<Slot>,
+    plans: Vec<Option<Arc<Plan>>>,
+    /// The outputs that `trace` found, and a word to keep each tuple from being empty.
+    traced: Vec<Word>,
+}
+
+impl Watch {
+    pub fn new(body: &Arc<Body>, wiring: &Wiring) -> Self {
+        let (tops, tracers): (Vec<usize>, _) = (body.atoms().map(|atom| atom.index).collect(), tracers(body, wiring));
+        let plans = vec![None; 3 + tops.len() + 3 * tracers.len()];
+        Self { body: body.clone(), tops, tracers, sorted_by: None, plans, traced: Vec::new() }
+    }
+
+    #[inline]
+    fn place(&self, entry: Entry) -> usize {
+        let after_rows = 3 + self.tops.len();
+        match entry {
+            Entry::Nothing => 0,
+            Entry::Identity => 1,
+            Entry::Match => 2,
+            Entry::Row(top) => 3 + top,
+            Entry::Trace(tracer) => after_rows + 3 * tracer,
+            Entry::Traced(tracer) => after_rows + 3 * tracer + 1,
+            Entry::Outer(tracer) => after_rows + 3 * tracer + 2,
+        }
+    }
+
+    /// Plans at first use, and again when a memory has grown or shrunk a lot.
+    #[inline]
+    pub fn plan(&mut self, entry: Entry, context: &mut Context<'_, '_>) -> &Arc<Plan> {
+        let place = self.place(entry);
+        if !self.plans[place].as_ref().is_some_and(|plan| plan.is_current(&context.alpha.memories)) {
+            self.plans[place] = Some(Arc::new(self.make_plan(entry, context)));
+        }
+        self.plans[place].as_ref().expect("just planned")
+    }
+
+    #[cold]
+    fn make_plan(&self, entry: Entry, context: &mut Context<'_, '_>) -> Plan {
+        let mut planner = Planner::new(context.alpha, context.env.heap, Access::Wired(context.wiring));
+        let (mut items, mut known): (Vec<&Item>, _) =
+            (self.body.items.iter().collect(), Known::new(context.condition.frame));
+        match entry {
+            Entry::Nothing => {}
+            Entry::Identity => known.bind(context.condition.identity(), false),
+            Entry::Match => {
+                items.retain(|item| item.atom().is_none());
+                items.iter().for_each(|item| known.bind(item.gives.iter().copied(), false));
+                let columns = self.tops.iter().flat_map(|&atom| &context.wiring.wires[atom].columns);
+                columns.for_each(|&(slot, owns)| known.bind([slot], owns));
+            }
+            Entry::Row(top) => planner.seed = Some(self.tops[top]),
+            Entry::Trace(tracer) => {
+                planner.seed = Some(self.tracers[tracer].atom);
+                items = self.body.walk().filter(|item| self.tracers[tracer].path.contains(&item.index)).collect();
+            }
+            Entry::Traced(tracer) => known.bind(self.tracers[tracer].outputs.iter().copied(), false),
+            Entry::Outer(tracer) => {
+                known.bind(self.tracers[tracer].outputs.iter().copied(), false);
+                items = vec![items[self.tracers[tracer].outer]];
+            }
+        }
+        planner.sorted_by =
+            self.sorted_by.filter(|_| matches!(entry, Entry::Nothing | Entry::Row(_) | Entry::Traced(_)));
+        planner.plan(&items, known)
+    }
+
+    /// Finds the distinct outputs of a tracer for its atom's rows that changed since `past` in a `wanted` direction
+    /// (gone, come). Gives how many there are.
+    pub fn trace(&mut self, tracer: usize, past: u64, wanted: [bool; 2], context: &mut Context<'_, '_>) -> usize {
+        let (mut traced, memory) = (std::mem::take(&mut self.traced), context.memory(self.tracers[tracer].atom));
+        traced.clear();
+        self.plan(Entry::Trace(tracer), context);
+        let (plan, outputs) = (self.plans[self.place(Entry::Trace(tracer))].as_ref(), &self.tracers[tracer].outputs);
+        // With no flag asked for, the join sees the rows of both the past and the present.
+        let mut join = context.join(0);
+        let memory = &join.memories[memory];
+        let touched: &[Row] = if past == BEFORE { &memory.round } else { &memory.transaction };
+        let changed =
+            touched.iter().filter(|&&row| memory.change(row, past).is_some_and(|now| wanted[usize::from(now)]));
+        for &row in changed.take(if outputs.is_empty() { 1 } else { usize::MAX }) {
+            join.seed = row;
+            if outputs.is_empty() {
+                traced.push(Word::NONE);
+            } else if let Some(plan) = plan {
+                join.run(&plan.steps, &mut |join, _| {
+                    traced.extend(outputs.iter().map(|&slot| join.search.frame[slot as usize]));
+                    traced.push(Word::NONE);
+                    join.may_hold(traced.len() / (outputs.len() + 1))
+                });
+            }
+        }
+        keep_distinct(&mut traced, outputs.len() + 1, outputs.len(), join.env.heap, |_, _| {});
+        self.traced = traced;
+        self.traced.len() / (outputs.len() + 1)
+    }
+
+    /// One of the tuples that `trace` found.
+    #[inline]
+    pub fn traced(&self, tracer: usize, index: usize) -> &[Word] {
+        let width = self.tracers[tracer].outputs.len();
+        &self.traced[index * (width + 1)..][..width]
+    }
+
+    #[inline]
+    pub fn bind(&self, tracer: usize, values: &[Word], frame: &mut [Word]) {
+        self.tracers[tracer].outputs.iter().zip(values).for_each(|(&slot, &value)| frame[slot as usize] = value);
+    }
+
+    /// Whether the item around a tracer is known to give what it gave in `past`, for the outputs in the frame.
+    pub fn is_unchanged(&mut self, tracer: usize, past: u64, context: &mut Context<'_, '_>) -> bool {
+        if !self.tracers[tracer].complete {
+            return false;
+        }
+        let result = self.body.items[self.tracers[tracer].outer].gives.first().copied();
+        let plan = self.plan(Entry::Outer(tracer), context);
+        let [then, now] = [past, NOW].map(|view| {
+            let (mut join, mut outcome) = (context.join(view), None);
+            join.ranked = past == BEFORE;
+            join.run(&plan.steps, &mut |join, rank| {
+                outcome = Some((rank, result.map(|slot| join.search.frame[slot as usize])));
+                false
+            });
+            outcome
+        });
+        then == now
+    }
+
+    /// Calls `emit` with each match gained and each lost in the present round. A match may be reported as both.
+    pub fn changes(
+        &mut self,
+        context: &mut Context<'_, '_>,
+        ranked: bool,
+        mut emit: impl FnMut(&mut Join<'_>, bool, Rank) -> bool,
+    ) {
+        for top in 0..self.tops.len() {
+            let memory = context.memory(self.tops[top]);
+            if context.alpha.memories[memory].round.is_empty() {
+                continue;
+            }
+            let plan = self.plan(Entry::Row(top), context);
+            let mut join = context.join(NOW);
+            join.ranked = ranked;
+            let memory = &join.memories[memory];
+            for (gained, view) in [(true, NOW), (false, BEFORE)] {
+                // A match with several changed rows is reported from the first of them.
+                join.flags = [view, view, NOW | BEFORE];
+                for &row in memory.round.iter().filter(|&&row| memory.change(row, BEFORE) == Some(gained)) {
+                    join.seed = row;
+                    if !join.run(&plan.steps, &mut |join, rank| emit(join, gained, rank)) {
+                        return;
+                    }
+                }
+            }
+        }
+        if !self.tracers.is_empty() {
+            self.inner_changes(context, ranked, emit);
+        }
+    }
+
+    /// The matches whose own rows stand, but whose inner conditions have changed.
+    fn inner_changes(
+        &mut self,
+        context: &mut Context<'_, '_>,
+        ranked: bool,
+        mut emit: impl FnMut(&mut Join<'_>, bool, Rank) -> bool,
+    ) {
+        let is_touched = |context: &Context<'_, '_>, tracer: &Tracer| {
+            !context.alpha.memories[context.memory(tracer.atom)].round.is_empty()
+        };
+        let touched = self.tracers.iter().filter(|tracer| is_touched(context, tracer)).count();
+        // One tracer's tuples lead to distinct matches, but two tracers can lead to the same.
+        let mut seen = (touched > 1).then(Set::<(bool, Vec<Word>)>::default);
+        let body = seen.is_some().then(|| self.body.clone());
+        for tracer in 0..self.tracers.len() {
+            if !is_touched(context, &self.tracers[tracer]) {
+                continue;
+            }
+            for index in 0..self.trace(tracer, BEFORE, [true; 2], context) {
+                self.bind(tracer, self.traced(tracer, index), &mut context.search.frame);
+                if self.plan(Entry::Traced(tracer), context).yield_estimate > 2.0
+                    && self.is_unchanged(tracer, BEFORE, context)
+                {
+                    continue;
+                }
+                let plan = self.plan(Entry::Traced(tracer), context);
+                let mut join = context.join(NOW);
+                join.ranked = ranked;
+                for (gained, view) in [(true, NOW), (false, BEFORE)] {
+                    join.flags = [view, NOW | BEFORE, NOW | BEFORE];
+                    let finished = join.run(&plan.steps, &mut |join, rank| {
+                        let slots = body.iter().flat_map(|body| &body.items).flat_map(|item| &item.owns);
+                        let identity = slots.map(|&slot| join.env.heap.canonical(join.search.frame[slot as usize]));
+                        seen.as_mut().is_some_and(|seen| !seen.insert((gained, identity.collect())))
+                            || emit(join, gained, rank)
+                    });
+                    if !finished {
+                        return;
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Connects a condition's atoms to alpha memories, and moves into them the tests and keys that need only one row.
+
+use super::alpha::Alpha;
+use super::memory::{Site, Spec};
+use crate::program::{Atom, Binding, Body, Clause, Condition, Expr, Item, Place, Slot};
+use crate::value::{Heap, deep};
+
+/// How one atom reads its memory.
+#[derive(Clone, Default)]
+pub(super) struct Wire {
+    pub memory: u32,
+    /// The slot of each column, and whether the column decides its spelling.
+    pub columns: Vec<(Slot, bool)>,
+}
+
+impl Wire {
+    /// The columns of an atom, with or without its container.
+    pub fn columns_of(item: &Item, atom: &Atom, container: Option<Slot>) -> Vec<(Slot, bool)> {
+        let leading = [atom.element].into_iter().chain(container).map(|slot| (slot, true));
+        let all = leading.chain(atom.columns.iter().copied().zip(atom.written_first.iter().copied()));
+        all.map(|(slot, first)| (slot, first && item.owns.contains(&slot))).collect()
+    }
+
+    pub fn has(&self, slot: Slot) -> bool {
+        self.columns.iter().any(|column| column.0 == slot)
+    }
+
+    fn position(&self, slot: Slot) -> Option<usize> {
+        let owning = self.columns.iter().position(|&column| column == (slot, true));
+        owning.or_else(|| self.columns.iter().position(|column| column.0 == slot))
+    }
+
+    /// The expression over column numbers, if the row is all that it needs.
+    fn absorb(&self, item: &Item, value: &Expr) -> Option<Expr> {
+        let fits = !item.needs.is_empty()
+            && item.needs.iter().all(|&slot| self.has(slot))
+            && item.spelled.iter().all(|&slot| self.columns.contains(&(slot, true)))
+            && value.is_shareable();
+        fits.then(|| value.with_slots(&|slot| self.position(slot).unwrap_or_default() as Slot))
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Wiring {
+    /// By atom.
+    pub wires: Vec<Wire>,
+    /// By item: whether a memory does its work.
+    pub absorbed: Vec<bool>,
+    /// The (memory, column) pairs that give the scopes their roots.
+    feeds: Vec<(u32, usize)>,
+}
+
+impl Wiring {
+    pub fn connect(condition: &Condition, alpha: &mut Alpha, heap: &Heap) -> Self {
+        let wires = vec![Wire::default(); condition.atoms];
+        let mut wiring = Self { wires, absorbed: vec![false; condition.items], feeds: Vec::new() };
+        wiring.connect_body(&mut vec![&condition.body], alpha, heap);
+        wiring
+    }
+
+    pub fn disconnect(&self, alpha: &mut Alpha, heap: &Heap) {
+        for &(memory, column) in &self.feeds {
+            alpha.feed(memory, column, false, heap);
+            alpha.release(memory);
+        }
+        self.wires.iter().for_each(|wire| alpha.release(wire.memory));
+    }
+
+    /// `bodies` runs from the whole condition down to the body to connect.
+    fn connect_body<'b>(&mut self, bodies: &mut Vec<&'b Body>, alpha: &mut Alpha, heap: &Heap) {
+        let body = bodies[bodies.len() - 1];
+        for item in &body.items {
+            if let Some(atom) = item.atom() {
+                self.connect_atom(item, atom, bodies, alpha, heap);
+            }
+            for inner in item.bodies() {
+                bodies.push(inner);
+                deep(|| self.connect_body(bodies, alpha, heap));
+                bodies.pop();
+            }
+        }
+    }
+
+    fn connect_atom(&mut self, item: &Item, atom: &Atom, bodies: &[&Body], alpha: &mut Alpha, heap: &Heap) {
+        let site = match atom.place {
+            Place::Inside(scope) => self.scope_site(scope, bodies, alpha, heap),
+            other => fixed_site(other),
+        };
+        let mut spec = Spec::plain(atom.pattern.clone(), site);
+        let own = Wire { memory: 0, columns: Wire::columns_of(item, atom, atom.place.slot()) };
+        let mut wire = own.clone();
+        let is_join_key =
+            |slot: Slot| bodies[0].walk().any(|other| other.atom().is_some() && other.gives.contains(&slot));
+        for other in &bodies[bodies.len() - 1].items {
+            if self.absorbed[other.index] {
+                continue;
+            }
+            match &other.clause {
+                Clause::Test(test) => {
+                    let guard = own.absorb(other, test);
+                    self.absorbed[other.index] = guard.is_some();
+                    spec.guards.extend(guard);
+                }
+                // At the top, the planner uses `$a == $b` as it stands. Further in, a column lets changes be traced out.
+                Clause::Bind(_, value, Binding::Implied) if bodies.len() == 1 && value.as_slot().is_some() => {}
+                Clause::Bind(slot, value, binding) if !wire.has(*slot) => {
+                    if let Some(value) = own.absorb(other, value).filter(|_| is_join_key(*slot)) {
+                        self.absorbed[other.index] = true;
+                        spec.computed.push((value, *binding));
+                        wire.columns.push((*slot, other.owns.contains(slot)));
+                    }
+                }
+                _ => {}
+            }
+        }
+        wire.memory = alpha.acquire(spec);
+        self.wires[atom.index] = wire;
+    }
+
+    /// Looks for a pattern that must match too and that binds the scope: only its values need be roots.
+    fn scope_site(&mut self, scope: Slot, bodies: &[&Body], alpha: &mut Alpha, heap: &Heap) -> Site {
+        let sources = bodies.iter().flat_map(|body| body.atoms()).filter_map(|atom| {
+            let container = if let Place::Member(slot) = atom.place { Some(slot) } else { None };
+            let column =
+                [atom.element].iter().chain(&container).chain(&atom.columns).position(|&slot| slot == scope)?;
+            Some((atom, column))
+        });
+        let narrowest = sources.max_by_key(|(atom, _)| (atom.pattern.tests.len(), atom.pattern.fields().count()));
+        let Some((atom, column)) = narrowest else { return Site::InsideAny };
+        let memory = alpha.acquire(Spec::plain(atom.pattern.clone(), fixed_site(atom.place)));
+        alpha.feed(memory, column, true, heap);
+        self.feeds.push((memory, column));
+        Site::InsideRoots
+    }
+}
+
+/// The site of a place, leaving out a variable scope.
+fn fixed_site(place: Place) -> Site {
+    match place {
+        Place::Anywhere | Place::Inside(_) => Site::Anywhere,
+        Place::Member(_) => Site::Member,
+        Place::InsideFixed(name) => Site::InsideFixed(name),
+    }
+}

@@ -1,0 +1,157 @@
+//! Ending a transaction: recompile, derive, tell the network, tell the subscribers.
+
+use super::agents::Owner;
+use super::engine::env_of;
+use super::execute::Actor;
+use super::{Engine, Error, Event};
+use crate::program::Transaction;
+use crate::rete::Notice;
+use crate::syntax::{Diagnostic, Severity, Sources};
+
+pub(super) fn is_error(diagnostic: &Diagnostic) -> bool {
+    diagnostic.severity() == Severity::Error
+}
+
+impl Engine {
+    /// Brings the network, and the counts of support for derived facts, up to date with the graph.
+    #[inline]
+    pub(super) fn sync(&mut self) {
+        if self.network.is_behind(&self.graph) {
+            self.network.sync(env_of!(self));
+            self.graph.mark_read();
+            self.take_deltas();
+        }
+    }
+
+    /// Runs the actions of a `Do` in the transaction in hand.
+    pub(super) fn perform_transaction(&mut self, transaction: &Transaction) -> Result<(), Box<Diagnostic>> {
+        let result = self.execute(&transaction.actions, &mut transaction.frame.clone(), Actor::default());
+        self.forget_lookups(&transaction.actions);
+        result
+    }
+
+    /// Runs a `Do` as a transaction of its own.
+    pub(super) fn transact(&mut self, transaction: &Transaction) -> Result<(), Error> {
+        self.agents.epoch += 1;
+        let result = self.perform_transaction(transaction).and_then(|()| self.commit_actions(|_| {}));
+        result.map_err(|diagnostic| {
+            self.roll_back();
+            Error::Refused(diagnostic)
+        })
+    }
+
+    /// Commits what actions have done, unless a definition that they edited does not compile.
+    /// `accepted` runs once that is certain.
+    #[inline]
+    pub(super) fn commit_actions(&mut self, accepted: impl FnOnce(&mut Self)) -> Result<(), Box<Diagnostic>> {
+        if self.agents.has_unnamed_homes {
+            self.note_lost_homes();
+        }
+        if self.pending.edits.is_empty() {
+            accepted(self);
+            self.conclude();
+            return Ok(());
+        }
+        let mut diagnostics = Vec::new();
+        let revisions = self.revise_agents(&Sources::default(), &mut diagnostics);
+        // Generated text would repeat its warnings at every rewrite.
+        if let Some(error) = diagnostics.into_iter().find(is_error) {
+            return Err(Box::new(error));
+        }
+        accepted(self);
+        self.commit_revisions(revisions);
+        Ok(())
+    }
+
+    pub(super) fn commit_revisions(&mut self, revisions: Vec<super::definitions::Revision>) {
+        let edits = std::mem::take(&mut self.pending.edits);
+        self.sync();
+        revisions.into_iter().for_each(|revision| self.install(revision));
+        let mut seen = crate::value::Set::default();
+        for &element in edits.moved.iter().filter(|&&element| seen.insert(element)) {
+            self.follow_state(element, edits.moved.iter().filter(|&&other| other == element).nth(1).is_some());
+        }
+        edits.agents.iter().for_each(|&element| self.follow_state(element, false));
+        self.conclude();
+    }
+
+    /// Undoes the transaction in hand, and leaves the next one open. The network may have seen part of it.
+    pub(super) fn undo(&mut self) {
+        self.graph.undo();
+        self.pending = Default::default();
+    }
+
+    pub(super) fn roll_back(&mut self) {
+        self.undo();
+        self.conclude();
+    }
+
+    /// Ends the transaction in hand. Nothing from here on can fail it.
+    #[inline]
+    pub(super) fn conclude(&mut self) {
+        loop {
+            self.derive();
+            self.network.commit(env_of!(self));
+            if self.events.are_wanted() {
+                self.announce();
+            }
+            self.derivation.end_transaction();
+            self.graph.finish(&self.heap);
+            if !self.agents.restoring.is_empty() {
+                self.restore_fired();
+            }
+            while let Some(circuit) = self.network.woken.pop() {
+                if let Owner::Rule(rule) = self.agents.owner(circuit) {
+                    self.agents.wake(rule);
+                }
+            }
+            if self.network.notices.is_empty() {
+                break;
+            }
+        }
+        self.pending.steps = 0;
+        if !self.pending.printed.is_empty() {
+            self.pending.printed.iter().for_each(|line| self.events.add(|| Event::Printed(line.clone())));
+            self.output.printed.append(&mut self.pending.printed);
+        }
+        if self.heap.bytes() > self.collect_at {
+            self.collect_garbage();
+        }
+        self.events.deliver();
+    }
+
+    fn announce(&mut self) {
+        let changes = self.net_changes();
+        if !changes.is_empty() {
+            self.events.add(|| Event::Changed(changes));
+        }
+    }
+
+    /// Passes on the network's warnings, and faults the agents whose rules outgrew a limit.
+    #[cold]
+    pub(super) fn heed_notices(&mut self) {
+        while !self.network.notices.is_empty() {
+            let (circuit, notice) = self.network.notices.remove(0);
+            let (agent, rule) = match self.agents.owner(circuit) {
+                Owner::Rule(rule) => (self.agents.rules[rule].agent, Some(rule)),
+                Owner::Gate(agent) => (agent, None),
+            };
+            match notice {
+                Notice::Warning(cause) if rule.is_some() => self.warn(rule, &cause, None),
+                Notice::Warning(cause) => {
+                    self.warn(
+                        None,
+                        &format!("in the start condition of `{}`: {cause}", self.agents.all[agent].name),
+                        None,
+                    );
+                }
+                Notice::Overflow(overflow) => {
+                    self.derivation.is_corrupt |= rule.is_some() && self.network.is_followed(circuit);
+                    self.network.abandon(circuit);
+                    let (cause, hint) = self.limits.explain(overflow);
+                    self.fault(agent, rule, Diagnostic::new(Severity::Error, cause, None).with_hint(hint));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! All the state of a workspace.
+
+use super::agents::Agents;
+use super::derive::Derivation;
+use super::events::Events;
+use super::limits::size_bound;
+use super::term_edits::Edits;
+use super::{Limits, Receipt};
+use crate::graph::Graph;
+use crate::program::{Compiler, Env, HostFunctions, Transaction};
+use crate::rete::Network;
+use crate::syntax::{Diagnostic, Sources};
+use crate::value::Heap;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// Text is collected when it has doubled, but not before it has grown by this many bytes.
+const FIRST_COLLECTION: usize = 4 << 20;
+
+/// What the transaction in hand has done outside the graph.
+#[derive(Clone, Default)]
+pub(super) struct Pending {
+    pub printed: Vec<String>,
+    pub edits: Edits,
+    /// Actions run.
+    pub steps: u64,
+}
+
+#[derive(Clone)]
+pub(super) struct Engine {
+    pub graph: Graph,
+    pub heap: Heap,
+    pub network: Network,
+    pub derivation: Derivation,
+    pub agents: Agents,
+    pub host: Arc<HostFunctions>,
+    pub limits: Limits,
+    pub events: Events,
+    pub pending: Pending,
+    /// What the caller has not been given yet.
+    pub output: Receipt,
+    /// Top-level `Do`s, each waiting for the agents to settle.
+    pub queued: VecDeque<Arc<Transaction>>,
+    pub timing: bool,
+    pub collect_at: usize,
+}
+
+/// The [`Env`] of an engine, borrowing only the two fields that it needs.
+macro_rules! env_of {
+    ($engine:expr) => {
+        &mut $crate::program::Env { graph: &$engine.graph, heap: &mut $engine.heap }
+    };
+}
+pub(super) use env_of;
+
+impl Default for Engine {
+    fn default() -> Self {
+        let mut engine = Self {
+            graph: Graph::default(),
+            heap: Heap::default(),
+            network: Network::default(),
+            derivation: Derivation::default(),
+            agents: Agents::default(),
+            host: Arc::default(),
+            limits: Limits::default(),
+            events: Events::default(),
+            pending: Pending::default(),
+            output: Receipt::default(),
+            queued: VecDeque::new(),
+            timing: false,
+            collect_at: FIRST_COLLECTION,
+        };
+        engine.set_limits(engine.limits);
+        engine
+    }
+}
+
+impl Engine {
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+        self.network.set_allowance(limits.allowance());
+        self.heap.max_bytes = size_bound(limits.max_text_bytes);
+        self.collect_at = self.collect_at.min(self.heap.max_bytes / 2);
+    }
+
+    /// Runs the compiler, and adds what it has to say to `diagnostics`.
+    pub fn compile<T>(
+        &mut self,
+        sources: &Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+        work: impl FnOnce(&mut Compiler<'_>) -> T,
+    ) -> T {
+        let mut compiler = Compiler::new(Env { graph: &self.graph, heap: &mut self.heap }, &self.host, sources);
+        let result = work(&mut compiler);
+        diagnostics.extend(compiler.problems.into_iter().map(|problem| problem.resolve(sources)));
+        result
+    }
+
+    /// Frees the text and lists that nothing refers to. Only between transactions.
+    pub fn collect_garbage(&mut self) {
+        let mut marks = self.heap.marks();
+        self.graph.mark(&mut marks);
+        self.network.mark(&mut marks);
+        self.derivation.mark(&mut marks);
+        self.agents.mark(&mut marks);
+        self.queued.iter().for_each(|transaction| marks.all(transaction.constants.iter().copied()));
+        self.heap.sweep(marks);
+        // Marking walks the whole graph, so a large graph earns a longer wait.
+        let live = self.heap.bytes();
+        let room = (self.heap.max_bytes.saturating_sub(live) / 2).max(FIRST_COLLECTION / 64);
+        self.collect_at = live + (live + 16 * self.graph.len()).max(FIRST_COLLECTION).min(room);
+    }
+}

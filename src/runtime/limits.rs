@@ -1,0 +1,112 @@
+//! How much agents may do, and how long a run may go on.
+
+use crate::rete::{Allowance, Overflow};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+/// What an agent may do before it is faulted. A limit of 0 is no limit.
+///
+/// ```
+/// let mut workspace = metarete::Workspace::new();
+/// let mut limits = workspace.limits();
+/// limits.max_firings = 1000;
+/// workspace.set_limits(limits);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Firings of one agent with no outside change, and matches that it derives from in one transaction.
+    pub max_firings: u64,
+    /// Matches held at once: by a query, a `ForEach`, an `OrderBy`, an aggregate or one round of derivation.
+    pub max_matches: u64,
+    /// Rows that one search may look at, and actions that one transaction may run.
+    pub max_steps: u64,
+    /// Elements and memberships that actions and derivation may grow the graph to. Loading is not limited.
+    pub max_elements: u64,
+    /// Bytes of text and lists beyond which expressions may make no more.
+    pub max_text_bytes: u64,
+    /// Versions kept of each agent's definition.
+    pub max_versions: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_firings: 10_000_000,
+            max_matches: 10_000_000,
+            max_steps: 500_000_000,
+            max_elements: 30_000_000,
+            max_text_bytes: 2 << 30,
+            max_versions: 32,
+        }
+    }
+}
+
+/// A limit as a bound to compare with.
+#[inline]
+pub(super) fn bound(limit: u64) -> u64 {
+    if limit == 0 { u64::MAX } else { limit }
+}
+
+pub(super) fn size_bound(limit: u64) -> usize {
+    usize::try_from(bound(limit)).unwrap_or(usize::MAX)
+}
+
+impl Limits {
+    pub(super) fn allowance(&self) -> Allowance {
+        Allowance { steps: bound(self.max_steps), matches: size_bound(self.max_matches) }
+    }
+
+    /// The cause and a hint.
+    pub(super) fn explain(&self, overflow: Overflow) -> (String, &'static str) {
+        match overflow {
+            Overflow::Steps => (
+                format!("a join looked at more than {} rows", self.max_steps),
+                "join its patterns by a shared variable, or raise the limit `max-steps`",
+            ),
+            Overflow::Matches => (
+                format!("a condition has more than {} matches", self.max_matches),
+                "narrow the condition, or raise the limit `max-matches`",
+            ),
+            Overflow::Text => (
+                format!("text and lists take more than {} bytes", self.max_text_bytes),
+                "compute less text, or raise the limit `max-text-bytes`",
+            ),
+        }
+    }
+}
+
+/// When [`Workspace::run`](crate::Workspace::run) should return even though agents could go on.
+/// It always stops between firings.
+#[derive(Clone, Debug, Default)]
+pub struct Budget {
+    pub(super) firings: Option<u64>,
+    pub(super) time: Option<Duration>,
+    pub(super) interrupt: Option<Arc<AtomicBool>>,
+}
+
+impl Budget {
+    /// No bound: the run ends when the agents have settled.
+    pub fn unlimited() -> Self {
+        Self::default()
+    }
+
+    /// At most this many firings.
+    #[must_use]
+    pub fn firings(self, firings: u64) -> Self {
+        Self { firings: Some(firings), ..self }
+    }
+
+    /// About this long.
+    #[must_use]
+    pub fn time(self, time: Duration) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// Until another thread sets the flag.
+    #[must_use]
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
+        Self { interrupt: Some(flag), ..self }
+    }
+}

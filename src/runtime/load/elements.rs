@@ -1,0 +1,379 @@
+//! Writes data terms to the graph as they are parsed. What may refer to something not yet written waits for the end.
+
+use crate::graph::{Id, Kind};
+use crate::program::{LongAttribute, Written, attribute_key};
+use crate::runtime::Engine;
+use crate::runtime::engine::env_of;
+use crate::syntax::{Form, Keyword, Label, MAX_ERRORS, Parser, Problem, Sources, Span, Term};
+use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep};
+use smol_str::SmolStr;
+
+/// A member, as far as it is known.
+#[derive(Clone, Copy)]
+enum Reference {
+    Element(Id),
+    Name(Word),
+    Unknown,
+}
+
+/// Something that uses a label which had not been given yet.
+enum Postponed {
+    /// A member, or an edge with the place of its membership.
+    Element(Term, Option<usize>),
+    Attribute(Id, Key, Term),
+}
+
+/// Why a term was not written.
+enum Halt {
+    Problem(Box<Problem>),
+    UnknownLabel(SmolStr, Span),
+}
+
+impl From<Box<Problem>> for Halt {
+    fn from(problem: Box<Problem>) -> Self {
+        Self::Problem(problem)
+    }
+}
+
+#[cold]
+fn error(span: Span, message: impl Into<String>, hint: &str) -> Halt {
+    Box::new(Problem::error(span, message).hint(hint)).into()
+}
+
+#[inline]
+fn placed<T>(result: Fallible<T>, span: Span) -> Result<T, Halt> {
+    result.map_err(|failure: Failure| Box::new(Problem::error(span, failure.into_message())).into())
+}
+
+pub(super) struct Loader<'a> {
+    engine: &'a mut Engine,
+    sources: &'a Sources,
+    parameters: &'a [(SmolStr, Value)],
+    labels: Map<SmolStr, (Id, Span)>,
+    postponed: Vec<Postponed>,
+    memberships: Vec<(Id, Reference, Span)>,
+    /// Where each element that can be written twice was written, to show the first of two values.
+    mentions: Vec<(Id, Span)>,
+    /// The attributes that this load has given to elements from before it.
+    restated: Set<(Id, Key)>,
+    agents: Map<Id, Span>,
+    transactions: Vec<Term>,
+    scenarios: Vec<Term>,
+    problems: Vec<Problem>,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(engine: &'a mut Engine, sources: &'a Sources, parameters: &'a [(SmolStr, Value)]) -> Self {
+        let (labels, postponed, memberships, mentions, restated, agents, transactions, scenarios, problems) =
+            Default::default();
+        Self {
+            engine,
+            sources,
+            parameters,
+            labels,
+            postponed,
+            memberships,
+            mentions,
+            restated,
+            agents,
+            transactions,
+            scenarios,
+            problems,
+        }
+    }
+
+    /// Takes what it keeps out of `term`.
+    #[inline]
+    pub fn statement(&mut self, term: &mut Term) {
+        let take = |term: &mut Term| std::mem::replace(term, Term::new(Form::Wildcard));
+        match term.keyword() {
+            _ if self.problems.len() >= MAX_ERRORS => {}
+            Some(Keyword::Do) => self.transactions.push(take(term)),
+            Some(Keyword::Scenario) => self.scenarios.push(take(term)),
+            _ => self.place(term, None),
+        }
+    }
+
+    /// Writes an element or finds a member. `membership` is its place in the list of memberships.
+    #[inline]
+    fn place(&mut self, term: &Term, membership: Option<usize>) {
+        match self.element(term, membership) {
+            Ok(reference) => membership.into_iter().for_each(|at| self.memberships[at].1 = reference),
+            Err(Halt::Problem(problem)) => self.problems.push(*problem),
+            Err(Halt::UnknownLabel(..)) => self.postponed.push(Postponed::Element(term.clone(), membership)),
+        }
+    }
+
+    #[inline]
+    fn element(&mut self, term: &Term, membership: Option<usize>) -> Result<Reference, Halt> {
+        let id = match (term.keyword(), &term.form) {
+            _ if term.key().is_some() => {
+                return Err(error(term.span, "an attribute stands outside any element", "write `Vertex(key=value)`"));
+            }
+            (Some(head), _) if head.is_data() => {
+                return self.data(term, Kind::of(head).unwrap_or_default()).map(Reference::Element);
+            }
+            (Some(head), _) if head.is_agent() => self.agent(term, membership.map(|at| self.memberships[at].0))?,
+            (Some(Keyword::Attribute), _) => {
+                let name = self.value(LongAttribute::of(term)?.key)?;
+                let id = placed(
+                    self.engine.reserve_node(name).and_then(|id| self.engine.write(id, Kind::Vertex)),
+                    term.span,
+                )?;
+                self.mentions.push((id, term.span));
+                let key = self.engine.heap.key("value");
+                self.attribute(id, key, term);
+                id
+            }
+            (None, Form::Literal(_) | Form::Variable(_)) if membership.is_some() && term.label == Label::None => {
+                let value = self.value(term)?;
+                if term.literal().is_some() {
+                    return placed(crate::program::check_name(value, env_of!(self.engine)), term.span)
+                        .map(Reference::Name);
+                }
+                placed(self.engine.node_or_new(value), term.span)?
+            }
+            (head, _) => {
+                let hint = match head {
+                    Some(Keyword::Rule | Keyword::Rules) => "a rule stands inside `Agent(Name=…, …)`",
+                    Some(Keyword::Do | Keyword::Scenario) => "it stands at the top level of a file",
+                    Some(Keyword::Add | Keyword::Set | Keyword::Unset | Keyword::Remove | Keyword::Print) => {
+                        "an action stands inside `Do(…)`"
+                    }
+                    _ if membership.is_some() => "a member is an element, an agent, or the name of one",
+                    _ => "a file holds elements such as `Vertex(…)` and `Edge(…)`, agents, `Do` and `Scenario`",
+                };
+                let what = head.map_or_else(|| "this".into(), |head| format!("`{head}`"));
+                return Err(error(term.span, format!("{what} cannot stand here"), hint));
+            }
+        };
+        self.label(term, id)?;
+        Ok(Reference::Element(id))
+    }
+
+    #[inline]
+    fn label(&mut self, term: &Term, id: Id) -> Result<(), Halt> {
+        let Some(name) = term.bind() else { return Ok(()) };
+        match self.labels.insert(name.clone(), (id, term.span)) {
+            Some((other, first)) if other != id => {
+                let problem =
+                    Problem::error(term.span, format!("`${name}` labels two elements")).related(first, "the first");
+                Err(Box::new(problem.hint("give each its own label")).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn value(&mut self, term: &Term) -> Result<Word, Halt> {
+        let engine = &mut *self.engine;
+        match &term.form {
+            Form::Literal(literal) => placed(engine.graph.literal(&mut engine.heap, literal), term.span),
+            Form::Variable(name) => {
+                match (self.labels.get(name), self.parameters.iter().find(|parameter| parameter.0 == *name)) {
+                    (Some(&(id, _)), _) => Ok(engine.graph.value(id)),
+                    (None, Some((_, value))) => placed(engine.graph.import(&mut engine.heap, value), term.span),
+                    (None, None) => Err(Halt::UnknownLabel(name.clone(), term.span)),
+                }
+            }
+            Form::Call(_, items) if term.is_list() && items.iter().all(|item| item.label == Label::None) => {
+                let items = deep(|| items.iter().map(|item| self.value(item)).collect::<Result<Vec<Word>, Halt>>())?;
+                placed(self.engine.heap.list(&items), term.span)
+            }
+            _ if term.is(Keyword::Eval) => {
+                Err(error(term.span, "data cannot compute a value", "put the element inside `Do(Add(…))`"))
+            }
+            _ => Err(error(
+                term.span,
+                "this is not a value",
+                "a value is a literal, a `[list]`, or a `$label` given to an element by `$label = …`",
+            )),
+        }
+    }
+
+    #[inline]
+    fn optional(&mut self, term: Option<&Term>) -> Result<Word, Halt> {
+        term.map_or(Ok(Word::NONE), |term| self.value(term))
+    }
+
+    fn data(&mut self, term: &Term, kind: Kind) -> Result<Id, Halt> {
+        let written = Written::of(term)?;
+        let name = self.optional(written.name)?;
+        let id = if kind.is_edge() {
+            let [Some(from), Some(to)] = written.ends else { return Err(Box::new(written.missing_end()).into()) };
+            let (values, key) = ([self.value(from)?, self.value(to)?], self.optional(written.key)?);
+            let directed = self.optional(written.directed)?.some().unwrap_or(Word::bool(!written.positional_ends));
+            let ends = [
+                placed(self.engine.node_or_new(values[0]), from.span)?,
+                placed(self.engine.node_or_new(values[1]), to.span)?,
+            ];
+            placed(self.engine.reserve_edge(name, ends, directed, key), term.span)?
+        } else if let Some(written_name) = written.name {
+            placed(self.engine.reserve_node(name), written_name.span)?
+        } else {
+            self.engine.graph.reserve_node(Word::NONE)
+        };
+        if !self.engine.graph[id].alive {
+            self.engine.graph.expect_attributes(id, written.attribute_count);
+        }
+        placed(self.engine.write(id, kind), term.span)?;
+        self.label(term, id)?;
+        if written.name.is_some() || (kind.is_edge() && written.attribute_count > 0) {
+            self.mentions.push((id, term.span));
+        }
+        for argument in written.contents() {
+            match argument.key() {
+                Some(key) if key.starts_with('_') => self.problems.push(Problem::reserved_key(argument.span, key)),
+                Some(key) => {
+                    let key = self.engine.heap.key(key);
+                    self.attribute(id, key, argument);
+                }
+                None if argument.is(Keyword::Attribute) => {
+                    let key = LongAttribute::of(argument)?.key;
+                    let word = self.value(key)?;
+                    let key = placed(attribute_key(word, env_of!(self.engine)), key.span)?;
+                    self.attribute(id, key, argument);
+                }
+                None => {
+                    self.memberships.push((id, Reference::Unknown, argument.span));
+                    let membership = Some(self.memberships.len() - 1);
+                    if argument.arguments().iter().all(|inner| inner.key().is_some()) {
+                        self.place(argument, membership);
+                    } else {
+                        deep(|| self.place(argument, membership));
+                    }
+                }
+            }
+        }
+        Ok(id)
+    }
+
+    /// `term` is `key=value` or `Attribute(…)`.
+    #[inline]
+    fn attribute(&mut self, id: Id, key: Key, term: &Term) {
+        match self.try_attribute(id, key, term) {
+            Ok(()) => {}
+            Err(Halt::Problem(problem)) => self.problems.push(*problem),
+            Err(Halt::UnknownLabel(..)) => self.postponed.push(Postponed::Attribute(id, key, term.clone())),
+        }
+    }
+
+    #[inline]
+    fn try_attribute(&mut self, id: Id, key: Key, term: &Term) -> Result<(), Halt> {
+        let value = if term.is(Keyword::Attribute) && term.key().is_none() {
+            let attribute = LongAttribute::of(term)?;
+            let value = self.value(attribute.value)?;
+            attribute
+                .conversion
+                .map_or(Ok(value), |conversion| placed(conversion.apply(value, env_of!(self.engine)), term.span))?
+        } else {
+            self.value(term)?
+        };
+        let old = placed(self.engine.set(id, key, value), term.span)?;
+        let is_from_this_load = self.engine.graph.is_unread(id) || !self.restated.insert((id, key));
+        if is_from_this_load && old != Word::NONE && !self.engine.heap.same(old, value) {
+            return Err(self.two_values(id, key, [old, value], term.span));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn two_values(&self, id: Id, key: Key, values: [Word; 2], span: Span) -> Halt {
+        let (engine, key) = (&*self.engine, self.engine.heap.key_text(key));
+        let [old, new] = values.map(|value| engine.show(value));
+        let message = format!("`{key}` of {} is given two values: {old} and {new}", engine.describe(id));
+        let parallel = "if these are two edges, tell them apart with `Key=1` and `Key=2`";
+        let problem =
+            Problem::error(span, message).hint(if engine.graph[id].is_edge() { parallel } else { "keep one of them" });
+        // Places of attributes are not kept, so the earlier mentions are read again.
+        let names_key = |argument: &&Term| {
+            argument.key() == Some(key) || LongAttribute::of(argument).is_ok_and(|long| long.key.text() == Some(key))
+        };
+        let first = self.mentions.iter().filter(|mention| mention.0 == id).find_map(|&(_, span)| {
+            let term = Parser::new(self.sources.slice(span), span.start as usize).next()?;
+            term.arguments()
+                .iter()
+                .find(names_key)
+                .map(|argument| argument.span)
+                .or(term.is(Keyword::Attribute).then_some(span))
+        });
+        Box::new(
+            first.into_iter().fold(problem, |problem, first| problem.related(first, "the other value is given here")),
+        )
+        .into()
+    }
+
+    fn agent(&mut self, term: &Term, home: Option<Id>) -> Result<Id, Halt> {
+        let name = term.argument("Name").filter(|name| name.literal().is_some());
+        let name = name.ok_or_else(|| error(term.span, "an agent needs a name", "add `Name=…`"))?;
+        let word = self.value(name)?;
+        let id = placed(self.engine.reserve_node(word), name.span)?;
+        if let Some(first) = self.agents.insert(id, name.span) {
+            let problem = Problem::error(name.span, format!("the agent {} is defined twice", self.engine.describe(id)));
+            return Err(Box::new(problem.related(first, "first here").hint("names are unique in a workspace")).into());
+        }
+        // A name that has only been an edge's end so far was taken for a vertex.
+        let graph = &mut self.engine.graph;
+        if graph[id].alive && graph.is_unread(id) && self.mentions.iter().all(|mention| mention.0 != id) {
+            graph.reshape(id, Kind::Agent, crate::graph::STATED);
+        }
+        let mut definition = Term { label: Label::None, ..term.clone() };
+        definition.normalise();
+        placed(self.engine.write_agent(definition, home, true), name.span)
+    }
+
+    /// Labels end with their file.
+    pub fn end_file(&mut self, syntax_problems: Vec<Problem>) {
+        let mut stuck = false;
+        while !self.postponed.is_empty() {
+            let known = self.labels.len();
+            for postponed in std::mem::take(&mut self.postponed) {
+                let result = match &postponed {
+                    Postponed::Attribute(id, key, term) => self.try_attribute(*id, *key, term),
+                    Postponed::Element(term, at) => {
+                        self.element(term, *at).map(|found| at.iter().for_each(|&at| self.memberships[at].1 = found))
+                    }
+                };
+                match result {
+                    Err(Halt::Problem(problem)) => self.problems.push(*problem),
+                    Err(Halt::UnknownLabel(..)) if !stuck => self.postponed.push(postponed),
+                    // The label may be on a term that did not parse.
+                    Err(Halt::UnknownLabel(name, span)) if syntax_problems.is_empty() => {
+                        let problem = Problem::error(span, format!("`${name}` labels nothing in this file"));
+                        self.problems.push(problem.hint(format!("label an element with `${name} = Vertex(…)`")));
+                    }
+                    _ => {}
+                }
+            }
+            stuck = self.labels.len() == known;
+        }
+        self.labels.clear();
+        self.problems.extend(syntax_problems);
+    }
+
+    /// Makes the memberships. Gives the problems, the `Do`s and the scenarios.
+    pub fn finish(mut self) -> (Vec<Problem>, Vec<Term>, Vec<Term>) {
+        for (container, reference, span) in self.memberships {
+            let member = match reference {
+                Reference::Unknown => continue,
+                Reference::Element(id) => Ok(Ok(id)),
+                Reference::Name(name) => {
+                    self.engine.find_named(name).map(|found| found.map_or_else(|| self.engine.node_or_new(name), Ok))
+                }
+            };
+            let (result, hint) = match member {
+                Ok(member) => {
+                    (member.and_then(|member| self.engine.include(container, member)), "leave this member out")
+                }
+                Err(ambiguous) => (Err(ambiguous), "write the edge with its ends here, or label it: `$e = Edge(…)`"),
+            };
+            if let Err(failure) = result {
+                self.problems.push(Problem::error(span, failure.into_message()).hint(hint));
+            }
+            if self.problems.len() >= MAX_ERRORS {
+                break;
+            }
+        }
+        (self.problems, self.transactions, self.scenarios)
+    }
+}

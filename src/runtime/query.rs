@@ -1,0 +1,185 @@
+//! Asking a graph a question, with no network and no change to it.
+
+use super::commit::is_error;
+use super::{Error, Limits};
+use crate::graph::Graph;
+use crate::program::{Compiler, Condition, Env, HostFunctions};
+use crate::rete::{Matches, find_once};
+use crate::syntax::{Diagnostic, Parser, Severity, Source, Sources, Term};
+use crate::value::{Heap, Value};
+use smol_str::SmolStr;
+use std::sync::Arc;
+
+/// Conditions as text, with values for some of their variables.
+///
+/// A parameter is always a value, so a user's text can be passed without quoting it.
+#[derive(Clone, Debug)]
+pub struct Query {
+    source: Source,
+    parameters: Vec<(SmolStr, Value)>,
+}
+
+impl Query {
+    /// Conditions, as they would stand inside `Condition(…)`.
+    pub fn new(conditions: impl Into<String>) -> Self {
+        Source::new("query", conditions).into()
+    }
+
+    /// Gives `$name` a value.
+    #[must_use]
+    pub fn parameter(mut self, name: &str, value: impl Into<Value>) -> Self {
+        set_parameter(&mut self.parameters, name, value.into());
+        self
+    }
+}
+
+pub(super) fn set_parameter(parameters: &mut Vec<(SmolStr, Value)>, name: &str, value: Value) {
+    let name = crate::value::nfc(name.trim_start_matches('$'));
+    parameters.retain(|parameter| parameter.0 != *name);
+    parameters.push((name.as_ref().into(), value));
+}
+
+impl From<Source> for Query {
+    fn from(source: Source) -> Self {
+        Self { source, parameters: Vec::new() }
+    }
+}
+
+impl From<&str> for Query {
+    fn from(conditions: &str) -> Self {
+        Self::new(conditions)
+    }
+}
+
+/// The answer to a query: one row per distinct binding of its variables, sorted.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    variables: Vec<String>,
+    rows: Vec<Vec<Value>>,
+    warnings: Vec<Diagnostic>,
+}
+
+/// One binding. `row["x"]` is the value of `$x`, and panics if the query has no such variable.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    variables: &'a [String],
+    values: &'a [Value],
+}
+
+impl Rows {
+    /// The variables' names without `$`, in order of first occurrence.
+    pub fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    /// The number of rows. A query with no variables has one row if it holds.
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether nothing matched.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The rows, in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
+        self.rows.iter().map(|values| Row { variables: &self.variables, values })
+    }
+
+    /// The first expression that failed, if any did.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+}
+
+impl<'a> Row<'a> {
+    /// The value of a variable, named without `$`.
+    pub fn get(&self, variable: &str) -> Option<&'a Value> {
+        self.variables.iter().position(|name| name == variable).map(|at| &self.values[at])
+    }
+
+    /// The values, in the order of [`Rows::variables`].
+    pub fn values(&self) -> &'a [Value] {
+        self.values
+    }
+}
+
+impl std::ops::Index<&str> for Row<'_> {
+    type Output = Value;
+
+    fn index(&self, variable: &str) -> &Value {
+        self.get(variable).unwrap_or_else(|| panic!("the query has no variable ${variable}"))
+    }
+}
+
+/// An object keyed by variable name.
+impl serde::Serialize for Row<'_> {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_map(self.variables.iter().zip(self.values))
+    }
+}
+
+/// A graph with a private copy of its heap, since even a question interns text.
+pub(super) struct Asker<'a> {
+    pub graph: &'a Graph,
+    pub heap: Heap,
+    pub host: &'a HostFunctions,
+    pub limits: &'a Limits,
+}
+
+impl Asker<'_> {
+    /// Up to `wanted` matches of the conditions.
+    pub fn find(
+        &mut self,
+        terms: &[Term],
+        sources: &Sources,
+        parameters: &[(SmolStr, Value)],
+        wanted: usize,
+    ) -> Result<(Arc<Condition>, Matches), Error> {
+        let mut compiler = Compiler::new(Env { graph: self.graph, heap: &mut self.heap }, self.host, sources);
+        let (condition, given) = compiler.query(terms, parameters);
+        let diagnostics: Vec<Diagnostic> =
+            compiler.problems.into_iter().map(|problem| problem.resolve(sources)).collect();
+        if diagnostics.iter().any(is_error) {
+            return Err(Error::Invalid(diagnostics));
+        }
+        let env = &mut Env { graph: self.graph, heap: &mut self.heap };
+        let matches = find_once(&condition, &given, env, self.limits.allowance(), wanted).map_err(|overflow| {
+            let (cause, hint) = self.limits.explain(overflow);
+            Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
+        })?;
+        Ok((condition, matches))
+    }
+
+    pub fn query(mut self, query: Query) -> Result<Rows, Error> {
+        let sources = Sources::new(vec![query.source]);
+        let terms = parse_conditions(&sources)?;
+        let (condition, mut matches) = self.find(&terms, &sources, &query.parameters, usize::MAX)?;
+        let values = |frame: &[_]| {
+            condition
+                .variables
+                .iter()
+                .map(|variable| self.graph.export(&self.heap, frame[variable.1 as usize]))
+                .collect()
+        };
+        let mut rows: Vec<Vec<Value>> = matches.frames().map(values).collect();
+        rows.sort();
+        rows.dedup();
+        let warning = |failure: crate::value::Failure| {
+            Diagnostic::new(Severity::Warning, failure.into_message(), None).within("some candidates do not match")
+        };
+        let variables = condition.variables.iter().map(|variable| variable.0.to_string()).collect();
+        Ok(Rows { variables, rows, warnings: matches.failure.take().map(warning).into_iter().collect() })
+    }
+}
+
+pub(super) fn parse_conditions(sources: &Sources) -> Result<Vec<Term>, Error> {
+    let (mut terms, mut problems) = (Vec::new(), Vec::new());
+    for (text, base) in sources.texts() {
+        let mut parser = Parser::new(text, base);
+        terms.extend(&mut parser);
+        problems.extend(parser.finish().into_iter().map(|problem| problem.resolve(sources)));
+    }
+    if problems.is_empty() { Ok(terms) } else { Err(Error::Invalid(problems)) }
+}

@@ -1,0 +1,85 @@
+//! A frozen view of a workspace's graph, and the reading that it shares with the workspace.
+
+use super::query::Asker;
+use super::{Error, Limits, Query, Rows, State};
+use crate::graph::{Graph, Id};
+use crate::program::{HostFunctions, write_data};
+use crate::value::{Heap, Key, Value, Word, nfc};
+use std::sync::Arc;
+
+/// The graph as it was between two transactions, derived facts included.
+///
+/// Taking one costs the same at any size. It is `Send + Sync`, and reading it never holds up the workspace.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(super) graph: Graph,
+    pub(super) heap: Heap,
+    pub(super) host: Arc<HostFunctions>,
+    pub(super) limits: Limits,
+}
+
+impl std::fmt::Debug for Snapshot {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Snapshot").field("elements", &self.graph.len()).finish_non_exhaustive()
+    }
+}
+
+/// What a handle or a bare name means.
+pub(super) fn find(graph: &Graph, heap: &Heap, element: &Value) -> Option<Id> {
+    match element {
+        Value::Text(name) => graph.named(heap.find_key(&nfc(name))?.word()).ok(),
+        Value::Handle(handle) => Some(Id(handle.slot)).filter(|&id| graph[id].alive && graph.handle(id) == *handle),
+        Value::Int(name) => graph.named(heap.canonical_int(*name)).ok(),
+        _ => None,
+    }
+}
+
+pub(super) fn attribute(graph: &Graph, heap: &Heap, element: &Value, key: &str) -> Option<Value> {
+    let value = graph[find(graph, heap, element)?].get(heap.find_key(&nfc(key))?);
+    value.some().map(|value| graph.export(heap, value))
+}
+
+pub(super) fn state(graph: &Graph, heap: &Heap, name: &Value) -> Option<State> {
+    let is_active = graph[find(graph, heap, name)?].get(Key::ACTIVE) != Word::NONE;
+    Some(if is_active { State::Active } else { State::Deserialised })
+}
+
+impl Snapshot {
+    /// Finds the matches of some conditions.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the conditions do not check, [`Error::Refused`] if the answer outgrows a limit.
+    pub fn query(&self, query: impl Into<Query>) -> Result<Rows, Error> {
+        Asker { graph: &self.graph, heap: self.heap.clone(), host: &self.host, limits: &self.limits }
+            .query(query.into())
+    }
+
+    /// One attribute of the element with this name or handle.
+    pub fn attribute(&self, element: impl Into<Value>, key: &str) -> Option<Value> {
+        attribute(&self.graph, &self.heap, &element.into(), key)
+    }
+
+    /// The state of the element with this name or handle, if there is one.
+    pub fn state(&self, name: impl Into<Value>) -> Option<State> {
+        state(&self.graph, &self.heap, &name.into())
+    }
+
+    /// All data as `.mg` text, which loads as the same graph. Derived facts are written like stated ones.
+    /// Agents are left out.
+    pub fn to_text(&self) -> String {
+        write_data(&self.graph, &self.heap, None)
+    }
+
+    /// One element and all in it as `.mg` text; for an agent, its definition.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`] if nothing has this name or handle.
+    pub fn element_to_text(&self, element: impl Into<Value>) -> Result<String, Error> {
+        let element = element.into();
+        let id = find(&self.graph, &self.heap, &element)
+            .ok_or_else(|| Error::not_found(format!("nothing is named `{element}`")))?;
+        let reader = crate::program::TermReader { graph: &self.graph, heap: &self.heap };
+        let definition = (self.graph[id].term || self.graph[id].is_agent()).then(|| reader.read(id).ok()).flatten();
+        Ok(definition.map_or_else(|| write_data(&self.graph, &self.heap, Some(id)), |term| format!("{term:#}\n")))
+    }
+}

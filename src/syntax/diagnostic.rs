@@ -1,0 +1,165 @@
+//! Errors and warnings, first by span and then as a user reads them.
+
+use super::{Location, Sources, Span, Term};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use std::fmt;
+
+/// Reading stops after this many errors: the rest are usually echoes.
+pub(crate) const MAX_ERRORS: usize = 100;
+
+/// Whether a [`Diagnostic`] stops the work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Severity {
+    /// The input is refused, or the transaction undone.
+    Error,
+    /// A likely slip. The work goes on.
+    Warning,
+}
+
+/// A diagnostic whose places are still spans.
+#[derive(Clone, Debug)]
+pub(crate) struct Problem {
+    pub severity: Severity,
+    pub span: Span,
+    message: String,
+    hint: Option<String>,
+    related: Option<(Span, &'static str)>,
+}
+
+impl Problem {
+    pub fn error(span: Span, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, span, message: message.into(), hint: None, related: None }
+    }
+
+    pub fn warning(span: Span, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(span, message) }
+    }
+
+    pub fn reserved_key(span: Span, key: &str) -> Self {
+        let hint = format!("to have such a key all the same, write `Attribute({key:?}, …)`");
+        Self::error(span, "keys that start with `_` are reserved").hint(hint)
+    }
+
+    pub fn given_twice(again: &Term, first: &Term) -> Self {
+        let what = again.key().or(again.keyword().map(|keyword| keyword.spelling())).unwrap_or("this");
+        Self::error(again.span, format!("`{what}` is given twice")).related(first.span, "first here").hint("keep one")
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+
+    pub fn related(self, span: Span, label: &'static str) -> Self {
+        Self { related: Some((span, label)), ..self }
+    }
+
+    pub fn resolve(self, sources: &Sources) -> Diagnostic {
+        Diagnostic {
+            severity: self.severity,
+            message: self.message,
+            location: sources.locate(self.span),
+            hint: self.hint,
+            related: self.related.and_then(|(span, label)| Some((sources.locate(span)?, label))),
+        }
+    }
+}
+
+pub(crate) fn has_errors(problems: &[Problem]) -> bool {
+    problems.iter().any(|problem| problem.severity == Severity::Error)
+}
+
+/// An error or a warning. `Display` shows the place, the source line, the cause and a hint.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    severity: Severity,
+    message: String,
+    location: Option<Location>,
+    hint: Option<String>,
+    related: Option<(Location, &'static str)>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(severity: Severity, message: impl Into<String>, location: Option<Location>) -> Self {
+        Self { severity, message: message.into(), location, hint: None, related: None }
+    }
+
+    pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+
+    /// Gives it a place, if it has none.
+    pub(crate) fn at(self, location: Option<Location>) -> Self {
+        Self { location: self.location.or(location), ..self }
+    }
+
+    /// Puts `context` before the message.
+    pub(crate) fn within(self, context: impl fmt::Display) -> Self {
+        Self { message: format!("{context}: {}", self.message), ..self }
+    }
+
+    /// Whether this is an error or a warning.
+    pub fn severity(&self) -> Severity {
+        self.severity
+    }
+
+    /// The cause, in one line.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The place, unless the cause was built in Rust or by a rewrite.
+    pub fn location(&self) -> Option<&Location> {
+        self.location.as_ref()
+    }
+
+    /// What to do about it.
+    pub fn hint(&self) -> Option<&str> {
+        self.hint.as_deref()
+    }
+}
+
+fn show<'a>(group: Group<'a>, location: &'a Location, kind: AnnotationKind) -> Group<'a> {
+    let (excerpt, marked) = location.excerpt();
+    let snippet = Snippet::source(excerpt).line_start(location.line()).annotation(kind.span(marked.clone()));
+    // The renderer counts the column from the excerpt, which is wrong once a long line has been cut.
+    if excerpt[..marked.start].chars().count() + 1 == location.column() {
+        group.element(snippet.path(location.file()))
+    } else {
+        group
+            .element(Origin::path(location.file()).line(location.line()).char_column(location.column()))
+            .element(snippet)
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let level = if self.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
+        let mut groups = vec![Group::with_title(level.primary_title(&self.message))];
+        if let Some(location) = &self.location {
+            groups[0] = show(groups[0].clone(), location, AnnotationKind::Primary);
+        }
+        if let Some((location, label)) = &self.related {
+            groups.push(show(Group::with_title(Level::NOTE.primary_title(*label)), location, AnnotationKind::Context));
+        }
+        if let Some(hint) = &self.hint {
+            groups.push(Group::with_title(Level::HELP.primary_title(hint)));
+        }
+        out.write_str(&Renderer::plain().render(&groups))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// The candidate that `word` is probably a misspelling of.
+pub(crate) fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let allowed = (word.chars().count() / 3).clamp(1, 3);
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.len().abs_diff(word.len()) <= 2 * allowed)
+        .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= allowed)
+        .min()
+        .map(|(_, candidate)| candidate)
+}

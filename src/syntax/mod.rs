@@ -1,0 +1,19 @@
+//! Text to terms and back, with spans and diagnostics. Knows the notation, not what it means.
+
+mod diagnostic;
+mod expression;
+mod parser;
+mod print;
+mod scanner;
+mod source;
+mod term;
+mod vocabulary;
+
+pub use diagnostic::{Diagnostic, Severity};
+pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
+pub(crate) use parser::Parser;
+pub(crate) use print::{is_bare_word, write_literal, write_text};
+pub use source::{Location, Source};
+pub(crate) use source::{Sources, Span};
+pub(crate) use term::{Form, Head, Label, Literal, Term};
+pub(crate) use vocabulary::{Keyword, Operator};

@@ -1,0 +1,270 @@
+//! Terms from text, one top-level term at a time. It goes on after an error, so one pass finds them all.
+
+use super::scanner::{Scanner, closing_quote, normalised};
+use super::{Form, Head, Keyword, Label, Literal, MAX_ERRORS, Operator, Problem, Span, Term, closest};
+use crate::value::{MAX_NESTING, deep};
+
+pub(crate) struct Parser<'a> {
+    pub(super) scanner: Scanner<'a>,
+    pub(super) depth: usize,
+    /// Arguments gather here, so that each term's list is allocated once and exactly.
+    pending: Vec<Term>,
+}
+
+impl<'a> Parser<'a> {
+    /// `base` is the position of the text's first byte.
+    pub fn new(text: &'a str, base: usize) -> Self {
+        let scanner = Scanner { text, at: 0, base, problems: Vec::new(), lost: false };
+        Self { scanner, depth: 0, pending: Vec::new() }
+    }
+
+    pub fn finish(self) -> Vec<Problem> {
+        self.scanner.problems
+    }
+
+    /// Moves to the next line that starts in the first column with a word, where a top-level term is likely.
+    fn find_next_statement(&mut self) {
+        let scanner = &mut self.scanner;
+        while let Some(offset) = scanner.rest().find(['\n', '\r']) {
+            scanner.at += offset + 1;
+            if scanner.at_word() {
+                return;
+            }
+        }
+        scanner.at = scanner.text.len();
+    }
+
+    /// Runs `inside` one bracket deeper.
+    #[inline]
+    pub(super) fn nested<T>(&mut self, inside: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        if self.depth >= MAX_NESTING {
+            return self.too_deep();
+        }
+        self.depth += 1;
+        let result = if self.depth.is_multiple_of(16) { deep(|| inside(self)) } else { inside(self) };
+        self.depth -= 1;
+        result
+    }
+
+    pub(super) fn too_deep<T>(&mut self) -> Option<T> {
+        let span = self.scanner.here();
+        (self.scanner.at, self.scanner.lost) = (self.scanner.text.len(), true);
+        let hint = "containers can hold each other by name, to any depth";
+        self.scanner.report(span, format!("this nests more than {MAX_NESTING} deep"), hint)
+    }
+
+    /// A term with its label, if it has one.
+    fn argument(&mut self, parent: Option<Keyword>) -> Option<Term> {
+        let start = self.scanner.at;
+        let (form, end, word) = self.form()?;
+        if self.scanner.byte() != b'=' || self.scanner.byte_at(1) == b'=' {
+            return Some(Term { span: Span::new(self.scanner.base + start, end), label: Label::None, form });
+        }
+        let reserved = |key: &str| parent.and_then(|parent| parent.reserved(key)).map(smol_str::SmolStr::new_static);
+        let label = match form {
+            Form::Variable(name) => Label::Bind(name),
+            Form::Literal(Literal::Text(key)) => Label::Key(reserved(&key).unwrap_or(key)),
+            Form::Literal(Literal::Bool(_)) => Label::Key(word.into()),
+            _ => return self.scanner.expected("`,` or `)`", "only a key or a `$variable` can stand before `=`"),
+        };
+        self.scanner.at += 1;
+        self.scanner.skip(false);
+        let (form, end, _) = self.form()?;
+        Some(Term { span: Span::new(self.scanner.base + start, end), label, form })
+    }
+
+    /// A form, the position of its end, and the bare word that it began with. Skips the space after it.
+    #[inline]
+    fn form(&mut self) -> Option<(Form, usize, &'a str)> {
+        let scanner = &mut self.scanner;
+        let form = match scanner.byte() {
+            b'0'..=b'9' => Form::Literal(scanner.number(false)?),
+            b'-' | b'+' if scanner.byte_at(1).is_ascii_digit() => Form::Literal(scanner.number(false)?),
+            b'$' => Form::Variable(scanner.variable()?),
+            b'[' => Form::Call(Head::Operator(Operator::List), self.arguments(None, b']')?),
+            _ if scanner.at_word() => return self.word_or_call(),
+            _ => match scanner.letter().and_then(closing_quote) {
+                Some(closing) => Form::Literal(Literal::Text(scanner.quoted(closing)?)),
+                None => return scanner.expected("a term", "text with signs or spaces in it needs quotes"),
+            },
+        };
+        let end = self.scanner.base + self.scanner.at;
+        self.scanner.skip(false);
+        Some((form, end, ""))
+    }
+
+    #[inline]
+    fn word_or_call(&mut self) -> Option<(Form, usize, &'a str)> {
+        let start = self.scanner.at;
+        let word = self.scanner.word();
+        let span = self.scanner.span_from(start);
+        self.scanner.skip(false);
+        if self.scanner.byte() != b'(' {
+            let form = match word {
+                "_" => Form::Wildcard,
+                _ => Form::Literal(boolean(word).unwrap_or_else(|| Literal::Text(normalised(word)))),
+            };
+            return Some((form, span.end as usize, word));
+        }
+        let Some(keyword) = Keyword::parse(word) else {
+            let hint = match closest(word, Keyword::ALL.iter().map(|keyword| keyword.spelling())) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None => format!("a function is called inside an expression: `Eval({word}(…))`"),
+            };
+            return self.scanner.report(span, format!("unknown head `{word}`"), hint);
+        };
+        let arguments = if keyword.takes_expression() {
+            vec![self.bracketed_expression()?]
+        } else if keyword == Keyword::Quote {
+            self.quoted()?
+        } else {
+            self.arguments(Some(keyword), b')')?
+        };
+        let end = self.scanner.base + self.scanner.at;
+        self.scanner.skip(false);
+        Some((Form::Call(Head::Keyword(keyword), arguments), end, word))
+    }
+
+    /// `Quote` takes a term or, so that a part of an expression can be quoted too, an expression.
+    fn quoted(&mut self) -> Option<Vec<Term>> {
+        let (start, known) = (self.scanner.at, self.scanner.problems.len());
+        let expression = self.bracketed_expression();
+        let is_operation = |term: &Term| match &term.form {
+            Form::Call(Head::Function(name), _) => {
+                Keyword::parse(name).is_none_or(|_| matches!(&**name, "min" | "max"))
+            }
+            Form::Call(..) => true,
+            _ => false,
+        };
+        if let Some(term) = expression.filter(is_operation) {
+            return Some(vec![term]);
+        }
+        (self.scanner.at, self.scanner.lost) = (start, false);
+        self.scanner.problems.truncate(known);
+        self.arguments(Some(Keyword::Quote), b')')
+    }
+
+    fn arguments(&mut self, parent: Option<Keyword>, closing: u8) -> Option<Vec<Term>> {
+        let first = self.pending.len();
+        let sound = self.nested(|parser| parser.gather(parent, closing));
+        let arguments = self.pending.drain(first..).collect();
+        // A list of independent parts is still worth checking without the broken one.
+        let independent = matches!(parent, Some(Keyword::Agent | Keyword::Rules));
+        (sound? || independent).then_some(arguments)
+    }
+
+    /// Reads from the opening bracket past the closing one. Tells whether every argument was sound.
+    fn gather(&mut self, parent: Option<Keyword>, closing: u8) -> Option<bool> {
+        let opening = self.scanner.at;
+        self.scanner.at += 1;
+        let mut sound = true;
+        loop {
+            self.scanner.skip(false);
+            if self.scanner.eat(closing) {
+                return Some(sound);
+            }
+            if self.scanner.lost || self.scanner.problems.len() >= MAX_ERRORS {
+                return None;
+            }
+            if self.scanner.at_end() || matches!(self.scanner.byte(), b')' | b']') {
+                self.scanner.lost = true;
+                let span = Span::new(self.scanner.base + opening, self.scanner.base + opening + 1);
+                return self.scanner.report(span, "this bracket is not closed", format!("add a `{}`", closing as char));
+            }
+            let start = self.scanner.at;
+            match self.argument(parent).filter(|argument| self.separator(argument)) {
+                Some(argument) => self.pending.push(argument),
+                None if self.scanner.lost => return None,
+                None => {
+                    sound = false;
+                    self.skip_argument(start);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn separator(&mut self, before: &Term) -> bool {
+        self.scanner.eat(b',') || matches!(self.scanner.byte(), b')' | b']') || self.comma_may_be_missing(before)
+    }
+
+    fn comma_may_be_missing(&mut self, before: &Term) -> bool {
+        let scanner = &mut self.scanner;
+        let (start, end) = (before.span.start as usize - scanner.base, before.span.end as usize - scanner.base);
+        if scanner.at_end() || before.keyword().is_some() || scanner.text[end..scanner.at].contains(['\n', '\r']) {
+            return true;
+        }
+        let line_end = scanner.rest().find([',', '(', ')', ']', '=', '\n', '\r']).unwrap_or(scanner.rest().len());
+        let value = scanner.text[start..scanner.at + line_end].rsplit('=').next().unwrap_or_default().trim();
+        let starts_argument = matches!(scanner.byte_at(line_end), b'(' | b'=');
+        let hint = if b"+-*/<>=!&|".contains(&scanner.byte()) && (before.variable().is_some() || end < scanner.at) {
+            "an expression goes inside `Eval(…)` or `Test(…)`".into()
+        } else if before.literal().is_some() && !starts_argument && !value.contains(['"', '\'']) {
+            format!("text with spaces or signs needs quotes: \"{value}\"")
+        } else {
+            "separate the arguments with a comma".to_string()
+        };
+        scanner.expected::<()>("`,` or `)`", &hint);
+        false
+    }
+
+    /// Passes over the broken argument that began at `start`, by its brackets alone.
+    fn skip_argument(&mut self, start: usize) {
+        let scanner = &mut self.scanner;
+        let (broke_at, known) = (scanner.at, scanner.problems.len());
+        scanner.at = start;
+        let mut depth = 0usize;
+        loop {
+            scanner.skip(depth > 0 && !scanner.text[..scanner.at].ends_with(['\n', ',']));
+            let Some(letter) = scanner.letter().filter(|_| !scanner.lost) else { break };
+            match letter {
+                ')' | ']' if depth == 0 => break,
+                '(' | '[' => depth += 1,
+                ')' | ']' => depth -= 1,
+                _ => {}
+            }
+            match closing_quote(letter) {
+                Some(closing) => drop(scanner.quoted(closing)),
+                None => scanner.bump(),
+            }
+            if depth == 0 && scanner.at >= broke_at && matches!(letter, ',' | ')') {
+                scanner.skip(false);
+                scanner.eat(b',');
+                break;
+            }
+        }
+        scanner.problems.truncate(known);
+        scanner.lost |= scanner.at_end();
+    }
+}
+
+#[inline]
+pub(super) fn boolean(word: &str) -> Option<Literal> {
+    let is = |spelling: &str| word.eq_ignore_ascii_case(spelling);
+    (is("true") || is("false")).then(|| Literal::Bool(word.len() == 4))
+}
+
+impl Iterator for Parser<'_> {
+    type Item = Term;
+
+    fn next(&mut self) -> Option<Term> {
+        loop {
+            self.scanner.skip(false);
+            if self.scanner.at_end() || self.scanner.problems.len() >= MAX_ERRORS {
+                return None;
+            }
+            let start = self.scanner.at;
+            if let Some(term) = self.argument(None) {
+                self.scanner.at += usize::from(matches!(self.scanner.byte(), b',' | b'.' | b';'));
+                return Some(term);
+            }
+            if !self.scanner.lost {
+                self.skip_argument(start);
+                self.scanner.at += usize::from(matches!(self.scanner.byte(), b'.' | b';'));
+            }
+            if std::mem::take(&mut self.scanner.lost) || matches!(self.scanner.byte(), b')' | b']') {
+                self.find_next_statement();
+            }
+        }
+    }
+}

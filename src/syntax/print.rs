@@ -1,0 +1,161 @@
+//! Terms to text that reads back as the same terms.
+
+use super::parser::boolean;
+use super::scanner::is_word_letter;
+use super::{Form, Head, Keyword, Label, Literal, Operator, Term};
+use crate::value::deep;
+use std::fmt::{self, Write};
+
+const LINE_WIDTH: usize = 110;
+/// Deeper levels are indented no further, so that the text stays linear in the size of the term.
+const MAX_INDENT: usize = 40;
+
+pub(crate) fn is_bare_word(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_alphabetic() || first == '_')
+        && text.ends_with(is_word_letter)
+        && text.chars().all(|letter| is_word_letter(letter) || matches!(letter, '-' | '.'))
+        && text != "_"
+        && boolean(text).is_none()
+}
+
+/// Bare where that is allowed.
+pub(crate) fn write_text(out: &mut String, text: &str) {
+    if is_bare_word(text) { out.push_str(text) } else { write_quoted(out, text) }
+}
+
+fn write_quoted(out: &mut String, text: &str) {
+    out.push('"');
+    for letter in text.chars() {
+        match letter {
+            '"' | '\\' | '\n' | '\r' | '\t' => out.extend(letter.escape_default()),
+            _ if letter.is_control() => out.extend(letter.escape_unicode()),
+            _ => out.push(letter),
+        }
+    }
+    out.push('"');
+}
+
+pub(crate) fn write_literal(out: &mut String, literal: &Literal) {
+    // Writing to a string cannot fail.
+    let _ = match literal {
+        Literal::Text(text) if text.contains('\n') && !text.contains(['`', '\r']) => write!(out, "`{text}`"),
+        Literal::Text(text) => return write_text(out, text),
+        Literal::Float(float) => write!(out, "{float:?}"),
+        other => write!(out, "{}", other.to_value()),
+    };
+}
+
+fn write_label(out: &mut String, label: &Label) {
+    match label {
+        Label::None => {}
+        Label::Key(key) => {
+            write_text(out, key);
+            out.push('=');
+        }
+        Label::Bind(name) => out.extend(["$", name, " = "]),
+    }
+}
+
+fn write_all(out: &mut String, brackets: [&str; 2], terms: &[Term], in_expression: bool) {
+    out.push_str(brackets[0]);
+    for (index, term) in terms.iter().enumerate() {
+        out.push_str(if index == 0 { "" } else { ", " });
+        write_flat(out, term, in_expression);
+    }
+    out.push_str(brackets[1]);
+}
+
+fn write_flat(out: &mut String, term: &Term, in_expression: bool) {
+    write_label(out, &term.label);
+    deep(|| match &term.form {
+        Form::Literal(Literal::Text(text)) if in_expression => write_quoted(out, text),
+        Form::Literal(literal) => write_literal(out, literal),
+        Form::Variable(name) => out.extend(["$", name]),
+        Form::Wildcard => out.push('_'),
+        Form::Call(Head::Operator(operator), operands) if operator.accepts(operands.len()) => {
+            write_operation(out, *operator, operands, in_expression);
+        }
+        Form::Call(head, arguments) => {
+            out.push_str(head.spelling());
+            write_all(out, ["(", ")"], arguments, term.keyword().is_none_or(Keyword::takes_expression));
+        }
+    });
+}
+
+/// In brackets, unless it binds at least as tightly as `floor`.
+fn write_operand(out: &mut String, term: &Term, floor: u8) {
+    const PREFIX: u8 = 9;
+    let binds = match &term.form {
+        Form::Call(Head::Operator(Operator::If), _) => 0,
+        Form::Call(Head::Operator(Operator::Not | Operator::Negate), _) => PREFIX,
+        Form::Call(Head::Operator(operator), _) => operator.precedence().unwrap_or(u8::MAX),
+        Form::Literal(Literal::Int(_) | Literal::Float(_)) => PREFIX,
+        _ => u8::MAX,
+    };
+    write_all(out, if binds < floor { ["(", ")"] } else { ["", ""] }, std::slice::from_ref(term), true);
+}
+
+fn write_operation(out: &mut String, operator: Operator, operands: &[Term], in_expression: bool) {
+    match operator {
+        Operator::List => write_all(out, ["[", "]"], operands, in_expression),
+        Operator::Not | Operator::Negate => {
+            out.push(if operator == Operator::Not { '!' } else { '-' });
+            write_operand(out, &operands[0], u8::MAX);
+        }
+        Operator::Index => {
+            write_operand(out, &operands[0], u8::MAX);
+            write_all(out, ["[", "]"], &operands[1..], true);
+        }
+        Operator::If => {
+            let brackets = [["if ", ""], [" { ", " }"], [" else { ", " }"]];
+            operands.chunks(1).zip(brackets).for_each(|(part, brackets)| write_all(out, brackets, part, true));
+        }
+        _ => {
+            let (precedence, to_right) = (operator.precedence().unwrap_or(0), operator == Operator::Power);
+            write_operand(out, &operands[0], precedence + u8::from(to_right));
+            out.extend([" ", operator.spelling(), " "]);
+            write_operand(out, &operands[1], precedence + u8::from(!to_right));
+        }
+    }
+}
+
+/// On one line if it fits; else the leading `key=literal` arguments stay by the head and each other has a line.
+fn write_wrapped(out: &mut String, term: &Term, indent: usize) {
+    let start = out.len();
+    let breakable = term.keyword().filter(|keyword| !keyword.takes_expression());
+    if breakable.is_none() || term.walk().nth(LINE_WIDTH / 2).is_none() {
+        write_flat(out, term, false);
+        if breakable.is_none() || indent + out[start..].chars().count() <= LINE_WIDTH {
+            return;
+        }
+        out.truncate(start);
+    }
+    write_label(out, &term.label);
+    out.extend([breakable.map_or("", Keyword::spelling), "("]);
+    let leading = term.arguments().iter().take_while(|argument| argument.as_attribute().is_some()).count();
+    let indent = (indent + 2).min(MAX_INDENT);
+    for (index, argument) in term.arguments().iter().enumerate() {
+        out.push_str(if index == 0 { "" } else { "," });
+        if index >= leading {
+            out.push('\n');
+            out.extend(std::iter::repeat_n(' ', indent));
+        } else if index > 0 {
+            out.push(' ');
+        }
+        deep(|| write_wrapped(out, argument, indent));
+    }
+    out.push(')');
+}
+
+/// One line, or wrapped with `{:#}`.
+impl fmt::Display for Term {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        if out.alternate() {
+            write_wrapped(&mut text, self, 0);
+        } else {
+            write_flat(&mut text, self, false);
+        }
+        out.write_str(&text)
+    }
+}

@@ -1,0 +1,190 @@
+//! Named texts, and places in them.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+/// How much of a long line a location keeps on each side of the place.
+const EXCERPT_REACH: usize = 120;
+
+/// `.mg` text, with the name that diagnostics call it by.
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: Arc<str>,
+    text: Arc<String>,
+}
+
+impl Source {
+    /// A text and its name, usually a file's path.
+    pub fn new(name: impl AsRef<str>, text: impl Into<String>) -> Self {
+        Self { name: name.as_ref().into(), text: Arc::new(text.into()) }
+    }
+
+    /// Decodes a file's bytes: UTF-8, or UTF-16 behind a byte-order mark.
+    ///
+    /// # Errors
+    /// Any other encoding is refused, at the place of the first byte that does not fit.
+    pub fn decode(name: impl AsRef<str>, bytes: Vec<u8>) -> Result<Self, super::Diagnostic> {
+        let decoded = match bytes[..] {
+            [0xFF, 0xFE, ..] => utf16(&bytes[2..], u16::from_le_bytes),
+            [0xFE, 0xFF, ..] => utf16(&bytes[2..], u16::from_be_bytes),
+            _ => String::from_utf8(bytes).map_err(|error| {
+                (String::from_utf8_lossy(error.as_bytes()).into_owned(), error.utf8_error().valid_up_to())
+            }),
+        };
+        match decoded {
+            Ok(text) => Ok(Self::new(name, text)),
+            Err((text, at)) => {
+                let span = Span::new(at + 1, at + 1 + char::REPLACEMENT_CHARACTER.len_utf8());
+                let problem = super::Problem::error(span, "this is not UTF-8 text").hint("save the file as UTF-8");
+                Err(problem.resolve(&Sources::new(vec![Self::new(name, text)])))
+            }
+        }
+    }
+
+    /// The name given to [`Source::new`].
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The text.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+}
+
+/// The text, or the part before the first bad unit and its length.
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, (String, usize)> {
+    const LONE_SURROGATE: u16 = 0xD800;
+    let mut text = String::new();
+    for decoded in char::decode_utf16(bytes.chunks(2).map(|pair| pair.try_into().map_or(LONE_SURROGATE, unit))) {
+        match decoded {
+            Ok(letter) => text.push(letter),
+            Err(_) => return Err((format!("{text}{}", char::REPLACEMENT_CHARACTER), text.len())),
+        }
+    }
+    Ok(text)
+}
+
+/// Byte positions in a [`Sources`]. The default span is nowhere: it belongs to a term that was built, not read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start: start as u32, end: end as u32 }
+    }
+}
+
+/// The texts of one load, laid end to end from position 1.
+#[derive(Default)]
+pub(crate) struct Sources {
+    files: Vec<File>,
+}
+
+struct File {
+    source: Source,
+    base: usize,
+    line_starts: OnceLock<Vec<usize>>,
+}
+
+impl Sources {
+    pub fn new(sources: Vec<Source>) -> Self {
+        let mut next = 1;
+        let place = |source: Source| {
+            let base = next;
+            next += source.text.len() + 1;
+            File { source, base, line_starts: OnceLock::new() }
+        };
+        Self { files: sources.into_iter().map(place).collect() }
+    }
+
+    /// Each text with its first position.
+    pub fn texts(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.files.iter().map(|file| (file.source.text(), file.base))
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.files.iter().position(|file| file.source.name() == name)
+    }
+
+    pub fn len(&self) -> usize {
+        self.files.last().map_or(0, |file| file.base + file.source.text.len())
+    }
+
+    fn file(&self, span: Span) -> Option<&File> {
+        self.files[..self.files.partition_point(|file| file.base <= span.start as usize)].last()
+    }
+
+    pub fn slice(&self, span: Span) -> &str {
+        let part = |file: &'_ File| span.start as usize - file.base..span.end as usize - file.base;
+        self.file(span).and_then(|file| file.source.text.get(part(file))).unwrap_or_default()
+    }
+
+    pub fn locate(&self, span: Span) -> Option<Location> {
+        let file = self.file(span)?;
+        let text = file.source.text();
+        let starts = file.line_starts.get_or_init(|| {
+            let first = if text.starts_with('\u{FEFF}') { 3 } else { 0 };
+            let is_break = |&at: &usize| !text[at..].starts_with("\r\n");
+            let breaks = memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).filter(is_break);
+            std::iter::once(first).chain(breaks.map(|at| at + 1)).collect()
+        });
+        let start = text.floor_char_boundary(span.start as usize - file.base).max(starts[0]);
+        let line = starts.partition_point(|&at| at <= start);
+        let from = text.floor_char_boundary(start.saturating_sub(EXCERPT_REACH)).max(starts[line - 1]);
+        let rest = &text[start..text.floor_char_boundary(start + EXCERPT_REACH)];
+        let to = start + rest.find(['\n', '\r']).unwrap_or(rest.len());
+        let end = text.floor_char_boundary((span.end as usize).saturating_sub(file.base)).clamp(start, to);
+        Some(Location(Arc::new(Place {
+            file: file.source.name.clone(),
+            line,
+            column: text[starts[line - 1]..start].chars().count() + 1,
+            excerpt: text[from..to].into(),
+            marked: start - from..end - from,
+        })))
+    }
+}
+
+/// A place in a source. `Display` gives `file:line:column`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Location(Arc<Place>);
+
+#[derive(Debug, PartialEq, Eq)]
+struct Place {
+    file: Arc<str>,
+    line: usize,
+    column: usize,
+    excerpt: Box<str>,
+    marked: std::ops::Range<usize>,
+}
+
+impl Location {
+    /// The name of the source.
+    pub fn file(&self) -> &str {
+        &self.0.file
+    }
+
+    /// The line, from 1.
+    pub fn line(&self) -> usize {
+        self.0.line
+    }
+
+    /// The column in characters, from 1.
+    pub fn column(&self) -> usize {
+        self.0.column
+    }
+
+    /// The source line, cut if it is long, and the bytes of it that are meant.
+    pub(super) fn excerpt(&self) -> (&str, std::ops::Range<usize>) {
+        (&self.0.excerpt, self.0.marked.clone())
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}:{}:{}", self.0.file, self.0.line, self.0.column)
+    }
+}

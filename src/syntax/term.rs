@@ -1,0 +1,201 @@
+//! The one tree that data, agents, updates and tests are all written in.
+
+use super::{Keyword, Operator, Span};
+use crate::value::{Handle, Value, deep, nfc};
+use smol_str::SmolStr;
+
+/// `==` ignores spans.
+#[derive(Clone, Debug)]
+pub(crate) struct Term {
+    /// Includes the label.
+    pub span: Span,
+    pub label: Label,
+    pub form: Form,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Label {
+    None,
+    /// `key=…`; a reserved key has its canonical spelling.
+    Key(SmolStr),
+    /// `$name = …`
+    Bind(SmolStr),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Form {
+    Literal(Literal),
+    /// The name after the first `$`, so a quoted variable's name starts with `$`.
+    Variable(SmolStr),
+    Wildcard,
+    Call(Head, Vec<Term>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Head {
+    Keyword(Keyword),
+    Operator(Operator),
+    Function(Box<str>),
+}
+
+/// `==` compares spelling: `1` and `1.0` differ.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Literal {
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(SmolStr),
+    /// Only in terms built from Rust.
+    Handle(Handle),
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        self.label == other.label && deep(|| self.form == other.form)
+    }
+}
+
+impl Head {
+    pub fn spelling(&self) -> &str {
+        match self {
+            Self::Keyword(keyword) => keyword.spelling(),
+            Self::Operator(operator) => operator.spelling(),
+            Self::Function(name) => name,
+        }
+    }
+}
+
+impl Literal {
+    pub fn to_value(&self) -> Value {
+        match self {
+            Self::Bool(flag) => Value::Bool(*flag),
+            Self::Int(int) => Value::Int(*int),
+            Self::Float(float) => Value::Float(*float),
+            Self::Text(text) => Value::Text(text.to_string()),
+            Self::Handle(handle) => Value::Handle(*handle),
+        }
+    }
+}
+
+impl Term {
+    pub fn new(form: Form) -> Self {
+        Self { span: Span::default(), label: Label::None, form }
+    }
+
+    pub fn call(keyword: Keyword, arguments: Vec<Term>) -> Self {
+        Self::new(Form::Call(Head::Keyword(keyword), arguments))
+    }
+
+    pub fn keyed(self, key: &str) -> Self {
+        Self { label: Label::Key(key.into()), ..self }
+    }
+
+    /// A literal, or a list of them.
+    pub fn value(value: &Value) -> Self {
+        Self::new(Form::Literal(match value {
+            Value::Bool(flag) => Literal::Bool(*flag),
+            Value::Int(int) => Literal::Int(*int),
+            Value::Float(float) => Literal::Float(*float),
+            Value::Text(text) => Literal::Text(nfc(text).as_ref().into()),
+            Value::Handle(handle) => Literal::Handle(*handle),
+            Value::List(items) => {
+                let items = deep(|| items.iter().map(Self::value).collect());
+                return Self::new(Form::Call(Head::Operator(Operator::List), items));
+            }
+        }))
+    }
+
+    #[inline]
+    pub fn keyword(&self) -> Option<Keyword> {
+        if let Form::Call(Head::Keyword(keyword), _) = self.form { Some(keyword) } else { None }
+    }
+
+    pub fn is(&self, keyword: Keyword) -> bool {
+        self.keyword() == Some(keyword)
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.form, Form::Call(Head::Operator(Operator::List), _))
+    }
+
+    #[inline]
+    pub fn arguments(&self) -> &[Term] {
+        if let Form::Call(_, arguments) = &self.form { arguments } else { &[] }
+    }
+
+    /// The arguments that have no key.
+    pub fn positional(&self) -> impl Iterator<Item = &Term> + Clone {
+        self.arguments().iter().filter(|argument| argument.key().is_none())
+    }
+
+    #[inline]
+    pub fn argument(&self, key: &str) -> Option<&Term> {
+        self.arguments().iter().find(|argument| argument.key() == Some(key))
+    }
+
+    #[inline]
+    pub fn key(&self) -> Option<&str> {
+        if let Label::Key(key) = &self.label { Some(key) } else { None }
+    }
+
+    pub fn bind(&self) -> Option<&SmolStr> {
+        if let Label::Bind(name) = &self.label { Some(name) } else { None }
+    }
+
+    #[inline]
+    pub fn literal(&self) -> Option<&Literal> {
+        if let Form::Literal(literal) = &self.form { Some(literal) } else { None }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Some(Literal::Text(text)) = self.literal() { Some(text) } else { None }
+    }
+
+    pub fn variable(&self) -> Option<&SmolStr> {
+        if let Form::Variable(name) = &self.form { Some(name) } else { None }
+    }
+
+    /// The key and the value, if this is `key=literal` and so an attribute of its parent's element.
+    pub fn as_attribute(&self) -> Option<(&str, &Literal)> {
+        Some((self.key().filter(|key| !key.starts_with('_'))?, self.literal()?))
+    }
+
+    /// This term and all under it, parents first.
+    pub fn walk(&self) -> impl Iterator<Item = &Term> {
+        let mut stack = vec![self];
+        std::iter::from_fn(move || {
+            let term = stack.pop()?;
+            stack.extend(term.arguments().iter().rev());
+            Some(term)
+        })
+    }
+
+    /// Puts a definition in the form that its elements read back as: no `Rules` grouping, and `key=literal`
+    /// arguments, whose order means nothing, in a fixed place.
+    pub fn normalise(&mut self) {
+        let keyword = self.keyword();
+        let Form::Call(_, arguments) = &mut self.form else { return };
+        while keyword == Some(Keyword::Agent) && arguments.iter().any(|argument| argument.is(Keyword::Rules)) {
+            let ungroup = |argument: Term| match argument.form {
+                Form::Call(Head::Keyword(Keyword::Rules), rules) => rules,
+                _ => vec![argument],
+            };
+            *arguments = std::mem::take(arguments).into_iter().flat_map(ungroup).collect();
+        }
+        deep(|| arguments.iter_mut().for_each(Self::normalise));
+        let leading = !keyword.is_some_and(|keyword| {
+            use Keyword::{Attribute, Call, Edge, Exclude, Remove, Set, Vertex};
+            matches!(keyword, Attribute | Call | Edge | Exclude | Remove | Set | Vertex)
+        });
+        fn place(term: &Term, leading: bool) -> (u8, &str) {
+            match term.as_attribute() {
+                Some(("Name", _)) => (0, ""),
+                Some(("vS", _)) => (1, ""),
+                Some(("vE", _)) => (2, ""),
+                Some((key, _)) => (if leading { 3 } else { 5 }, key),
+                None => (4, ""),
+            }
+        }
+        arguments.sort_by(|a, b| place(a, leading).cmp(&place(b, leading)));
+    }
+}

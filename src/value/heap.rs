@@ -1,0 +1,388 @@
+//! Interned text, lists and wide integers. Equal spellings share one entry, so words compare without looking here.
+//!
+//! Entries are freed by mark and sweep between transactions; whoever keeps a word across one must mark it.
+
+use super::{CowVec, Fallible, IdTable, MAX_NESTING, Word, fail, mix};
+use smol_str::SmolStr;
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+/// The most items in a list, counting those of the lists inside it.
+pub(crate) const MAX_LIST_ITEMS: u64 = 10_000_000;
+
+/// An attribute's key: the id of its text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Key(pub u32);
+
+impl Key {
+    /// An edge's `Key=`, or the match that an unnamed derived node stands for.
+    pub const IDENTITY: Self = Self(0);
+    /// A kind that the element has only by derivation.
+    pub const PROMOTED: Self = Self(1);
+    /// Present on an agent while it is active.
+    pub const ACTIVE: Self = Self(2);
+    /// The container that an agent was written in.
+    pub const HOME: Self = Self(3);
+    /// A term's place among its siblings that have no key.
+    pub const ARGUMENT: Self = Self(4);
+    /// How many of a term's members have no key.
+    pub const ARITY: Self = Self(5);
+    pub const HEAD: Self = Self(6);
+    pub const VALUE: Self = Self(7);
+    pub const VAR: Self = Self(8);
+    pub const POS: Self = Self(9);
+    pub const KEY: Self = Self(10);
+    pub const BIND: Self = Self(11);
+    pub const STATE_D: Self = Self(12);
+    pub const STATE_A: Self = Self(13);
+    const SPELLED: [&str; 8] = ["_head", "_value", "_var", "_pos", "_key", "_bind", "D", "A"];
+    const BUILT_IN: u32 = 14;
+
+    /// Hidden keys are the engine's own: no text spells them and no pattern ranges over them.
+    pub fn is_hidden(self) -> bool {
+        self < Self::HEAD
+    }
+
+    pub fn word(self) -> Word {
+        Word::text(self.0)
+    }
+}
+
+#[derive(Clone)]
+enum Entry {
+    Free { next: Option<u32> },
+    Text(SmolStr),
+    Wide(i64),
+    List(Arc<List>),
+}
+
+impl Default for Entry {
+    fn default() -> Self {
+        Self::Free { next: None }
+    }
+}
+
+struct List {
+    items: Box<[Word]>,
+    /// The equal list in canonical spelling, if this is not it.
+    canonical: Option<Word>,
+    depth: usize,
+    weight: u64,
+    has_handle: bool,
+}
+
+/// A word, opened.
+#[derive(Clone, Copy)]
+pub(crate) enum View<'a> {
+    None,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(&'a str),
+    List(&'a [Word]),
+    Handle(u32),
+}
+
+impl View<'_> {
+    pub fn type_name(self) -> &'static str {
+        match self {
+            Self::None => "nothing",
+            Self::Bool(_) => "a boolean",
+            Self::Int(_) => "an integer",
+            Self::Float(_) => "a float",
+            Self::Text(_) => "text",
+            Self::List(_) => "a list",
+            Self::Handle(_) => "a handle",
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Heap {
+    entries: CowVec<Entry, 64>,
+    table: IdTable,
+    end: u32,
+    free: Option<u32>,
+    bytes: usize,
+    /// Expressions may make no more text or lists beyond this.
+    pub max_bytes: usize,
+}
+
+impl Default for Heap {
+    fn default() -> Self {
+        let mut heap = Self {
+            entries: CowVec::default(),
+            table: IdTable::default(),
+            end: Key::HEAD.0,
+            free: None,
+            bytes: 0,
+            max_bytes: usize::MAX,
+        };
+        for text in Key::SPELLED {
+            heap.text(text);
+        }
+        heap
+    }
+}
+
+#[inline]
+fn hash_text(text: &str) -> u64 {
+    foldhash::fast::FixedState::default().hash_one(text.as_bytes())
+}
+
+fn hash_items(items: &[Word]) -> u64 {
+    items.iter().fold(1, |hash, item| mix(hash, item.0))
+}
+
+impl Entry {
+    fn hash_and_size(&self) -> (u64, usize) {
+        const OVERHEAD: usize = 48;
+        match self {
+            Self::Free { .. } => (0, 0),
+            Self::Text(text) => (hash_text(text), OVERHEAD + text.len()),
+            Self::Wide(int) => (mix(2, *int as u64), OVERHEAD),
+            Self::List(list) => (hash_items(&list.items), 2 * OVERHEAD + 8 * list.items.len()),
+        }
+    }
+}
+
+impl Heap {
+    /// Roughly the memory that the entries take.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes > self.max_bytes
+    }
+
+    pub fn check_room(&self) -> Fallible<()> {
+        if self.is_full() {
+            fail!("text and lists take more than the budget of {} bytes", self.max_bytes);
+        }
+        Ok(())
+    }
+
+    /// `text` must be in NFC already.
+    #[inline]
+    pub fn text(&mut self, text: &str) -> Word {
+        self.key(text).word()
+    }
+
+    #[inline]
+    pub fn key(&mut self, text: &str) -> Key {
+        self.find_key(text).unwrap_or_else(|| Key(self.add(Entry::Text(text.into()))))
+    }
+
+    #[inline]
+    pub fn find_key(&self, text: &str) -> Option<Key> {
+        self.table.find(hash_text(text), |id| matches!(self.entries.get(id), Entry::Text(t) if t == text)).map(Key)
+    }
+
+    /// Interns text that may not be in NFC yet.
+    pub fn normalised(&mut self, text: &str) -> Word {
+        self.text(&super::owned::nfc(text))
+    }
+
+    #[inline]
+    pub fn int(&mut self, int: i64) -> Word {
+        Word::small(int).unwrap_or_else(|| self.wide(int))
+    }
+
+    fn find_wide(&self, int: i64) -> Option<u32> {
+        self.table.find(mix(2, int as u64), |id| matches!(self.entries.get(id), Entry::Wide(i) if *i == int))
+    }
+
+    fn wide(&mut self, int: i64) -> Word {
+        Word::boxed(self.find_wide(int).unwrap_or_else(|| self.add(Entry::Wide(int))))
+    }
+
+    /// The canonical word of an integer, without interning it. [`Word::NONE`] if nothing can hold it yet.
+    pub fn canonical_int(&self, int: i64) -> Word {
+        let float = Word::float(int as f64).filter(|_| (int as f64) as i128 == i128::from(int));
+        Word::small(int).or(float).or(self.find_wide(int).map(Word::boxed)).unwrap_or(Word::NONE)
+    }
+
+    pub fn list(&mut self, items: &[Word]) -> Fallible<Word> {
+        let is_it = |id| matches!(self.entries.get(id), Entry::List(list) if *list.items == *items);
+        if let Some(id) = self.table.find(hash_items(items), is_it) {
+            return Ok(Word::boxed(id));
+        }
+        let (mut depth, mut weight) = (1, items.len() as u64);
+        for inner in items.iter().filter_map(|&item| self.as_list(item)) {
+            depth = depth.max(inner.depth + 1);
+            weight += inner.weight;
+        }
+        if depth > MAX_NESTING {
+            fail!("lists nest more than {MAX_NESTING} deep");
+        }
+        if weight > MAX_LIST_ITEMS {
+            fail!("a list has more than {MAX_LIST_ITEMS} items");
+        }
+        let canonical = if items.iter().all(|&item| self.canonical(item) == item) {
+            None
+        } else {
+            let respelled: Vec<Word> = items.iter().map(|&item| self.canonical(item)).collect();
+            Some(self.list(&respelled)?)
+        };
+        let has_handle = items.iter().any(|&item| self.has_handle(item));
+        let list = List { items: items.into(), canonical, depth, weight, has_handle };
+        Ok(Word::boxed(self.add(Entry::List(Arc::new(list)))))
+    }
+
+    fn add(&mut self, entry: Entry) -> u32 {
+        let (hash, size) = entry.hash_and_size();
+        let id = self.free.unwrap_or(self.end);
+        self.end = self.end.max(id + 1);
+        if let Entry::Free { next } = std::mem::replace(self.entries.get_mut(id), entry) {
+            self.free = next;
+        }
+        self.table.insert(hash, id);
+        self.bytes += size;
+        id
+    }
+
+    fn as_list(&self, word: Word) -> Option<&List> {
+        match self.entries.get(word.as_boxed()?) {
+            Entry::List(list) => Some(list),
+            _ => None,
+        }
+    }
+
+    pub fn has_handle(&self, word: Word) -> bool {
+        word.as_handle().is_some() || self.as_list(word).is_some_and(|list| list.has_handle)
+    }
+
+    pub fn key_text(&self, key: Key) -> &str {
+        self.as_str(key.word()).unwrap_or_default()
+    }
+
+    pub fn as_str(&self, word: Word) -> Option<&str> {
+        match self.entries.get(word.as_text()?) {
+            Entry::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn view(&self, word: Word) -> View<'_> {
+        if let Some(int) = word.as_small() {
+            View::Int(int)
+        } else if let Some(float) = word.as_float() {
+            View::Float(float)
+        } else if let Some(id) = word.as_text().or(word.as_boxed()) {
+            match self.entries.get(id) {
+                Entry::Text(text) => View::Text(text),
+                Entry::Wide(int) => View::Int(*int),
+                Entry::List(list) => View::List(&list.items),
+                Entry::Free { .. } => View::None,
+            }
+        } else if let Some(id) = word.as_handle() {
+            View::Handle(id)
+        } else {
+            word.as_bool().map_or(View::None, View::Bool)
+        }
+    }
+
+    /// The one spelling that all equal values share: `1` for `1.0`, and a float for a wide integer that is one.
+    #[inline]
+    pub fn canonical(&self, word: Word) -> Word {
+        if word.is_plain() { word } else { self.respell(word) }
+    }
+
+    fn respell(&self, word: Word) -> Word {
+        match self.view(word) {
+            View::Float(float) if (float as i64) as f64 == float => Word::small(float as i64).unwrap_or(word),
+            View::Int(int) if (int as f64) as i128 == i128::from(int) => Word::float(int as f64).unwrap_or(word),
+            View::List(_) => self.as_list(word).and_then(|list| list.canonical).unwrap_or(word),
+            _ => word,
+        }
+    }
+
+    /// Equality as the language has it.
+    #[inline]
+    pub fn same(&self, a: Word, b: Word) -> bool {
+        a == b || (!(a.is_plain() && b.is_plain()) && self.canonical(a) == self.canonical(b))
+    }
+
+    /// A hash that equal values share.
+    #[inline]
+    pub fn hash(&self, words: impl IntoIterator<Item = Word>) -> u64 {
+        words.into_iter().fold(0, |hash, word| mix(hash, self.canonical(word).0))
+    }
+
+    pub fn marks(&self) -> Marks {
+        Marks { live: vec![false; self.end as usize], boxed: Vec::new() }
+    }
+
+    /// Frees every entry that `marks` does not reach.
+    pub fn sweep(&mut self, mut marks: Marks) {
+        while let Some(word) = marks.boxed.pop() {
+            if let Some(list) = self.as_list(word) {
+                marks.all(list.items.iter().copied().chain(list.canonical));
+            }
+        }
+        for id in (Key::BUILT_IN..self.end).rev() {
+            if !marks.live[id as usize] && !matches!(self.entries.get(id), Entry::Free { .. }) {
+                let entry = std::mem::replace(self.entries.get_mut(id), Entry::Free { next: self.free });
+                let (hash, size) = entry.hash_and_size();
+                self.table.remove(hash, id);
+                self.bytes -= size;
+                self.free = Some(id);
+            }
+        }
+    }
+}
+
+/// The entries found to be in use.
+pub(crate) struct Marks {
+    live: Vec<bool>,
+    boxed: Vec<Word>,
+}
+
+impl Marks {
+    #[inline]
+    pub fn mark(&mut self, word: Word) {
+        if let Some(id) = word.as_text().or(word.as_boxed())
+            && !std::mem::replace(&mut self.live[id as usize], true)
+            && word.as_boxed().is_some()
+        {
+            self.boxed.push(word);
+        }
+    }
+
+    pub fn all(&mut self, words: impl IntoIterator<Item = Word>) {
+        words.into_iter().for_each(|word| self.mark(word));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_numbers_and_lists_share_a_spelling() {
+        let mut heap = Heap::default();
+        let float = |f| Word::float(f).unwrap();
+        let (wide, odd) = (heap.int(1 << 60), heap.int((1 << 60) + 1));
+        assert!(heap.same(wide, float(2f64.powi(60))) && !heap.same(odd, float(2f64.powi(60))));
+        assert!(heap.same(float(-0.0), Word::count(0)));
+        let max = heap.int(i64::MAX);
+        assert!(!heap.same(max, float(2f64.powi(63))));
+        let (a, b) = (heap.list(&[Word::count(1), wide]).unwrap(), heap.list(&[float(1.0), wide]).unwrap());
+        assert!(a != b && heap.same(a, b));
+    }
+
+    #[test]
+    fn a_sweep_frees_only_what_is_unmarked() {
+        let mut heap = Heap::default();
+        let kept = heap.text("kept");
+        let list = heap.list(&[kept]).unwrap();
+        let before = heap.bytes();
+        heap.text("dropped");
+        let mut marks = heap.marks();
+        marks.mark(list);
+        heap.sweep(marks);
+        assert_eq!((heap.bytes(), heap.find_key("dropped"), heap.as_str(kept)), (before, None, Some("kept")));
+    }
+}

@@ -1,0 +1,53 @@
+//! Values: the public [`Value`], the one-word form used inside the engine, and the heap behind it.
+
+mod cow_vec;
+mod exact_sum;
+mod heap;
+mod id_table;
+mod owned;
+mod word;
+
+pub(crate) use cow_vec::CowVec;
+pub(crate) use exact_sum::ExactSum;
+pub(crate) use heap::{Heap, Key, MAX_LIST_ITEMS, Marks, View};
+pub(crate) use id_table::IdTable;
+pub use owned::{Handle, Value};
+pub(crate) use owned::{compare_int_float, nfc};
+pub(crate) use word::{Word, mix};
+
+/// Fixed seeds keep every run of the same input the same.
+pub(crate) type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;
+pub(crate) type Set<K> = std::collections::HashSet<K, foldhash::fast::FixedState>;
+
+/// The deepest that brackets, expressions and lists may nest.
+pub(crate) const MAX_NESTING: usize = 1024;
+
+/// Runs one level of a recursion over users' input, on a fresh stack if this one is nearly spent.
+#[inline]
+pub(crate) fn deep<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, level)
+}
+
+/// Why an expression or an action failed at run time. Boxed so that results stay two words wide.
+#[derive(Clone, Debug)]
+#[allow(clippy::box_collection)]
+pub(crate) struct Failure(Box<String>);
+
+impl Failure {
+    #[cold]
+    pub fn new(message: impl Into<String>) -> Self {
+        Self(Box::new(message.into()))
+    }
+
+    pub fn into_message(self) -> String {
+        *self.0
+    }
+}
+
+pub(crate) type Fallible<T> = Result<T, Failure>;
+
+/// Returns a formatted [`Failure`].
+macro_rules! fail {
+    ($($format:tt)*) => { return Err($crate::value::Failure::new(format!($($format)*)).into()) };
+}
+pub(crate) use fail;
