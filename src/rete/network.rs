@@ -397,12 +397,6 @@ impl Network {
         self.circuits[id].search.work
     }
 
-    /// The number of circuits and of alpha memories.
-    #[cfg(test)]
-    pub fn size(&self) -> (usize, usize) {
-        (self.circuits.len(), self.alpha.memories.len())
-    }
-
     /// Only while no circuit is followed.
     pub fn forget_ranks(&mut self) {
         self.alpha.forget_ranks();

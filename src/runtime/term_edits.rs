@@ -203,7 +203,7 @@ impl Engine {
         self.term_writer().remove(old);
         match self.attach(parent, &term, place[0])? {
             Some(new) if term.key().is_none() && place[1] != Word::NONE => {
-                drop(self.graph.set(new, Key::ARGUMENT, place[1], STATED))
+                self.graph.set(new, Key::ARGUMENT, place[1], STATED);
             }
             _ => self.term_writer().renumber(parent),
         }

@@ -253,6 +253,12 @@ impl Iterator for Parser<'_> {
             if self.scanner.at_end() || self.scanner.problems.len() >= MAX_ERRORS {
                 return None;
             }
+            if matches!(self.scanner.byte(), b')' | b']') {
+                let hint = "one `)` too many stands here, or somewhere before in the same term";
+                self.scanner.report::<()>(self.scanner.here(), "this bracket closes nothing", hint);
+                self.find_next_statement();
+                continue;
+            }
             let start = self.scanner.at;
             if let Some(term) = self.argument(None) {
                 self.scanner.at += usize::from(matches!(self.scanner.byte(), b',' | b'.' | b';'));

@@ -1,6 +1,6 @@
 //! Conditions: conjunctions, negation, alternatives and aggregates.
 
-use super::dependencies::{binds, common, first_bindings};
+use super::dependencies::{ScopeVariable, binds, common, first_bindings};
 use super::{Compiler, Counters, describe};
 use crate::program::{Aggregate, Binding, Body, Clause, Condition, Expr, Fold, Item, Kinds, OrderKey, Place, Slot};
 use crate::syntax::{Form, Keyword, Operator, Span, Term};
@@ -25,8 +25,8 @@ impl<'t> Scope<'t> {
         Self::Fixed(container.map_or(Place::Anywhere, Place::InsideFixed))
     }
 
-    fn variable(self) -> Option<&'t SmolStr> {
-        if let Self::Variable(name, _) = self { Some(name) } else { None }
+    fn variable(self) -> ScopeVariable<'t> {
+        ScopeVariable::Counted(if let Self::Variable(name, _) = self { Some(name) } else { None })
     }
 }
 
@@ -119,7 +119,12 @@ impl Compiler<'_> {
     fn conjunction<'t>(&mut self, terms: impl Iterator<Item = &'t Term> + Clone, scope: Scope<'t>) -> Vec<Item> {
         let (mut names, mut items) = (Vec::new(), Vec::new());
         terms.clone().for_each(|term| binds(term, scope.variable(), &mut names));
-        names.into_iter().for_each(|name| self.declare(name));
+        let first_new = self.unit.variables.len();
+        names.drain(..).for_each(|name| self.declare(name));
+        terms.clone().for_each(|term| binds(term, ScopeVariable::Ignored, &mut names));
+        self.unit.variables[first_new..]
+            .iter_mut()
+            .for_each(|variable| variable.is_any_container = !names.contains(&&variable.name));
         terms.for_each(|term| self.clause(term, scope, &mut items));
         items
     }

@@ -5,25 +5,40 @@ use crate::syntax::{Keyword, Term};
 use crate::value::{Set, deep};
 use smol_str::SmolStr;
 
-/// Appends the variables that `term` binds for the conditions around it. `scope` is the variable of the nearest `In`.
-pub(super) fn binds<'t>(term: &'t Term, scope: Option<&'t SmolStr>, out: &mut Vec<&'t SmolStr>) {
+/// The variable of the nearest `In`, which each pattern under it binds.
+#[derive(Clone, Copy)]
+pub(super) enum ScopeVariable<'t> {
+    Counted(Option<&'t SmolStr>),
+    /// To find out what is bound in some other way.
+    Ignored,
+}
+
+impl<'t> ScopeVariable<'t> {
+    fn name(self) -> Option<&'t SmolStr> {
+        if let Self::Counted(name) = self { name } else { None }
+    }
+}
+
+/// Appends the variables that `term` binds for the conditions around it.
+pub(super) fn binds<'t>(term: &'t Term, scope: ScopeVariable<'t>, out: &mut Vec<&'t SmolStr>) {
     out.extend(term.bind());
     deep(|| match term.keyword() {
         Some(Keyword::And) => term.positional().for_each(|inner| binds(inner, scope, out)),
         Some(Keyword::In) => {
-            let scope = term.positional().next().and_then(Term::variable);
+            let own = ScopeVariable::Counted(term.positional().next().and_then(Term::variable));
+            let scope = if matches!(scope, ScopeVariable::Ignored) { scope } else { own };
             term.positional().skip(1).for_each(|inner| binds(inner, scope, out));
         }
         Some(Keyword::Or) => out.extend(common(term, scope)),
         Some(Keyword::State) => out.extend(term.arguments().iter().filter_map(Term::variable)),
         Some(Keyword::Quote) => {
             let names = term.walk().skip(1).flat_map(|inner| [inner.bind(), inner.variable()]).flatten();
-            out.extend(scope.into_iter().chain(names.filter(|name| !name.starts_with('$'))));
+            out.extend(scope.name().into_iter().chain(names.filter(|name| !name.starts_with('$'))));
         }
         Some(head) if head == Keyword::Attribute || Kinds::of(head).is_some() => {
-            out.extend(scope);
+            out.extend(scope.name());
             for argument in term.arguments() {
-                binds(argument, None, out);
+                binds(argument, ScopeVariable::Ignored, out);
                 out.extend(argument.variable());
             }
         }
@@ -32,7 +47,7 @@ pub(super) fn binds<'t>(term: &'t Term, scope: Option<&'t SmolStr>, out: &mut Ve
 }
 
 /// The variables that every branch of an `Or` binds.
-pub(super) fn common<'t>(or: &'t Term, scope: Option<&'t SmolStr>) -> Vec<&'t SmolStr> {
+pub(super) fn common<'t>(or: &'t Term, scope: ScopeVariable<'t>) -> Vec<&'t SmolStr> {
     let branches = or.positional().map(|branch| {
         let mut names = Vec::new();
         binds(branch, scope, &mut names);

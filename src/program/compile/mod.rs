@@ -17,6 +17,7 @@ use crate::value::{Fallible, Map, Value, Word, deep};
 use smol_str::SmolStr;
 use std::sync::Arc;
 
+#[derive(Default)]
 struct Variable {
     /// Empty for a slot that the author did not name.
     name: SmolStr,
@@ -24,6 +25,8 @@ struct Variable {
     level: usize,
     uses: u32,
     first_use: Span,
+    /// Only `In` binds it, so it ranges over the containers of data and leads into no agent.
+    is_any_container: bool,
 }
 
 /// Numbers the parts of one condition.
@@ -108,8 +111,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn new_slot(&mut self) -> Slot {
-        let variable =
-            Variable { name: SmolStr::default(), level: self.unit.level, uses: 0, first_use: Span::default() };
+        let variable = Variable { level: self.unit.level, ..Variable::default() };
         self.unit.variables.push(variable);
         self.unit.variables.len() as Slot - 1
     }

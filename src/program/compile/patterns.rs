@@ -90,7 +90,11 @@ impl Compiler<'_> {
             Ok(written) => written,
             Err(problem) => return self.problems.push(*problem),
         };
-        let reach = if place == Place::Anywhere { Reach::Data } else { Reach::Placed };
+        let reach = match place {
+            Place::Anywhere => Reach::Data,
+            Place::Inside(scope) if self.unit.variables[scope as usize].is_any_container => Reach::Data,
+            _ => Reach::Placed,
+        };
         let mut draft = Draft::new(kinds, reach, place, element, term.span);
         let roles = [written.name, written.ends[0], written.ends[1], written.directed, written.key];
         let fields = [Field::Name, Field::From, Field::To, Field::Directed, Field::Attribute(Key::IDENTITY)];

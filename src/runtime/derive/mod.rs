@@ -289,9 +289,25 @@ impl Engine {
         self.sync();
         self.network.forget_ranks();
     }
+}
 
-    #[cfg(test)]
-    pub(super) fn set_derivation_clock(&mut self, clock: Rank) {
-        self.derivation.clock = clock;
+#[cfg(test)]
+mod tests {
+    use crate::Workspace;
+
+    #[test]
+    fn ranks_start_again_before_they_run_out() {
+        let mut workspace = Workspace::new();
+        let text = "Edge(a, b) Edge(b, c) Edge(c, d) Vertex(Name=a, up=true) Agent(Name=net,
+            Rule(Condition($u = Vertex(up=true), Edge($u, $v)), Action(Derive(Set($v, up=true)))),
+            Rule(Condition($v = Vertex(up=true)), OrderBy($v), Action(Print($v))))";
+        workspace.load_text(text).unwrap();
+        assert_eq!(workspace.settle().printed.len(), 4);
+        workspace.engine.derivation.clock = super::Rank::MAX - 3;
+        workspace.apply("Edge(d, e) Edge(e, f) Edge(f, g)").unwrap();
+        assert!(workspace.engine.derivation.clock < 10);
+        assert_eq!(workspace.settle().printed, ["e", "f", "g"]);
+        workspace.apply("Do(Unset(a, up))").unwrap();
+        assert!(workspace.query("Vertex(up=_)").unwrap().is_empty());
     }
 }

@@ -100,8 +100,25 @@ impl<'a> Loader<'a> {
         match self.element(term, membership) {
             Ok(reference) => membership.into_iter().for_each(|at| self.memberships[at].1 = reference),
             Err(Halt::Problem(problem)) => self.problems.push(*problem),
-            Err(Halt::UnknownLabel(..)) => self.postponed.push(Postponed::Element(term.clone(), membership)),
+            Err(Halt::UnknownLabel(..)) => self.postpone(term.clone(), membership),
         }
+    }
+
+    /// A metaedge may end at one of its own members, so those are written now and referred to by a label.
+    #[cold]
+    fn postpone(&mut self, mut term: Term, membership: Option<usize>) {
+        if let Form::Call(_, arguments) = &mut term.form {
+            for member in arguments
+                .iter_mut()
+                .filter(|member| member.key().is_none() && member.keyword().is_some_and(Keyword::is_data))
+            {
+                let label = member.bind().cloned().unwrap_or_else(|| format!("#{}", member.span.start).into());
+                let reference = Term { span: member.span, ..Term::new(Form::Variable(label.clone())) };
+                let written = Term { label: Label::Bind(label), ..std::mem::replace(member, reference) };
+                deep(|| self.place(&written, None));
+            }
+        }
+        self.postponed.push(Postponed::Element(term, membership));
     }
 
     #[inline]
@@ -337,8 +354,8 @@ impl<'a> Loader<'a> {
                 match result {
                     Err(Halt::Problem(problem)) => self.problems.push(*problem),
                     Err(Halt::UnknownLabel(..)) if !stuck => self.postponed.push(postponed),
-                    // The label may be on a term that did not parse.
-                    Err(Halt::UnknownLabel(name, span)) if syntax_problems.is_empty() => {
+                    // The label may be on a term that did not parse, or that has its own error.
+                    Err(Halt::UnknownLabel(name, span)) if syntax_problems.is_empty() && !name.starts_with('#') => {
                         let problem = Problem::error(span, format!("`${name}` labels nothing in this file"));
                         self.problems.push(problem.hint(format!("label an element with `${name} = Vertex(…)`")));
                     }
