@@ -1,0 +1,11 @@
+//! Every test that goes through the public interface, in one binary so that it links once.
+
+mod bad_input;
+#[cfg(feature = "cli")]
+mod command_line;
+#[cfg(feature = "cli")]
+mod conformance;
+mod library;
+mod model;
+mod properties;
+mod support;

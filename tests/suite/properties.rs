@@ -1,0 +1,172 @@
+//! Seeded properties of the notation and of arithmetic.
+
+use crate::support::{loaded, read, seeded};
+use metarete::{Element, Update, Value, Workspace};
+use proptest::prelude::*;
+
+fn text() -> impl Strategy<Value = String> {
+    let awkward = [
+        "", "_", "true", "Name", "name", "v_S", "eo", "_head", "7", "a b", "a-", "é", "e\u{301}", "`\n`", "\r\n", "%",
+        "\0", "“”",
+    ];
+    prop_oneof![prop::sample::select(awkward.to_vec()).prop_map(String::from), "[a-c]", "\\PC{0,6}"]
+}
+
+fn value() -> impl Strategy<Value = Value> {
+    let finite = any::<f64>().prop_filter("finite", |float| float.is_finite());
+    let scalar = prop_oneof![
+        any::<bool>().prop_map(Value::from),
+        any::<i64>().prop_map(Value::from),
+        finite.prop_map(Value::from),
+        text().prop_map(Value::from)
+    ];
+    scalar.prop_recursive(2, 6, 3, |inner| prop::collection::vec(inner, 0..3).prop_map(Value::List))
+}
+
+/// Everything about a graph, with each element known by its attribute `id`.
+fn facts(workspace: &Workspace) -> Vec<String> {
+    let queries = [
+        "Element(id=$i, Name=$n)",
+        "Metavertex(id=$i)",
+        "Metagraph(id=$i)",
+        "Metaedge(id=$i)",
+        "Edge(id=$i, $a, $b, eo=$d), $a = Element(id=$from), $b = Element(id=$to)",
+        "Edge(id=$i, Key=$k)",
+        "Element(id=$i, Element(id=$member))",
+        "Element(id=$i, Attribute($k, $v))",
+        "Element(id=$i, Attribute($k, $v)), $v = Element(id=$target)",
+    ];
+    let mut facts = Vec::new();
+    for query in queries {
+        let shown = |value: &Value| if matches!(value, Value::Handle(_)) { "#".into() } else { format!("{value:?}") };
+        facts.extend(
+            workspace
+                .query(query)
+                .unwrap()
+                .iter()
+                .map(|row| format!("{query}: {:?}", row.values().iter().map(shown).collect::<Vec<_>>())),
+        );
+    }
+    facts.sort();
+    facts
+}
+
+/// The `id`s of each container's members, in the order in which `ForEach` walks them.
+fn member_orders(workspace: &mut Workspace) -> Vec<String> {
+    let walk = "Do(Condition($c = Element(id=$i)), OrderBy($i), ForEach(Condition($c = Element(Element(id=$m))), Print($i, $m)))";
+    workspace.apply(walk).unwrap().printed
+}
+
+type Step = (u8, prop::sample::Index, prop::sample::Index, String, Value);
+
+fn build(steps: Vec<Step>) -> Workspace {
+    let (mut workspace, mut known) = (Workspace::new(), Vec::<Value>::new());
+    for (id, (kind, a, b, text, value)) in steps.into_iter().enumerate() {
+        let pick = |index: prop::sample::Index| index.get(&known).clone();
+        let new = |element: Element| Update::new().add(element.set("id", id as i64));
+        let update = match if known.is_empty() { kind % 3 } else { kind } {
+            0 => new(Element::vertex().named(text)),
+            1 => new(Element::metavertex()),
+            2 => new(Element::metagraph().named(id as i64 - 3)),
+            3 => new(Element::edge(pick(a), pick(b)).named(text).key(value)),
+            4 => new(Element::undirected_edge(pick(a), pick(b))),
+            5 => Update::new().set(pick(a), &text, value),
+            6 => Update::new().set(pick(a), &text, pick(b)),
+            _ => Update::new().include(pick(a), pick(b)),
+        };
+        // A cycle is refused, which is fine here.
+        drop(workspace.apply(update));
+        known = workspace.query("$e = Element()").unwrap().iter().map(|row| row["e"].clone()).collect();
+    }
+    workspace
+}
+
+fn expression() -> impl Strategy<Value = String> {
+    let numbers = [
+        "0",
+        "1",
+        "2",
+        "-3",
+        "7",
+        "64",
+        "140737488355327",
+        "9223372036854775807",
+        "-9223372036854775807",
+        "0.0",
+        "0.5",
+        "-2.5",
+        "1e300",
+        "0x1f",
+        "1_000",
+    ];
+    let leaf = prop_oneof![9 => prop::sample::select(numbers.to_vec()), 1 => prop::sample::select(vec!["\"ab\"", "\"b\"", "true", "[1, 2.5]"])];
+    leaf.prop_map(String::from).prop_recursive(3, 12, 2, |inner| {
+        let operator = prop::sample::select(vec!["+", "-", "*", "/", "%", "**"]);
+        let function = prop::sample::select(vec!["-", "abs", "exp", "ln", "sqrt", "sin", "cos", "tanh", "floor", "round", "to_float", "to_int", "len"]);
+        prop_oneof![
+            3 => (inner.clone(), operator.clone(), inner.clone()).prop_map(|(a, sign, b)| format!("{a} {sign} {b}")),
+            2 => (inner.clone(), operator, inner.clone()).prop_map(|(a, sign, b)| format!("({a} {sign} {b})")),
+            1 => (function, inner.clone()).prop_map(|(name, a)| format!("{name}({a})")),
+            1 => (prop::sample::select(vec!["min", "max"]), inner.clone(), inner).prop_map(|(name, a, b)| format!("{name}({a}, {b})")),
+        ]
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn printed_text_reads_back_as_the_same_graph(steps in prop::collection::vec((0..10u8, any::<prop::sample::Index>(), any::<prop::sample::Index>(), text(), value()), 0..25)) {
+        let mut original = build(steps);
+        let text = original.snapshot().to_text();
+        let mut copy = loaded(&text);
+        prop_assert_eq!(facts(&original), facts(&copy), "{}", text);
+        prop_assert_eq!(member_orders(&mut original), member_orders(&mut copy), "{}", text);
+    }
+
+    #[test]
+    fn an_expression_reads_back_from_its_elements_and_from_its_text(expression in expression()) {
+        let mut workspace = loaded(&format!("Agent(Name=a, Rule(Name=r, Action(Print(Eval({expression})))))"));
+        let from_elements = workspace.snapshot().element_to_text("a").unwrap();
+        prop_assert_eq!(from_elements.trim_end(), &workspace.history("a").unwrap()[0].text);
+        workspace.load_text(&from_elements).unwrap();
+        prop_assert_eq!(workspace.agent("a").unwrap().version, 1, "{}", from_elements);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(1500))]
+
+    #[test]
+    fn no_text_makes_the_parser_or_the_compiler_panic(
+        file in prop::sample::select(vec!["agents/rewriting", "agents/functions", "rules/negation", "rules/faults", "derive/groups", "data/values"]),
+        edits in prop::collection::vec((any::<prop::sample::Index>(), 0..12usize, prop_oneof![
+            "[()\\[\\],=$\"'`%/*\\\\._ \n“«é0-9-]{0,2}", "\\PC{0,2}", "(Quote|Not|Or|In|Eval|Count|Edge|Rule|Agent|Derive|Attribute)\\(", "\\$x|_|Name=|k=1,"]), 1..4),
+    ) {
+        let mut letters: Vec<char> = read(&format!("tests/conformance/{file}.mg")).chars().collect();
+        for (at, cut, insert) in edits {
+            let at = at.index(letters.len());
+            letters.splice(at..(at + cut * (cut % 2)).min(letters.len()), insert.chars());
+        }
+        let mut workspace = Workspace::new();
+        if let Err(error) = workspace.load_text(&String::from_iter(letters)) {
+            prop_assert!(error.to_string().contains("error: "));
+            prop_assert!(workspace.agents().is_empty() && workspace.snapshot().to_text().is_empty());
+        }
+    }
+
+    #[test]
+    fn native_arithmetic_agrees_with_rhai(expression in expression()) {
+        thread_local!(static RHAI: rhai::Engine = rhai::Engine::new());
+        let theirs = RHAI.with(|rhai| rhai.eval_expression::<rhai::Dynamic>(&expression));
+        let ours = Workspace::new().apply(format!("Do(Print(Eval({expression})))").as_str());
+        match (ours, theirs) {
+            (Ok(ours), Ok(theirs)) if theirs.is_array() => prop_assert_eq!(&ours.printed[0], &theirs.to_string().replace('"', "")),
+            (Ok(ours), Ok(theirs)) => prop_assert_eq!(&ours.printed[0], &theirs.to_string()),
+            // Where Rhai goes on with NaN or an infinity, the language fails.
+            (Err(ours), Ok(theirs)) => prop_assert!(["finite", "by zero"].iter().any(|cause| ours.to_string().contains(cause)), "{ours} but {theirs}"),
+            (Ok(ours), Err(theirs)) => prop_assert!(false, "{:?} but {theirs}", ours.printed),
+            (Err(_), Err(_)) => {}
+        }
+    }
+}
