@@ -37,3 +37,7 @@ pub use runtime::{
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{Handle, Value};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingPage;

@@ -1,7 +1,7 @@
 //! Edits to elements, the log that records them, and undoing from it.
 
 use super::{Attribute, Graph, Id, Kind, Link, Rank};
-use crate::value::{Heap, Key, Word};
+use crate::value::{Heap, Key, Word, push};
 
 /// One edit, with what it takes to undo it.
 #[derive(Clone, Copy, Debug)]
@@ -92,22 +92,24 @@ impl Graph {
     /// Brings a reserved element to life. An edge's ends must be alive.
     #[inline]
     pub fn create(&mut self, id: Id, kind: Kind, rank: Rank) {
-        let element = self.edit(id);
-        (element.alive, element.stated_kind, element.rank) = (true, kind, rank);
-        let (name, ends) = (element.name, element.ends);
+        let mut next = [Id::NONE; 2];
         if kind.is_edge() {
+            let (name, ends) = (self[id].name, self[id].ends);
             self.names.count_edge(name, id, 1);
             for (side, end) in ends.into_iter().enumerate() {
                 let entry = Id(id.0 * 2 + side as u32);
-                let next = std::mem::replace(&mut self.edit(end).first_edge, entry);
-                *self.neighbours(entry) = [Id::NONE, next];
-                if next != Id::NONE {
-                    self.neighbours(next)[PREVIOUS] = entry;
+                next[side] = std::mem::replace(&mut self.edit(end).first_edge, entry);
+                if next[side] != Id::NONE {
+                    self.neighbours(next[side])[PREVIOUS] = entry;
                 }
             }
         }
+        let element = self.edit(id);
+        (element.alive, element.stated_kind, element.rank) = (true, kind, rank);
+        [element.neighbours[0][NEXT], element.neighbours[1][NEXT]] = next;
         self.live += 1;
-        self.log.push(Change::Created(id));
+        self.reserved.pop_if(|last| *last == id);
+        push(&mut self.log, Change::Created(id));
     }
 
     #[inline]
@@ -149,6 +151,8 @@ impl Graph {
         let old = match (element.position(key), value == Word::NONE) {
             (Err(_), true) => return Word::NONE,
             (Err(at), false) => {
+                // Most elements never get another attribute, so there is no room to spare while they are few.
+                element.attributes.reserve_exact(usize::from(element.attributes.len() < 8));
                 element.attributes.insert(at, new);
                 Attribute { value: Word::NONE, ..new }
             }

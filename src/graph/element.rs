@@ -115,6 +115,9 @@ pub(crate) struct Element {
     pub term: bool,
 }
 
+/// Up to this many attributes, a scan beats a search.
+const SCANNED: usize = 12;
+
 impl Element {
     #[inline]
     pub fn is_edge(&self) -> bool {
@@ -141,8 +144,8 @@ impl Element {
 
     #[inline]
     pub(super) fn position(&self, key: Key) -> Result<usize, usize> {
-        if self.attributes.len() > 8 {
-            return self.attributes.binary_search_by_key(&key, |attribute| attribute.key);
+        if self.attributes.len() > SCANNED {
+            return self.search(key);
         }
         match self.attributes.iter().position(|attribute| attribute.key >= key) {
             Some(at) if self.attributes[at].key == key => Ok(at),
@@ -152,7 +155,15 @@ impl Element {
 
     #[inline]
     pub fn attribute(&self, key: Key) -> Option<&Attribute> {
-        self.position(key).ok().map(|at| &self.attributes[at])
+        if self.attributes.len() > SCANNED {
+            return self.search(key).ok().map(|at| &self.attributes[at]);
+        }
+        self.attributes.iter().find(|attribute| attribute.key == key)
+    }
+
+    #[inline(never)]
+    fn search(&self, key: Key) -> Result<usize, usize> {
+        self.attributes.binary_search_by_key(&key, |attribute| attribute.key)
     }
 
     /// The value, or [`Word::NONE`].

@@ -1,7 +1,7 @@
 //! Finding an element by what identifies it, and reserving an id for an identity.
 
 use super::{Attribute, Element, Graph, Id, Kind, STATED};
-use crate::value::{CowVec, Heap, Key, Word, mix};
+use crate::value::{CowVec, Heap, Key, Word, mix, mix_near};
 
 /// Integer names below this are looked up by position, like text.
 const DENSE_INTEGERS: i64 = 1 << 21;
@@ -31,8 +31,13 @@ impl Names {
         match (name.as_text(), dense(name)) {
             (Some(text), _) => *self.texts.get(text),
             (_, Some(int)) => *self.integers.get(int),
-            _ => self.others.get(&name).copied().unwrap_or_default(),
+            _ => self.get_other(name),
         }
+    }
+
+    #[inline(never)]
+    fn get_other(&self, name: Word) -> Named {
+        self.others.get(&name).copied().unwrap_or_default()
     }
 
     #[inline]
@@ -41,12 +46,19 @@ impl Names {
             (Some(text), _) => change(self.texts.get_mut(text)),
             (_, Some(int)) => change(self.integers.get_mut(int)),
             _ => {
-                let mut named = self.others.remove(&name).unwrap_or_default();
+                let mut named = self.get_other(name);
                 change(&mut named);
-                if named != Named::default() {
-                    self.others.insert(name, named);
-                }
+                self.set_other(name, named);
             }
+        }
+    }
+
+    #[inline(never)]
+    fn set_other(&mut self, name: Word, named: Named) {
+        if named == Named::default() {
+            self.others.remove(&name);
+        } else {
+            self.others.insert(name, named);
         }
     }
 
@@ -89,7 +101,7 @@ impl EdgeIdentity {
 
     #[inline]
     fn hash(&self, heap: &Heap) -> u64 {
-        mix(mix(self.name.0 ^ heap.canonical(self.key).0.rotate_left(20), self.ordered_ends()), 0)
+        mix_near(mix(self.name.0, heap.canonical(self.key).0.rotate_left(32)), self.ordered_ends()).into()
     }
 }
 
@@ -121,10 +133,14 @@ impl Graph {
     }
 
     /// The id that this identity has or is reserved for.
-    #[inline]
     pub fn find(&self, heap: &Heap, wanted: &EdgeIdentity) -> Option<Id> {
+        self.find_hashed(heap, wanted, wanted.hash(heap))
+    }
+
+    #[inline]
+    fn find_hashed(&self, heap: &Heap, wanted: &EdgeIdentity, hash: u64) -> Option<Id> {
         self.identities
-            .find(wanted.hash(heap), |id| {
+            .find(hash, |id| {
                 let found = EdgeIdentity::of(&self[Id(id)]);
                 (found.name, found.directed, found.ordered_ends())
                     == (wanted.name, wanted.directed, wanted.ordered_ends())
@@ -167,9 +183,10 @@ impl Graph {
     /// The id of the element with this identity, alive or not.
     #[inline]
     pub fn reserve(&mut self, heap: &Heap, identity: &EdgeIdentity) -> Id {
-        self.find(heap, identity).unwrap_or_else(|| {
+        let hash = identity.hash(heap);
+        self.find_hashed(heap, identity, hash).unwrap_or_else(|| {
             let id = self.allocate(identity.name);
-            self.identities.insert(identity.hash(heap), id.0);
+            self.identities.insert(hash, id.0);
             let element = self.edit(id);
             (element.ends, element.directed) = (identity.ends, identity.directed);
             element.stated_kind = if element.is_edge() { Kind::Edge } else { Kind::Vertex };

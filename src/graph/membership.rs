@@ -1,7 +1,7 @@
 //! Which element is in which. Each link is on two circular lists: its container's members and its member's containers.
 
 use super::{Change, Graph, Id, Rank};
-use crate::value::CowVec;
+use crate::value::{CowVec, push};
 
 const BY_CONTAINER: usize = 0;
 const BY_MEMBER: usize = 1;
@@ -133,7 +133,7 @@ impl Graph {
         if first_parent == Id::NONE {
             self.edit(link.member).first_parent = id;
         }
-        self.log.push(Change::Linked { container: link.container, member: link.member });
+        push(&mut self.log, Change::Linked { container: link.container, member: link.member });
     }
 
     pub fn exclude(&mut self, container: Id, member: Id) {

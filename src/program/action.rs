@@ -139,6 +139,13 @@ impl Action {
         })
     }
 
+    /// Whether it can neither overwrite nor take away anything.
+    pub fn only_adds(&self) -> bool {
+        let is_new = |part: &Part| matches!(part, Part::New(new) if new.members.is_empty() && (new.attributes.is_empty() || matches!(new.identity, Identity::Unnamed(_))));
+        matches!(&self.effect, Effect::Bind(..))
+            || matches!(&self.effect, Effect::Add(_, parts) if parts.iter().all(is_new))
+    }
+
     pub fn for_each(&self) -> Option<&ForEach> {
         if let Effect::ForEach(inner) = &self.effect { Some(inner) } else { None }
     }

@@ -123,9 +123,11 @@ impl Conversion {
 /// The name in canonical spelling.
 #[inline]
 pub(crate) fn check_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
-    if name.as_text().is_some() || name.as_small().is_some() {
-        return Ok(name);
-    }
+    if name.as_text().is_some() || name.as_small().is_some() { Ok(name) } else { check_rare_name(name, env) }
+}
+
+#[cold]
+fn check_rare_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
     match env.heap.view(name) {
         View::Int(_) => Ok(env.heap.canonical(name)),
         View::Float(float) if float as i64 as f64 == float => Ok(env.heap.canonical(name)),

@@ -22,7 +22,7 @@ pub(crate) use condition::{Aggregate, Atom, Binding, Body, Clause, Condition, Fo
 pub(crate) use data::{LongAttribute, Written, attribute_key, check_name, check_storable};
 pub(crate) use expr::{Env, Expr, Slot};
 pub(crate) use functions::HostFunctions;
-pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Values};
+pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};
 pub(crate) use script::with_script_stack;
 pub(crate) use terms::{TermReader, TermWriter};
 pub(crate) use write_data::write_data;

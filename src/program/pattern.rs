@@ -40,7 +40,7 @@ impl Field {
     }
 
     /// The value of a single field, or [`Word::NONE`]. Raises `rank` to that of what it read.
-    #[inline]
+    #[inline(always)]
     pub fn read(self, id: Id, element: &Element, rank: &mut Rank) -> Word {
         match self {
             Self::Attribute(key) => element.attribute(key).map_or(Word::NONE, |attribute| {
@@ -101,6 +101,21 @@ pub(crate) enum Reach {
     Terms,
 }
 
+/// In how many ways a pattern can match one element.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Readings {
+    One,
+    ByDirection,
+    ByAttribute,
+}
+
+impl Readings {
+    #[inline]
+    pub fn is_one(self, element: &Element) -> bool {
+        self == Self::One || (self == Self::ByDirection && element.directed)
+    }
+}
+
 /// Lists are sorted, so the order in which an author wrote the fields does not matter.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Pattern {
@@ -135,34 +150,62 @@ impl Pattern {
         element.alive && visible && self.kinds.contains(element.kind())
     }
 
-    /// Appends the columns of each distinct way in which the element matches to `values`, and its rank to `ranks`.
-    #[inline]
-    pub fn read(&self, graph: &Graph, heap: &Heap, id: Id, values: &mut Values, ranks: &mut SmallVec<[Rank; 4]>) {
+    /// Whether the pattern ranges over attributes, and whether it tells an edge's ends apart.
+    pub fn readings(&self) -> Readings {
+        let last = [self.tests.last().map(|test| test.0), self.present.last().copied(), self.columns.last().copied()];
+        match last.into_iter().flatten().max() {
+            Some(Field::AnyKey | Field::AnyValue) => Readings::ByAttribute,
+            Some(Field::From | Field::To) => Readings::ByDirection,
+            _ => Readings::One,
+        }
+    }
+
+    #[inline(always)]
+    fn reading<'a>(&self, graph: &'a Graph, id: Id, readings: Readings) -> Option<Reading<'a>> {
         let element = &graph[id];
         if !self.admits(element) {
-            return;
+            return None;
         }
         let mut rank = element.rank;
         if !self.kinds.contains(element.stated_kind) {
             Field::Attribute(Key::PROMOTED).read(id, element, &mut rank);
         }
-        let last = [self.tests.last().map(|test| test.0), self.present.last().copied(), self.columns.last().copied()];
-        let last = last.into_iter().flatten().max().unwrap_or(Field::Name);
-        let mut reading = Reading { id, element, ends: [Word::NONE; 2], attribute: [Word::NONE; 2], rank };
-        if last.is_single() {
-            return reading.append(self, heap, values, ranks);
-        }
-        let (first_value, first_rank) = (values.len(), ranks.len());
-        let [from, to] = element.ends.map(|end| end.some().map_or(Word::NONE, |end| graph.value(end)));
-        for ends in [[from, to], [to, from]].into_iter().take(if element.directed || from == to { 1 } else { 2 }) {
+        let has_ends = readings != Readings::One && element.is_edge();
+        let ends =
+            if has_ends { [graph.value(element.ends[0]), graph.value(element.ends[1])] } else { [Word::NONE; 2] };
+        Some(Reading { id, element, ends, attribute: [Word::NONE; 2], rank })
+    }
+
+    /// `read` for an element that can be read in only one way. Gives the rank if it matches.
+    #[inline]
+    pub fn read_once(
+        &self,
+        graph: &Graph,
+        heap: &Heap,
+        id: Id,
+        readings: Readings,
+        values: &mut Vec<Word>,
+    ) -> Option<Rank> {
+        self.reading(graph, id, readings)?.append(self, heap, values)
+    }
+
+    /// Appends the columns of each distinct way in which the element matches to `values`, and its rank to `ranks`.
+    #[inline]
+    pub fn read(&self, graph: &Graph, heap: &Heap, id: Id, values: &mut Vec<Word>, ranks: &mut Vec<Rank>) {
+        let readings = self.readings();
+        let Some(mut reading) = self.reading(graph, id, readings) else { return };
+        let (first_value, first_rank, rank, [from, to]) = (values.len(), ranks.len(), reading.rank, reading.ends);
+        for ends in
+            [[from, to], [to, from]].into_iter().take(if reading.element.directed || from == to { 1 } else { 2 })
+        {
             reading.ends = ends;
-            if last < Field::AnyKey {
-                reading.append(self, heap, values, ranks);
+            if readings != Readings::ByAttribute {
+                ranks.extend(reading.append(self, heap, values));
                 continue;
             }
-            for attribute in element.visible() {
+            for attribute in reading.element.visible() {
                 (reading.attribute, reading.rank) = ([attribute.key.word(), attribute.value], rank.max(attribute.rank));
-                reading.append(self, heap, values, ranks);
+                ranks.extend(reading.append(self, heap, values));
             }
         }
         if ranks.len() > first_rank + 1 {
@@ -170,7 +213,7 @@ impl Pattern {
         }
     }
 
-    fn keep_distinct(&self, heap: &Heap, values: (&mut Values, usize), ranks: (&mut SmallVec<[Rank; 4]>, usize)) {
+    fn keep_distinct(&self, heap: &Heap, values: (&mut Vec<Word>, usize), ranks: (&mut Vec<Rank>, usize)) {
         let ((values, first_value), (ranks, first_rank), width) = (values, ranks, self.columns.len());
         let read: Values = values.drain(first_value..).collect();
         let row = |index: usize| &read[index * width..][..width];
@@ -207,19 +250,23 @@ impl Reading<'_> {
     }
 
     #[inline(always)]
-    fn append(&self, pattern: &Pattern, heap: &Heap, values: &mut Values, ranks: &mut SmallVec<[Rank; 4]>) {
+    fn append(&self, pattern: &Pattern, heap: &Heap, values: &mut Vec<Word>) -> Option<Rank> {
         let (mut rank, start) = (self.rank, values.len());
-        if !pattern.tests.iter().all(|&(field, wanted)| heap.canonical(self.get(field, &mut rank)) == wanted)
-            || pattern.present.iter().any(|&field| self.get(field, &mut rank) == Word::NONE)
-        {
-            return;
-        }
-        for &field in &pattern.columns {
-            match self.get(field, &mut rank).some() {
-                Some(value) => values.push(value),
-                None => return values.truncate(start),
+        for &(field, wanted) in &pattern.tests {
+            if heap.canonical(self.get(field, &mut rank)) != wanted {
+                return None;
             }
         }
-        ranks.push(rank);
+        for &field in &pattern.present {
+            self.get(field, &mut rank).some()?;
+        }
+        for &field in &pattern.columns {
+            let Some(value) = self.get(field, &mut rank).some() else {
+                values.truncate(start);
+                return None;
+            };
+            values.push(value);
+        }
+        Some(rank)
     }
 }

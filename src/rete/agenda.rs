@@ -36,6 +36,8 @@ pub(super) struct Opened {
 pub(super) struct Agenda {
     /// Everything is to be searched afresh, so there is no use for seeds.
     fresh: bool,
+    /// The rule's own new rows are joined before older seeds.
+    pub follows_itself: bool,
     /// There may be an unfired match.
     pub ready: bool,
     seeds: VecDeque<Seed>,
@@ -50,7 +52,16 @@ pub(super) struct Agenda {
 impl Agenda {
     pub fn new(fired: Fired, ordered: bool) -> Self {
         let queue = ordered.then(Queue::default);
-        Self { fresh: true, ready: true, seeds: VecDeque::new(), max_seeds: 0, cursor: None, queue, fired }
+        Self {
+            fresh: true,
+            follows_itself: false,
+            ready: true,
+            seeds: VecDeque::new(),
+            max_seeds: 0,
+            cursor: None,
+            queue,
+            fired,
+        }
     }
 
     #[inline]
@@ -64,7 +75,7 @@ impl Agenda {
 
     /// Takes in the change to a top atom's memory, which has `born` new rows. Tells whether there may be new matches.
     #[inline]
-    pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize) -> bool {
+    pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize, own: bool) -> bool {
         if memory.live == born {
             // No earlier match is left. This is what makes a control vertex cheap.
             self.start_afresh();
@@ -73,8 +84,10 @@ impl Agenda {
         }
         self.fired.may_have_lapsed |= memory.transaction.len() > born;
         if !self.fresh {
-            let new = memory.transaction.iter().filter(|&&row| memory.change(row, BEGIN) == Some(true));
-            self.seeds.extend(new.map(|&row| Seed::Row { top: top as u32, row, stamp: memory.table.stamp(row) }));
+            for &row in memory.transaction.iter().filter(|&&row| memory.change(row, BEGIN) == Some(true)) {
+                let seed = Seed::Row { top: top as u32, row, stamp: memory.table.stamp(row) };
+                if own && self.follows_itself { self.seeds.push_front(seed) } else { self.seeds.push_back(seed) }
+            }
             self.limit_seeds(memory.live);
         }
         born > 0
@@ -108,7 +121,7 @@ impl Agenda {
         let enables = |now: bool| if now { on_gain } else { on_loss };
         let may_enable = memory.transaction.iter().any(|&row| memory.change(row, BEGIN).is_some_and(enables));
         for index in 0..watch.trace(tracer, BEGIN, wanted, context) {
-            let values: crate::program::Values = watch.traced(tracer, index).into();
+            let values: crate::program::Values = crate::program::Values::from_slice(watch.traced(tracer, index));
             watch.bind(tracer, &values, &mut context.search.frame);
             if watch.is_unchanged(tracer, BEGIN, context) {
                 continue;
@@ -180,6 +193,7 @@ impl Agenda {
             (join.seed, join.horizons, join.resuming) = (opened.row, opened.horizons, resuming);
             let finished =
                 join.run_with_trail(&opened.plan.steps, &mut |join, _| opened.filtered && self.fired.contains(join));
+            let has_more = join.has_more;
             if context.search.overflow.is_some() {
                 return false;
             }
@@ -187,7 +201,7 @@ impl Agenda {
                 // The tuples of an `Or` were listed when the trail was laid.
                 let is_doubtful =
                     resuming && opened.filtered && opened.plan.steps.iter().any(|step| matches!(step, Step::Or { .. }));
-                self.cursor = Some(opened);
+                self.cursor = has_more.then_some(opened);
                 if !is_doubtful || still_holds(watch, context) {
                     return true;
                 }
@@ -195,6 +209,7 @@ impl Agenda {
         }
     }
 
+    #[inline(never)]
     fn next_in_order(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
         while let Some(opened) = self.open(watch, context).filter(|_| context.search.overflow.is_none()) {
             self.queue.iter_mut().for_each(|queue| queue.add(&opened, &self.fired, context));

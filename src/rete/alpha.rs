@@ -8,8 +8,8 @@ use super::memory::{BEFORE, Memory, NOW, Origin, RowRef, Site, Spec, touch};
 use super::scopes::{Scopes, Within, Withins};
 use super::table::STAMP_SHIFT;
 use crate::graph::{Change, Graph, Id, Rank};
-use crate::program::{Env, Field, Reach, Values};
-use crate::value::{Heap, Key, Map, Marks, mix};
+use crate::program::{Env, Field, Reach};
+use crate::value::{Heap, Key, Map, Marks, Word, make_room, mix, push};
 use slab::Slab;
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -33,13 +33,20 @@ impl Elements {
     #[inline]
     fn touch(&mut self, id: Id, what: u64) {
         if self.tracked.len() <= id.0 as usize {
-            self.tracked.resize(id.0 as usize + 1, Tracked { touched: 0, first: RowRef::NONE });
+            self.extend_to(id);
         }
         let touched = &mut self.tracked[id.0 as usize].touched;
         if *touched == 0 {
-            self.dirty.push(id);
+            push(&mut self.dirty, id);
         }
         *touched |= what;
+    }
+
+    #[cold]
+    fn extend_to(&mut self, id: Id) {
+        let more = id.0 as usize + 256 - self.tracked.len();
+        make_room(&mut self.tracked, more);
+        self.tracked.resize(self.tracked.len() + more, Tracked { touched: 0, first: RowRef::NONE });
     }
 }
 
@@ -48,6 +55,16 @@ impl Elements {
 struct Unclaimed {
     few: Vec<RowRef>,
     many: Map<u64, SmallVec<[RowRef; 1]>>,
+}
+
+/// Buffers for matching one element.
+#[derive(Clone, Default)]
+struct Scratch {
+    candidates: Candidates,
+    /// The row in the making.
+    values: Vec<Word>,
+    /// The family whose pattern `values` was read with, and the rank if it matched.
+    read: (u64, Option<Rank>),
 }
 
 #[derive(Clone, Default)]
@@ -65,6 +82,8 @@ pub(super) struct Alpha {
     /// Changed links of elements that are in very many containers.
     links: Vec<(Id, Id)>,
     unclaimed: Unclaimed,
+    scratch: Scratch,
+    families: u64,
     log_read: usize,
     /// The stamp of the newest row.
     pub clock: u64,
@@ -82,7 +101,12 @@ impl Alpha {
     pub fn acquire(&mut self, spec: Spec) -> u32 {
         let id = self.by_spec.get(&spec).copied().unwrap_or_else(|| {
             let spec = Arc::new(spec);
-            let id = self.memories.insert(Memory::new(spec.clone())) as u32;
+            let mut neighbours = self.dispatch.neighbours(&spec).iter().map(|&other| &self.memories[other as usize]);
+            let relative =
+                neighbours.find(|other| (&other.spec.pattern, other.spec.site) == (&spec.pattern, spec.site));
+            self.families += 1;
+            let family = relative.map_or(self.families, |relative| relative.family);
+            let id = self.memories.insert(Memory::new(spec.clone(), family)) as u32;
             let interest = self.memories[id as usize].interest;
             self.interest |= interest;
             self.dispatch.add(&spec, interest, id);
@@ -168,16 +192,17 @@ impl Alpha {
                 break;
             }
             let mut dirty = std::mem::take(&mut self.elements.dirty);
-            for id in dirty.drain(..) {
+            for &id in &dirty {
                 let touched = std::mem::take(&mut self.elements.tracked[id.0 as usize].touched);
                 self.refresh(env, id, touched);
             }
+            dirty.clear();
             self.elements.dirty = dirty;
             while let Some((container, member)) = self.links.pop() {
                 self.refresh_link(env, container, member);
             }
         }
-        for id in self.unfilled.drain(..) {
+        while let Some(id) = self.unfilled.pop() {
             self.memories[id as usize].interest &= !touch::FILL;
         }
     }
@@ -258,15 +283,19 @@ impl Alpha {
             }
         }
         if env.graph[id].alive {
-            let mut candidates = Candidates::new();
-            self.dispatch.candidates(id, &env.graph[id], touched, env.heap, &mut candidates);
-            for memory in candidates {
+            self.scratch.candidates.clear();
+            self.scratch.read = (0, None);
+            self.dispatch.candidates(id, &env.graph[id], touched, env.heap, &mut self.scratch.candidates);
+            for index in 0..self.scratch.candidates.len() {
+                let memory = self.scratch.candidates[index];
                 if self.memories[memory as usize].interest & touched != 0 {
                     self.match_element(env, id, memory, None);
                 }
             }
         }
-        self.drop_unclaimed(env.heap);
+        if !self.unclaimed.few.is_empty() || !self.unclaimed.many.is_empty() {
+            self.drop_unclaimed(env.heap);
+        }
     }
 
     /// Refreshes only the rows of one membership.
@@ -274,10 +303,11 @@ impl Alpha {
         let (graph, mut candidates) = (env.graph, Candidates::new());
         self.dispatch.candidates(member, &graph[member], touch::MEMBERSHIP, env.heap, &mut candidates);
         candidates.retain(|memory| self.memories[*memory as usize].spec.site == Site::Member);
+        self.scratch.read = (0, None);
         for memory in candidates {
             let table = &mut self.memories[memory as usize].table;
             let index = table.index(&[0, 1]);
-            let rows = table.matching(index, &[graph.value(member), graph.value(container)], env.heap);
+            let rows = table.matching(index, |at| graph.value([member, container][at]), env.heap);
             self.unclaimed.few.extend(rows.map(|row| RowRef { memory, row }));
             if let Some(link) = graph.link(container, member) {
                 self.match_element(env, member, memory, Some(Within::direct(graph, link)));
@@ -300,44 +330,81 @@ impl Alpha {
 
     #[inline]
     fn match_element(&mut self, env: &mut Env<'_>, id: Id, memory: u32, only: Option<Within>) {
-        let (graph, spec) = (env.graph, &*self.memories[memory as usize].spec);
-        let (mut read, mut ranks, mut containers) = (Values::new(), SmallVec::new(), Withins::new());
-        spec.pattern.read(graph, env.heap, id, &mut read, &mut ranks);
-        if ranks.is_empty() {
-            return;
+        let (graph, target, scratch) = (env.graph, &self.memories[memory as usize], &mut self.scratch);
+        if !target.readings.is_one(&graph[id]) {
+            return self.match_each_reading(env, id, memory, only);
         }
+        if scratch.read.0 != target.family {
+            scratch.values.clear();
+            scratch.values.push(graph.value(id));
+            if target.spec.has_container() {
+                scratch.values.push(Word::NONE);
+            }
+            scratch.read = (
+                target.family,
+                target.spec.pattern.read_once(graph, env.heap, id, target.readings, &mut scratch.values),
+            );
+        }
+        match (scratch.read.1, target.spec.site) {
+            (Some(rank), Site::Anywhere) => self.offer(env, id, memory, rank),
+            (Some(rank), _) => self.offer_in_containers(env, id, memory, rank, only),
+            (None, _) => {}
+        }
+    }
+
+    #[inline(never)]
+    fn match_each_reading(&mut self, env: &mut Env<'_>, id: Id, memory: u32, only: Option<Within>) {
+        let (spec, mut read, mut ranks) = (&self.memories[memory as usize].spec, Vec::new(), Vec::new());
+        spec.pattern.read(env.graph, env.heap, id, &mut read, &mut ranks);
+        let (leading, width) = (1 + usize::from(spec.has_container()), spec.pattern.columns.len());
+        self.scratch.read = (0, None);
+        for (index, rank) in ranks.into_iter().enumerate() {
+            self.scratch.values.clear();
+            self.scratch.values.resize(leading, env.graph.value(id));
+            self.scratch.values.extend_from_slice(&read[index * width..][..width]);
+            self.offer_in_containers(env, id, memory, rank, only);
+        }
+    }
+
+    #[inline(never)]
+    fn offer_in_containers(&mut self, env: &mut Env<'_>, id: Id, memory: u32, rank: Rank, only: Option<Within>) {
+        let (graph, spec) = (env.graph, &*self.memories[memory as usize].spec);
+        let (has_container, sees_veiled) = (spec.has_container(), spec.pattern.reach == Reach::Terms);
+        let mut containers = Withins::new();
         match only {
             Some(container) => containers.push(container),
             None => self.scopes.around(graph, id, spec.site, &mut containers),
         }
-        let (width, has_container) = (spec.pattern.columns.len(), spec.has_container());
-        let sees_veiled = spec.pattern.reach == Reach::Terms;
-        let mut values = Values::new();
         for container in containers.iter().filter(|container| sees_veiled || !container.veiled) {
-            for (index, &rank) in ranks.iter().enumerate() {
-                values.clear();
-                values.push(graph.value(id));
-                if has_container {
-                    values.push(container.root);
-                }
-                read[index * width..][..width].iter().for_each(|&word| values.push(word));
-                let target = &mut self.memories[memory as usize];
-                match target.complete(&mut values, env) {
-                    Ok(true) => self.claim(env, id, memory, &values, container.rank.max(rank)),
-                    Err(failure) if target.failure.is_none() => {
-                        target.failure = Some(failure.into_message());
-                        self.failed.push(memory);
-                    }
-                    _ => {}
-                }
+            if has_container {
+                self.scratch.values[1] = container.root;
             }
+            self.offer(env, id, memory, container.rank.max(rank));
         }
     }
 
+    /// Claims the row in the making, if it passes the guards.
+    fn offer(&mut self, env: &mut Env<'_>, id: Id, memory: u32, rank: Rank) {
+        let (target, width) = (&mut self.memories[memory as usize], self.scratch.values.len());
+        target.has_ranks |= rank != 0;
+        match target.complete(&mut self.scratch.values, env) {
+            Ok(true) if self.unclaimed.few.is_empty() && self.unclaimed.many.is_empty() => {
+                self.insert(env, id, memory, rank)
+            }
+            Ok(true) => self.claim(env, id, memory, rank),
+            Err(failure) if target.failure.is_none() => {
+                target.failure = Some(failure.into_message());
+                self.failed.push(memory);
+            }
+            _ => {}
+        }
+        self.scratch.values.truncate(width);
+    }
+
     /// Makes sure that the memory has this row.
-    #[inline]
-    fn claim(&mut self, env: &Env<'_>, id: Id, memory: u32, values: &[crate::value::Word], rank: Rank) {
-        let target = &mut self.memories[memory as usize];
+    #[inline(never)]
+    fn claim(&mut self, env: &Env<'_>, id: Id, memory: u32, rank: Rank) {
+        let (target, values) = (&mut self.memories[memory as usize], &self.scratch.values[..]);
         let is_it = |at: &RowRef| {
             at.memory == memory && target.table.values(at.row).iter().zip(values).all(|(&a, &b)| env.heap.same(a, b))
         };
@@ -347,7 +414,7 @@ impl Alpha {
             let list = self.unclaimed.many.get_mut(&mix(env.heap.hash(values.iter().copied()), memory.into()));
             list.and_then(|list| list.iter().position(is_it).map(|at| list.swap_remove(at)))
         };
-        let Some(at) = found else { return self.insert(env, id, memory, values, rank) };
+        let Some(at) = found else { return self.insert(env, id, memory, rank) };
         let meta = target.table.meta(at.row);
         let respelled = target.table.values(at.row) != values;
         target.respelled |= respelled;
@@ -357,14 +424,16 @@ impl Alpha {
         }
         // Whoever follows the rounds has seen the old rank and spelling, and must see them go first.
         let bounces = meta & BEFORE != 0 && (respelled || rank > target.origins[at.row as usize].rank);
-        self.bounced.extend(bounces.then_some(id));
+        if bounces {
+            self.bounced.push(id);
+        }
         if (meta & NOW != 0) == bounces {
             self.set_now(at, !bounces, env.heap);
         }
     }
 
     #[inline]
-    fn insert(&mut self, env: &Env<'_>, element: Id, memory: u32, values: &[crate::value::Word], rank: Rank) {
+    fn insert(&mut self, env: &Env<'_>, element: Id, memory: u32, rank: Rank) {
         let target = &mut self.memories[memory as usize];
         // Only containment at any depth can make a memory larger than the graph.
         if target.live >= self.max_rows
@@ -374,13 +443,14 @@ impl Alpha {
             return self.overflowed.extend((!self.overflowed.contains(&memory)).then_some(memory));
         }
         self.clock += 1;
-        let row = target.table.insert(self.clock << STAMP_SHIFT, values, env.graph, env.heap);
+        let row =
+            target.table.insert(self.clock << STAMP_SHIFT, |column| self.scratch.values[column], env.graph, env.heap);
         let at = RowRef { memory, row };
         let next = std::mem::replace(&mut self.elements.tracked[element.0 as usize].first, at);
         let origin = Origin { element, rank, previous: RowRef::NONE, next };
         match target.origins.get_mut(row as usize) {
             Some(place) => *place = origin,
-            None => target.origins.push(origin),
+            None => push(&mut target.origins, origin),
         }
         if next != RowRef::NONE {
             self.origin(next).previous = at;
@@ -423,7 +493,9 @@ impl Alpha {
 
     #[inline]
     pub fn end_round(&mut self) {
-        self.round.drain(..).for_each(|id| self.memories[id as usize].end_round());
+        while let Some(id) = self.round.pop() {
+            self.memories[id as usize].end_round();
+        }
     }
 
     /// Frees the rows that stopped matching. The graph's log starts again after this.

@@ -5,16 +5,15 @@ use super::memory::Spec;
 use crate::graph::{Element, Id};
 use crate::program::Field;
 use crate::value::{Heap, Key, Map, Word, mix};
-use smallvec::SmallVec;
 
-pub(super) type Candidates = SmallVec<[u32; 8]>;
+pub(super) type Candidates = Vec<u32>;
 
 /// The memories that test the same fields.
 #[derive(Clone)]
 struct Shape {
     fields: Vec<Field>,
     interest: u64,
-    by_values: Map<u64, SmallVec<[u32; 4]>>,
+    by_values: Map<u64, Vec<u32>>,
 }
 
 #[derive(Clone, Default)]
@@ -49,6 +48,13 @@ impl Dispatch {
         shapes[at].by_values.entry(hash).or_default().push(memory);
     }
 
+    /// The memories that test the same fields for the same values.
+    pub fn neighbours(&mut self, spec: &Spec) -> &[u32] {
+        let (fields, hash) = tested(spec);
+        let shape = self.shapes(spec).iter().find(|shape| shape.fields == fields);
+        shape.and_then(|shape| shape.by_values.get(&hash)).map_or(&[], |memories| memories)
+    }
+
     pub fn remove(&mut self, spec: &Spec, memory: u32) {
         let ((fields, hash), shapes) = (tested(spec), self.shapes(spec));
         for shape in shapes.iter_mut().filter(|shape| shape.fields == fields) {
@@ -67,11 +73,13 @@ impl Dispatch {
         let mut visit = |shapes: &[Shape]| {
             for shape in shapes.iter().filter(|shape| shape.interest & touched != 0) {
                 let hash = heap.hash(shape.fields.iter().map(|field| field.read(id, element, &mut 0)));
-                out.extend(shape.by_values.get(&hash).into_iter().flatten().copied());
+                if let Some(memories) = shape.by_values.get(&hash) {
+                    memories.iter().for_each(|&memory| out.push(memory));
+                }
             }
         };
         visit(&self.unkeyed);
-        if element.attributes.len() > 2 * self.keyed.len() {
+        if self.keyed.len() <= 2 || element.attributes.len() > 2 * self.keyed.len() {
             self.keyed.iter().filter(|entry| element.attribute(entry.0).is_some()).for_each(|entry| visit(&entry.1));
         } else {
             for attribute in &element.attributes {

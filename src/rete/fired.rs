@@ -9,7 +9,7 @@ use super::memory::NOW;
 use super::table::{Row, STAMP_SHIFT, Table};
 use super::watch::{Context, Entry, Watch};
 use super::wiring::Wiring;
-use crate::program::{Condition, Env, Slot, Values};
+use crate::program::{Condition, Env, Slot};
 use crate::value::Word;
 use slab::Slab;
 
@@ -18,7 +18,7 @@ const FIRST_SWEEP: usize = 1024;
 #[derive(Clone)]
 pub(super) struct Fired {
     pub table: Table,
-    /// The atom and the memory of each row column.
+    /// The atom and the memory of each row. The leading columns hold two row numbers each.
     tops: Vec<(usize, usize)>,
     /// The slots of the other columns: what the rows do not give, and what tracers look entries up by.
     kept: Vec<Slot>,
@@ -37,9 +37,9 @@ impl Fired {
         kept.sort_unstable();
         kept.dedup();
         let tops: Vec<_> = watch.tops.iter().map(|&atom| (atom, wiring.wires[atom].memory as usize)).collect();
-        let width = tops.len() + kept.len();
+        let width = tops.len().div_ceil(2) + kept.len();
         let mut table = Table::new(width);
-        let column = |slot: &Slot| tops.len() + kept.partition_point(|other| other < slot);
+        let column = |slot: &Slot| tops.len().div_ceil(2) + kept.partition_point(|other| other < slot);
         let by_tracer = watch
             .tracers
             .iter()
@@ -55,20 +55,23 @@ impl Fired {
     }
 
     #[inline]
-    fn entry(&self, search: &Search) -> Values {
-        let mut values = Values::new();
-        self.tops.iter().for_each(|&(atom, _)| values.push(Word::count(search.rows[atom])));
-        self.kept.iter().for_each(|&slot| values.push(search.frame[slot as usize]));
-        values
+    fn column(tops: &[(usize, usize)], kept: &[Slot], search: &Search, column: usize) -> Word {
+        let row = |top: usize| tops.get(top).map_or(0, |top| search.rows[top.0]);
+        match column.checked_sub(tops.len().div_ceil(2)) {
+            None => Word::pair(row(2 * column), row(2 * column + 1)),
+            Some(at) => search.frame[kept[at] as usize],
+        }
     }
 
     #[inline]
     fn is_current(&self, entry: Row, memories: &Slab<Memory>) -> bool {
         let time = self.table.stamp(entry);
-        self.tops
-            .iter()
-            .zip(self.table.values(entry))
-            .all(|(&(_, memory), row)| memories[memory].holds_since(row.0 as Row, time))
+        self.tops.iter().zip(self.rows(entry)).all(|(&(_, memory), row)| memories[memory].holds_since(row, time))
+    }
+
+    #[inline]
+    fn rows(&self, entry: Row) -> impl Iterator<Item = Row> {
+        self.table.values(entry).iter().flat_map(|word| word.as_pair())
     }
 
     /// Whether the match that the join stands on has fired.
@@ -77,7 +80,7 @@ impl Fired {
         !self.is_empty()
             && self
                 .table
-                .matching(self.whole, &self.entry(join.search), join.env.heap)
+                .matching(self.whole, |at| Self::column(&self.tops, &self.kept, join.search, at), join.env.heap)
                 .any(|entry| self.is_current(entry, join.memories))
     }
 
@@ -85,7 +88,12 @@ impl Fired {
     #[inline]
     pub fn record(&mut self, search: &Search, time: u64, memories: &Slab<Memory>, env: &Env<'_>) {
         if self.tops.iter().all(|&(atom, memory)| memories[memory].table.meta(search.rows[atom]) & NOW != 0) {
-            self.table.insert(time << STAMP_SHIFT | NOW, &self.entry(search), env.graph, env.heap);
+            self.table.insert(
+                time << STAMP_SHIFT | NOW,
+                |at| Self::column(&self.tops, &self.kept, search, at),
+                env.graph,
+                env.heap,
+            );
             if self.table.len() >= self.sweep_at {
                 self.sweep(memories, env);
             }
@@ -116,16 +124,18 @@ impl Fired {
         if !self.is_current(entry, &context.alpha.memories) {
             return false;
         }
-        let (rows, kept) = self.table.values(entry).split_at(self.tops.len());
+        let kept = &self.table.values(entry)[self.tops.len().div_ceil(2)..];
         self.kept.iter().zip(kept).for_each(|(&slot, &value)| context.search.frame[slot as usize] = value);
-        self.tops.iter().zip(rows).for_each(|(&(atom, _), row)| context.search.rows[atom] = row.0 as Row);
+        self.tops.iter().zip(self.rows(entry)).for_each(|(&(atom, _), row)| context.search.rows[atom] = row);
         still_holds(watch, context)
     }
 
     /// Forgets those of the entries with these outputs of a tracer, or of all entries, that no longer hold.
     pub fn revise(&mut self, only: Option<(usize, &[Word])>, watch: &mut Watch, context: &mut Context<'_, '_>) {
         let entries: smallvec::SmallVec<[Row; 8]> = match only {
-            Some((tracer, key)) => self.table.matching(self.by_tracer[tracer], key, context.env.heap).collect(),
+            Some((tracer, key)) => {
+                self.table.matching(self.by_tracer[tracer], |at| key[at], context.env.heap).collect()
+            }
             None => self.table.rows().collect(),
         };
         for entry in entries {

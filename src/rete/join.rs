@@ -6,7 +6,7 @@
 use super::aggregate::{Groups, Rounds};
 use super::memory::{Memory, NOW};
 use super::plan::{Output, Scan, Step, apply_all};
-use super::table::{NO_ROW, Row, STAMP_SHIFT};
+use super::table::{Buckets, NO_ROW, Row, STAMP_SHIFT, Table};
 use crate::graph::{Id, Rank};
 use crate::program::{Binding, Env, Expr};
 use crate::value::{Failure, Fallible, Map, Set, View, Word};
@@ -80,6 +80,8 @@ pub(super) struct Join<'a> {
     pub seed: Row,
     pub ranked: bool,
     pub resuming: bool,
+    /// Whether the trail that was left has anything after it.
+    pub has_more: bool,
     pub max_work: u64,
     pub max_matches: usize,
     /// All that is inside some deep containers, for plans that walk the graph.
@@ -102,6 +104,7 @@ impl<'a> Join<'a> {
             seed: NO_ROW,
             ranked: false,
             resuming: false,
+            has_more: false,
             contents: None,
         }
     }
@@ -170,6 +173,8 @@ impl<'a> Join<'a> {
     #[inline(always)]
     pub fn descend<const TRAIL: bool>(&mut self, steps: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
         match steps.split_first() {
+            Some((Step::Scan(scan), rest)) => self.scan::<TRAIL>(scan, rest, rank, emit),
+            Some((Step::Seed(scan) | Step::Sorted(scan), rest)) => self.seed::<TRAIL>(scan, rest, rank, emit),
             Some((step, rest)) => self.step::<TRAIL>(step, rest, rank, emit),
             // The match at the end of the trail has been given already.
             None if TRAIL && self.resuming => true,
@@ -177,10 +182,16 @@ impl<'a> Join<'a> {
         }
     }
 
+    #[inline(never)]
+    fn seed<const TRAIL: bool>(&mut self, scan: &Scan, rest: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        self.visit::<TRAIL>(scan, &self.memories[scan.memory], self.seed, rest, rank, emit)
+    }
+
+    #[inline(never)]
     fn step<const TRAIL: bool>(&mut self, step: &Step, rest: &[Step], mut rank: Rank, emit: Emit<'_, 'a>) -> bool {
         let holds = match step {
             Step::Scan(scan) => return self.scan::<TRAIL>(scan, rest, rank, emit),
-            Step::Seed(scan) | Step::Sorted(scan) => return self.visit::<TRAIL>(scan, self.seed, rest, rank, emit),
+            Step::Seed(scan) | Step::Sorted(scan) => return self.seed::<TRAIL>(scan, rest, rank, emit),
             Step::Test(test) => {
                 let result = test.holds(&self.search.frame, &mut self.env);
                 self.tolerate(result) == Some(true)
@@ -227,26 +238,37 @@ impl<'a> Join<'a> {
     fn visit<const TRAIL: bool>(
         &mut self,
         scan: &Scan,
+        memory: &Memory,
         row: Row,
         rest: &[Step],
         rank: Rank,
         emit: Emit<'_, 'a>,
     ) -> bool {
-        let memory = &self.memories[scan.memory];
-        if !apply_all(&scan.outputs, memory.table.values(row), &mut self.search.frame, self.env.heap) {
+        let (values, frame) = (memory.table.values(row), &mut self.search.frame[..]);
+        for output in &scan.sets {
+            frame[output.slot as usize] = values[output.column as usize];
+        }
+        if !scan.checks.is_empty() && !apply_all(&scan.checks, values, frame, self.env.heap) {
             return true;
         }
         self.search.rows[scan.atom] = row;
-        let rank = if self.ranked { rank.max(memory.origins[row as usize].rank) } else { rank };
+        let rank = if self.ranked && memory.has_ranks { rank.max(memory.origins[row as usize].rank) } else { rank };
         self.descend::<TRAIL>(rest, rank, emit)
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn scan<const TRAIL: bool>(&mut self, scan: &Scan, rest: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
-        let table = &self.memories[scan.memory].table;
+        let memory = &self.memories[scan.memory];
+        if !TRAIL && scan.key.is_empty() && memory.table.is_in_order {
+            return self.scan_all(scan, memory, rest, rank, emit);
+        }
+        let (table, buckets) = (&memory.table, memory.table.buckets(scan.index, self.env.heap));
         let (flags, horizon) = (self.flags[scan.standing as usize], self.horizons[scan.standing as usize]);
-        let mut row = if TRAIL && self.resuming { self.resume(scan, rest.len()) } else { self.probe(scan) };
-        let buckets = table.buckets(scan.index, self.env.heap);
+        let mut row = if TRAIL && self.resuming {
+            self.resume(scan, table, rest.len())
+        } else {
+            self.probe(scan, table, buckets)
+        };
         while row != NO_ROW {
             let meta = table.meta(row);
             if meta >> STAMP_SHIFT > horizon {
@@ -256,8 +278,9 @@ impl<'a> Join<'a> {
                 return false;
             }
             let next = buckets.next(row);
-            if meta & flags == flags && !self.visit::<TRAIL>(scan, row, rest, rank, emit) {
+            if meta & flags == flags && !self.visit::<TRAIL>(scan, memory, row, rest, rank, emit) {
                 if TRAIL {
+                    self.has_more |= next != NO_ROW;
                     let saved = &mut self.search.trail[rest.len()];
                     (saved.row, saved.stamp, saved.next) = (row, meta >> STAMP_SHIFT, next);
                     saved.next_stamp = if next == NO_ROW { 0 } else { table.stamp(next) };
@@ -270,15 +293,27 @@ impl<'a> Join<'a> {
         true
     }
 
+    /// A scan that needs no index.
+    #[inline(never)]
+    fn scan_all(&mut self, scan: &Scan, memory: &Memory, rest: &[Step], rank: Rank, emit: Emit<'_, 'a>) -> bool {
+        let (flags, horizon) = (self.flags[scan.standing as usize], self.horizons[scan.standing as usize]);
+        let mut rows = (0..memory.table.end()).take_while(|&row| memory.table.stamp(row) <= horizon);
+        rows.all(|row| {
+            self.tick()
+                && (memory.table.meta(row) & flags != flags || self.visit::<false>(scan, memory, row, rest, rank, emit))
+        })
+    }
+
     #[inline(always)]
-    fn probe(&self, scan: &Scan) -> Row {
+    fn probe(&self, scan: &Scan, table: &Table, buckets: &Buckets) -> Row {
         let (frame, key) = (&self.search.frame[..], &scan.key[..]);
-        self.memories[scan.memory].table.first(scan.index, |at| frame[key[at] as usize], self.env.heap)
+        table.first(scan.index, buckets, |at| frame[key[at] as usize], self.env.heap)
     }
 
     /// The row that the scan stood on, or if that is gone the first after it.
-    fn resume(&mut self, scan: &Scan, position: usize) -> Row {
-        let (table, saved) = (&self.memories[scan.memory].table, &self.search.trail[position]);
+    #[inline(never)]
+    fn resume(&mut self, scan: &Scan, table: &Table, position: usize) -> Row {
+        let saved = &self.search.trail[position];
         if table.stamp(saved.row) == saved.stamp {
             return saved.row;
         }
@@ -286,9 +321,10 @@ impl<'a> Join<'a> {
         if saved.next == NO_ROW || table.stamp(saved.next) == saved.next_stamp {
             return saved.next;
         }
-        let mut row = self.probe(scan);
+        let buckets = table.buckets(scan.index, self.env.heap);
+        let mut row = self.probe(scan, table, buckets);
         while row != NO_ROW && table.stamp(row) < saved.stamp {
-            row = table.buckets(scan.index, self.env.heap).next(row);
+            row = buckets.next(row);
         }
         row
     }
@@ -322,6 +358,7 @@ impl<'a> Join<'a> {
             let fits = apply_all(outputs, tuple, &mut self.search.frame, self.env.heap);
             if !self.tick() || (fits && !self.descend::<TRAIL>(rest, rank, emit)) {
                 if TRAIL {
+                    self.has_more = true;
                     self.search.trail[rest.len()] =
                         Position { row: index as Row, values: tuples, ..Position::default() };
                 }

@@ -6,8 +6,8 @@
 
 use super::table::{Columns, Row, Table};
 use crate::graph::{Id, Rank};
-use crate::program::{Binding, Env, Expr, Field, Pattern, Values};
-use crate::value::{Heap, Key, Word};
+use crate::program::{Binding, Env, Expr, Field, Pattern, Readings};
+use crate::value::{Heap, Key, Word, push};
 use std::sync::Arc;
 
 /// The row matches now.
@@ -119,8 +119,13 @@ pub(super) struct Reader {
 pub(super) struct Memory {
     pub spec: Arc<Spec>,
     pub interest: u64,
+    pub readings: Readings,
+    /// Shared by memories that differ only in their guards and computed columns.
+    pub family: u64,
     pub table: Table,
     pub origins: Vec<Origin>,
+    /// Whether any row has ever rested on a derived fact. If not, joins need not look at `origins`.
+    pub has_ranks: bool,
     /// Rows that match now.
     pub live: usize,
     /// Rows whose state was touched in the present round, and in the present transaction.
@@ -138,12 +143,15 @@ pub(super) struct Memory {
 }
 
 impl Memory {
-    pub fn new(spec: Arc<Spec>) -> Self {
+    pub fn new(spec: Arc<Spec>, family: u64) -> Self {
         Self {
+            family,
+            readings: spec.pattern.readings(),
             interest: spec.interest(),
             table: Table::new(spec.width()),
             spec,
             origins: Vec::new(),
+            has_ranks: false,
             live: 0,
             round: Vec::new(),
             transaction: Vec::new(),
@@ -158,7 +166,7 @@ impl Memory {
 
     /// Applies the guards and appends the computed columns. The error is set on a failure worth a warning.
     #[inline]
-    pub fn complete(&self, values: &mut Values, env: &mut Env<'_>) -> Result<bool, crate::value::Failure> {
+    pub fn complete(&self, values: &mut Vec<Word>, env: &mut Env<'_>) -> Result<bool, crate::value::Failure> {
         for guard in &self.spec.guards {
             if !guard.holds(values, env)? {
                 return Ok(false);
@@ -182,19 +190,20 @@ impl Memory {
         *meta = old & !NOW | u64::from(now) | IN_ROUND | IN_TRANSACTION;
         self.live = if now { self.live + 1 } else { self.live - 1 };
         if old & IN_ROUND == 0 {
-            self.round.push(row);
+            push(&mut self.round, row);
         }
         if old & IN_TRANSACTION == 0 {
-            self.transaction.push(row);
+            push(&mut self.transaction, row);
         }
     }
 
     #[inline]
     pub fn end_round(&mut self) {
-        for row in self.round.drain(..) {
+        for &row in &self.round {
             let meta = self.table.meta_mut(row);
             *meta = *meta & !(BEFORE | IN_ROUND) | (*meta & NOW) << 1;
         }
+        self.round.clear();
     }
 
     /// Settles a touched row at the end of the transaction. Tells whether it stays.

@@ -10,7 +10,7 @@ use super::watch::{Context, Entry, Watch};
 use super::{agenda::Agenda, with_stack_for};
 use crate::graph::{Graph, Rank};
 use crate::program::{Aggregate, Condition, Env};
-use crate::value::{Heap, Map, Marks, Word};
+use crate::value::{Heap, Map, Marks, Word, make_room};
 use slab::Slab;
 use std::sync::Arc;
 
@@ -44,7 +44,8 @@ impl Deltas {
     #[inline]
     fn push(&mut self, circuit: CircuitId, gained: bool, rank: Rank, frame: &[Word]) {
         self.list.push(Delta { circuit, gained, rank, width: frame.len() as u32 });
-        self.frames.extend_from_slice(frame);
+        make_room(&mut self.frames, frame.len());
+        frame.iter().for_each(|&word| self.frames.push(word));
     }
 
     #[inline]
@@ -107,6 +108,14 @@ impl Network {
         id
     }
 
+    /// Says that a rule's actions only add. If it has no inner conditions either, it does the same work in any order,
+    /// and goes on from its own newest result while that is still in the cache. Any other rule takes the oldest
+    /// first, since one that revises values, as shortest paths do, can take exponential time depth first.
+    pub fn only_adds(&mut self, id: CircuitId) {
+        let circuit = &mut self.circuits[id];
+        circuit.agenda.iter_mut().for_each(|agenda| agenda.follows_itself = circuit.watch.tracers.is_empty());
+    }
+
     pub fn remove(&mut self, id: CircuitId, heap: &Heap) {
         let circuit = self.circuits.remove(id);
         for wire in &circuit.wiring.wires {
@@ -135,11 +144,10 @@ impl Network {
         let mut context = Context { alpha, env, condition, wiring, groups, search, rounds, allowance };
         let parts = Parts { watch, aggregates, agenda: agenda.as_mut(), deltas: &mut self.deltas };
         let result = with_stack_for(condition, || work(parts, &mut context));
-        if let Some(failure) = search.failure.take().filter(|_| !std::mem::replace(has_warned, true)) {
-            self.notices.push((id, Notice::Warning(failure.into_message())));
-        }
-        if let Some(overflow) = search.overflow.take() {
-            self.notices.push((id, Notice::Overflow(overflow)));
+        if search.failure.is_some() || search.overflow.is_some() {
+            let failure = search.failure.take().filter(|_| !std::mem::replace(has_warned, true));
+            self.notices.extend(failure.map(|failure| (id, Notice::Warning(failure.into_message()))));
+            self.notices.extend(search.overflow.take().map(|overflow| (id, Notice::Overflow(overflow))));
         }
         if !own {
             self.circuits[id].search.work += std::mem::take(&mut self.scratch.work);
@@ -177,6 +185,7 @@ impl Network {
         }
     }
 
+    #[inline(never)]
     fn follow_round(&mut self, id: CircuitId, env: &mut Env<'_>) {
         let following = self.circuits[id].following;
         self.with(id, false, env, |parts, context| {
@@ -282,7 +291,17 @@ impl Network {
     /// Ends the transaction, after a sync: rules that fire hear of the net change.
     #[inline]
     pub fn commit(&mut self, env: &mut Env<'_>) {
+        let firing = self.firing;
         self.record_firing(env);
+        if !self.alpha.transaction.is_empty() {
+            self.tell_rules(firing, env);
+        }
+        self.alpha.end_transaction(env);
+        self.rounds.first_of_transaction = self.rounds.current + 1;
+    }
+
+    #[inline(never)]
+    fn tell_rules(&mut self, firing: Option<CircuitId>, env: &mut Env<'_>) {
         let mut respelled = Vec::new();
         for memory in self.alpha.transaction.iter().map(|&memory| &self.alpha.memories[memory as usize]) {
             let (mut born, mut changed) = (0, false);
@@ -292,10 +311,14 @@ impl Network {
             for &reader in &memory.readers {
                 let circuit = &mut self.circuits[reader.circuit];
                 let Some(agenda) = &mut circuit.agenda else { continue };
-                respelled.extend((memory.respelled && circuit.minds_spelling).then_some(reader.circuit));
+                if memory.respelled && circuit.minds_spelling {
+                    respelled.push(reader.circuit);
+                }
                 match circuit.roles[reader.atom] {
                     Role::Top(top) if changed => {
-                        if agenda.rows_changed(top, memory, born) && !std::mem::replace(&mut agenda.ready, true) {
+                        if agenda.rows_changed(top, memory, born, firing == Some(reader.circuit))
+                            && !std::mem::replace(&mut agenda.ready, true)
+                        {
                             self.woken.push(reader.circuit);
                         }
                     }
@@ -316,8 +339,6 @@ impl Network {
                 true
             });
         }
-        self.alpha.end_transaction(env);
-        self.rounds.first_of_transaction = self.rounds.current + 1;
     }
 
     /// `work` tells whether the rule may now have an unfired match.

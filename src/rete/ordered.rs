@@ -6,7 +6,7 @@ use super::fired::{Fired, still_holds};
 use super::join::Join;
 use super::memory::NOW;
 use super::plan::{Scan, Step};
-use super::table::{Ranked, Row};
+use super::table::{Ranked, Row, hash_key};
 use super::watch::{Context, Watch};
 use crate::program::{Condition, OrderKey};
 use crate::value::{Marks, Value, Word};
@@ -140,7 +140,7 @@ impl Queue {
     ) -> bool {
         let Some(scan) = scan_of(&opened.plan.steps[step]) else { return true };
         let table = &join.memories[scan.memory].table;
-        let hash = join.env.heap.hash(scan.key.iter().map(|&slot| join.search.frame[slot as usize])) >> 1;
+        let hash = u64::from(hash_key(scan.key.len(), |at| join.search.frame[scan.key[at] as usize], join.env.heap));
         let (low, high) = ((hash, Value::Bool(false), 0), (hash + 1, Value::Bool(false), 0));
         let range = match from {
             None => (Bound::Included(&low), Bound::Excluded(&high)),

@@ -4,7 +4,6 @@ use super::memory::Memory;
 use crate::program::{Aggregate, Atom, Binding, Expr, Slot};
 use crate::value::{Heap, Word};
 use slab::Slab;
-use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// What to do with a value that a step yields for a slot.
@@ -23,7 +22,7 @@ pub(super) struct Output {
     pub op: Op,
 }
 
-pub(super) type Outputs = SmallVec<[Output; 4]>;
+pub(super) type Outputs = Vec<Output>;
 
 impl Output {
     #[inline(always)]
@@ -59,8 +58,10 @@ pub(super) struct Scan {
     pub atom: usize,
     pub memory: usize,
     pub index: usize,
-    pub key: SmallVec<[Slot; 4]>,
-    pub outputs: Outputs,
+    pub key: Vec<Slot>,
+    /// The outputs that only set a slot, and then the others.
+    pub sets: Outputs,
+    pub checks: Outputs,
     pub standing: Standing,
 }
 

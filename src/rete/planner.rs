@@ -298,9 +298,9 @@ impl<'a> Planner<'a> {
             _ => Standing::Top,
         };
         let key_slots = key.iter().map(|&column| wire.columns[column].0).collect();
-        let outputs = known.outputs(&wire.columns);
+        let (sets, checks) = known.outputs(&wire.columns).into_iter().partition(|output| output.op == Op::Set);
         let mut scan =
-            Scan { atom: atom.index, memory: wire.memory as usize, index: 0, key: key_slots, outputs, standing };
+            Scan { atom: atom.index, memory: wire.memory as usize, index: 0, key: key_slots, sets, checks, standing };
         if top && self.seed == Some(atom.index) {
             return Step::Seed(scan);
         }
@@ -308,13 +308,8 @@ impl<'a> Planner<'a> {
             return Step::Sorted(Scan { index: memory.table.order(&key, by), ..scan });
         }
         // The probe has checked the key already.
-        scan.outputs.retain(|output| {
-            let is_key = key.contains(&(output.column as usize));
-            if is_key && output.op == Op::Respell {
-                output.op = Op::Set;
-            }
-            !is_key || output.op == Op::Set
-        });
+        let probed = scan.checks.extract_if(.., |output| key.contains(&(output.column as usize)));
+        scan.sets.extend(probed.filter(|output| output.op == Op::Respell));
         Step::Scan(Scan { index: memory.table.index(&key), ..scan })
     }
 

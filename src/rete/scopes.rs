@@ -179,8 +179,10 @@ impl Scopes {
         let listed = self.list(id).iter().copied();
         match site {
             Site::Anywhere => out.push(Within { root: Word::NONE, by_label: false, veiled: false, rank: 0 }),
-            Site::Member => out.extend(graph.containers(id).map(|link| Within::direct(graph, link))),
-            Site::InsideFixed(name) => out.extend(listed.filter(|within| within.root == name).take(1)),
+            Site::Member => graph.containers(id).for_each(|link| out.push(Within::direct(graph, link))),
+            Site::InsideFixed(name) => {
+                listed.filter(|within| within.root == name).take(1).for_each(|within| out.push(within))
+            }
             Site::InsideRoots if !self.walking => out.extend(listed.filter(|within| !within.by_label)),
             Site::InsideRoots => {
                 out.extend(walk_up(graph, id).filter(|within| self.variable.contains_key(&within.root)))

@@ -3,7 +3,7 @@
 //! An index is built at its first probe. Within a bucket, rows stand in the order of their stamps.
 
 use crate::graph::Graph;
-use crate::value::{Heap, Value, Word};
+use crate::value::{Heap, Value, Word, make_room, mix, mix_near, push, spread};
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 use std::cell::OnceCell;
@@ -32,7 +32,7 @@ pub(super) struct Buckets {
 
 #[derive(Clone)]
 struct Index {
-    columns: Columns,
+    columns: Box<[usize]>,
     built: OnceCell<Buckets>,
 }
 
@@ -58,13 +58,21 @@ pub(super) struct Table {
     rows: Rows,
     end: Row,
     free: Vec<Row>,
+    /// No row has been removed, so the rows stand in the order of their stamps.
+    pub is_in_order: bool,
     indexes: Vec<Index>,
     orders: Vec<Order>,
 }
 
-#[inline]
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
+/// The hash of the key `key(0)`, `key(1)` and so on.
+#[inline(always)]
+pub(super) fn hash_key(len: usize, key: impl Fn(usize) -> Word, heap: &Heap) -> u32 {
+    let Some(last) = len.checked_sub(1) else { return 0 };
+    let mut hash = 0;
+    for at in 0..last {
+        hash = mix(hash, heap.canonical(key(at)).0);
+    }
+    mix_near(hash, heap.canonical(key(last)).0)
 }
 
 impl Rows {
@@ -74,13 +82,13 @@ impl Rows {
     }
 
     #[inline(always)]
-    fn hash(&self, row: Row, columns: &[usize], heap: &Heap) -> u64 {
+    fn hash(&self, row: Row, columns: &[usize], heap: &Heap) -> u32 {
         let values = self.values(row);
-        heap.hash(columns.iter().map(|&column| values[column]))
+        hash_key(columns.len(), |at| values[columns[at]], heap)
     }
 
     fn ranked(&self, row: Row, order: &Order, graph: &Graph, heap: &Heap) -> Ranked {
-        (self.hash(row, &order.columns, heap) >> 1, graph.export(heap, self.values(row)[order.by]), row)
+        (self.hash(row, &order.columns, heap).into(), graph.export(heap, self.values(row)[order.by]), row)
     }
 }
 
@@ -90,11 +98,11 @@ impl Buckets {
         self.links[row as usize][1]
     }
 
-    #[inline]
+    #[inline(never)]
     fn insert(&mut self, rows: &Rows, columns: &[usize], row: Row, heap: &Heap) {
-        let (hash, values) = (rows.hash(row, columns, heap) as u32, rows.values(row));
+        let (hash, values) = (rows.hash(row, columns, heap), rows.values(row));
         if self.links.len() <= row as usize {
-            self.links.resize(row as usize + 1, [NO_ROW; 2]);
+            push(&mut self.links, [NO_ROW; 2]);
         }
         let same_key = |bucket: &Bucket| {
             bucket.hash == hash && columns.iter().all(|&at| heap.same(rows.values(bucket.last)[at], values[at]))
@@ -112,7 +120,7 @@ impl Buckets {
         self.links[row as usize] = [previous, NO_ROW];
     }
 
-    #[inline]
+    #[inline(never)]
     fn remove(&mut self, rows: &Rows, columns: &[usize], row: Row, heap: &Heap) {
         let [previous, next] = self.links[row as usize];
         if previous != NO_ROW {
@@ -122,7 +130,7 @@ impl Buckets {
             self.links[next as usize][0] = previous;
         }
         if (previous == NO_ROW || next == NO_ROW)
-            && let hash = spread(rows.hash(row, columns, heap) as u32)
+            && let hash = spread(rows.hash(row, columns, heap))
             && let Ok(mut entry) = self.buckets.find_entry(hash, |bucket| bucket.first == row || bucket.last == row)
         {
             match (previous, next) {
@@ -137,7 +145,7 @@ impl Buckets {
 impl Table {
     pub fn new(width: usize) -> Self {
         let rows = Rows { words: Vec::new(), stride: width + 1 };
-        Self { rows, end: 0, free: Vec::new(), indexes: Vec::new(), orders: Vec::new() }
+        Self { rows, end: 0, free: Vec::new(), is_in_order: true, indexes: Vec::new(), orders: Vec::new() }
     }
 
     #[inline]
@@ -172,7 +180,9 @@ impl Table {
 
     /// Overwrites a row with equal values, which leaves the indexes right.
     pub fn respell(&mut self, row: Row, values: &[Word]) {
-        self.rows.words[row as usize * self.rows.stride + 1..][..values.len()].copy_from_slice(values);
+        for (place, &value) in self.rows.words[row as usize * self.rows.stride + 1..].iter_mut().zip(values) {
+            *place = value;
+        }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row> + '_ {
@@ -185,14 +195,17 @@ impl Table {
 
     /// `meta` is not zero, and its stamp is at least that of every other row.
     #[inline]
-    pub fn insert(&mut self, meta: u64, values: &[Word], graph: &Graph, heap: &Heap) -> Row {
+    pub fn insert(&mut self, meta: u64, value: impl Fn(usize) -> Word, graph: &Graph, heap: &Heap) -> Row {
+        let stride = self.rows.stride;
         let row = if let Some(row) = self.free.pop() {
-            *self.meta_mut(row) = meta;
-            self.respell(row, values);
+            let words = &mut self.rows.words[row as usize * stride..][..stride];
+            words[0] = Word(meta);
+            words[1..].iter_mut().enumerate().for_each(|(column, word)| *word = value(column));
             row
         } else {
+            make_room(&mut self.rows.words, stride);
             self.rows.words.push(Word(meta));
-            self.rows.words.extend_from_slice(values);
+            self.rows.words.extend((0..stride - 1).map(value));
             self.end += 1;
             self.end - 1
         };
@@ -201,7 +214,9 @@ impl Table {
                 buckets.insert(&self.rows, &index.columns, row, heap);
             }
         }
-        self.reorder(row, graph, heap, |sorted, entry| sorted.insert(entry));
+        if !self.orders.is_empty() {
+            self.reorder(row, graph, heap, |sorted, entry| sorted.insert(entry));
+        }
         row
     }
 
@@ -212,12 +227,15 @@ impl Table {
                 buckets.remove(&self.rows, &index.columns, row, heap);
             }
         }
-        self.reorder(row, graph, heap, |sorted, entry| sorted.remove(&entry));
+        if !self.orders.is_empty() {
+            self.reorder(row, graph, heap, |sorted, entry| sorted.remove(&entry));
+        }
         *self.meta_mut(row) = 0;
         self.free.push(row);
+        self.is_in_order = false;
     }
 
-    #[inline]
+    #[inline(never)]
     fn reorder(&mut self, row: Row, graph: &Graph, heap: &Heap, edit: fn(&mut BTreeSet<Ranked>, Ranked) -> bool) {
         for order in self.orders.iter_mut().filter(|order| order.built.get().is_some()) {
             let entry = self.rows.ranked(row, order, graph, heap);
@@ -258,29 +276,40 @@ impl Table {
     #[cold]
     fn build(&self, columns: &[usize], heap: &Heap) -> Buckets {
         let mut rows: Vec<Row> = self.rows().collect();
-        rows.sort_by_key(|&row| self.stamp(row));
-        let mut buckets = Buckets { buckets: HashTable::new(), links: vec![[NO_ROW; 2]; self.end as usize] };
+        if !self.is_in_order {
+            rows.sort_by_cached_key(|&row| self.stamp(row));
+        }
+        let keys = (rows.len() as f32 / self.bucket_size(columns, heap)) as usize;
+        let mut buckets =
+            Buckets { buckets: HashTable::with_capacity(keys / 2), links: vec![[NO_ROW; 2]; self.end as usize] };
         rows.into_iter().for_each(|row| buckets.insert(&self.rows, columns, row, heap));
         buckets
     }
 
     /// The first row whose key columns equal `key(0)`, `key(1)` and so on.
     #[inline(always)]
-    pub fn first(&self, index: usize, key: impl Fn(usize) -> Word, heap: &Heap) -> Row {
+    pub fn first(&self, index: usize, buckets: &Buckets, key: impl Fn(usize) -> Word, heap: &Heap) -> Row {
         let columns = &self.indexes[index].columns[..];
-        let hash = heap.hash((0..columns.len()).map(&key)) as u32;
-        let has_key = |bucket: &Bucket| {
-            bucket.hash == hash
-                && columns.iter().enumerate().all(|(at, &column)| heap.same(self.values(bucket.first)[column], key(at)))
-        };
-        self.buckets(index, heap).buckets.find(spread(hash), has_key).map_or(NO_ROW, |bucket| bucket.first)
+        let hash = hash_key(columns.len(), &key, heap);
+        for bucket in buckets.buckets.iter_hash(spread(hash)).filter(|bucket| bucket.hash == hash) {
+            let values = self.values(bucket.first);
+            if (0..columns.len()).all(|at| heap.same(values[columns[at]], key(at))) {
+                return bucket.first;
+            }
+        }
+        NO_ROW
     }
 
     /// The rows with this key, oldest first.
     #[inline]
-    pub fn matching<'a>(&'a self, index: usize, key: &[Word], heap: &Heap) -> impl Iterator<Item = Row> + use<'a> {
+    pub fn matching<'a, K: Fn(usize) -> Word>(
+        &'a self,
+        index: usize,
+        key: K,
+        heap: &Heap,
+    ) -> impl Iterator<Item = Row> + use<'a, K> {
         let (buckets, some) = (self.buckets(index, heap), |row: Row| (row != NO_ROW).then_some(row));
-        std::iter::successors(some(self.first(index, |at| key[at], heap)), move |&row| some(buckets.next(row)))
+        std::iter::successors(some(self.first(index, buckets, key, heap)), move |&row| some(buckets.next(row)))
     }
 
     pub fn sorted(&self, order: usize, graph: &Graph, heap: &Heap) -> &BTreeSet<Ranked> {
@@ -292,7 +321,7 @@ impl Table {
     pub fn bucket_size(&self, columns: &[usize], heap: &Heap) -> f32 {
         const SAMPLE: usize = 96;
         let spaced = (0..self.end).step_by(self.end as usize / SAMPLE + 1).filter(|&row| self.meta(row) != 0);
-        let mut hashes: Vec<u64> = spaced.map(|row| self.rows.hash(row, columns, heap)).collect();
+        let mut hashes: Vec<u32> = spaced.map(|row| self.rows.hash(row, columns, heap)).collect();
         hashes.sort_unstable();
         let pairs = |count: usize| (count * count.saturating_sub(1)) as f32;
         let equal: f32 = hashes.chunk_by(|a, b| a == b).map(|run| pairs(run.len())).sum();

@@ -5,7 +5,6 @@ use super::plan::{Anchor, Output, Step, apply_all};
 use crate::graph::Id;
 use crate::program::{Atom, Place, Reach, Values};
 use crate::value::Word;
-use smallvec::SmallVec;
 
 /// Beyond this many containers up, it is cheaper to list the scope's contents once.
 const NEAR: usize = 64;
@@ -39,8 +38,10 @@ impl<'a> Join<'a> {
             Anchor::Contents => self.container(atom.place),
         };
         let Some(start) = start else { return true };
+        let (mut read, mut ranks, width) = (Vec::new(), Vec::new(), atom.columns.len());
         let mut visit = |id: Id| {
-            let (mut read, mut ranks, width) = (Values::new(), SmallVec::new(), atom.columns.len());
+            read.clear();
+            ranks.clear();
             atom.pattern.read(graph, self.env.heap, id, &mut read, &mut ranks);
             let mut row = Values::new();
             self.tick()

@@ -161,7 +161,9 @@ impl Watch {
                 });
             }
         }
-        keep_distinct(&mut traced, outputs.len() + 1, outputs.len(), join.env.heap, |_, _| {});
+        if traced.len() > outputs.len() + 1 {
+            keep_distinct(&mut traced, outputs.len() + 1, outputs.len(), join.env.heap, |_, _| {});
+        }
         self.traced = traced;
         self.traced.len() / (outputs.len() + 1)
     }

@@ -52,15 +52,18 @@ impl Engine {
             self.conclude();
             return Ok(());
         }
-        let mut diagnostics = Vec::new();
-        let revisions = self.revise_agents(&Sources::default(), &mut diagnostics);
-        // Generated text would repeat its warnings at every rewrite.
-        if let Some(error) = diagnostics.into_iter().find(is_error) {
-            return Err(Box::new(error));
-        }
+        let revisions = self.revise_rewritten()?;
         accepted(self);
         self.commit_revisions(revisions);
         Ok(())
+    }
+
+    /// Warnings are dropped, since generated text would repeat them at every rewrite.
+    #[cold]
+    fn revise_rewritten(&mut self) -> Result<Vec<super::definitions::Revision>, Box<Diagnostic>> {
+        let mut diagnostics = Vec::new();
+        let revisions = self.revise_agents(&Sources::default(), &mut diagnostics);
+        diagnostics.into_iter().find(is_error).map_or(Ok(revisions), |error| Err(Box::new(error)))
     }
 
     pub(super) fn commit_revisions(&mut self, revisions: Vec<super::definitions::Revision>) {
@@ -120,6 +123,7 @@ impl Engine {
         self.events.deliver();
     }
 
+    #[inline(never)]
     fn announce(&mut self) {
         let changes = self.net_changes();
         if !changes.is_empty() {

@@ -94,6 +94,9 @@ impl Events {
 
     #[inline]
     pub fn deliver(&mut self) {
+        if self.waiting.is_empty() {
+            return;
+        }
         for event in self.waiting.drain(..) {
             self.subscribers.iter_mut().for_each(|(_, subscriber)| subscriber(&event));
         }

@@ -101,12 +101,13 @@ impl Engine {
                 self.existing(target, frame).and_then(|old| self.replace_term(old, quoted, frame))?
             }
         }
-        if self.pending.edits.last_place.is_none() && !self.pending.edits.is_empty() {
+        if !self.pending.edits.is_empty() && self.pending.edits.last_place.is_none() {
             self.pending.edits.last_place.clone_from(&action.location);
         }
         Ok(())
     }
 
+    #[inline(never)]
     fn print(&mut self, values: &[Expr], frame: &[Word]) -> Fallible<()> {
         let mut words = Vec::with_capacity(values.len());
         for value in values {
@@ -123,6 +124,7 @@ impl Engine {
         Ok(())
     }
 
+    #[inline(never)]
     fn exclude_all(&mut self, container: &Target, members: &[Target], deep: bool, frame: &[Word]) -> Fallible<()> {
         let Some(container) = self.find(container, frame)?.1 else { return Ok(()) };
         for member in members {
@@ -202,7 +204,7 @@ impl Engine {
                 memberships.pop();
             }
         }
-        for (container, member) in memberships {
+        for &(container, member) in &memberships {
             let member = member.or_else(|name| self.find_named(name)?.map_or_else(|| self.node_or_new(name), Ok))?;
             self.include(container, member)?;
         }
@@ -278,6 +280,7 @@ impl Engine {
         self.reserve_edge(name, ends, directed, key)
     }
 
+    #[inline(never)]
     fn for_each(
         &mut self,
         inner: &ForEach,
@@ -302,6 +305,7 @@ impl Engine {
         Ok(())
     }
 
+    #[inline(never)]
     fn call(
         &mut self,
         function: &Target,

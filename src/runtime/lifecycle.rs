@@ -4,6 +4,7 @@ use super::agents::{AgentId, Owner, Phase, RuleId};
 use super::engine::env_of;
 use super::{Engine, Event, Fault, State};
 use crate::graph::{EdgeIdentity, Id, STATED};
+use crate::program::Action;
 use crate::syntax::{Diagnostic, Location, Severity};
 use crate::value::{Key, Value, View, Word, deep};
 
@@ -56,6 +57,9 @@ impl Engine {
             let rule = &mut self.agents.rules[rule_id];
             if rule.circuit.is_none() {
                 let circuit = self.network.add(rule.compiled.condition.clone(), !rule.compiled.derives, &self.heap);
+                if rule.compiled.actions.iter().all(Action::only_adds) {
+                    self.network.only_adds(circuit);
+                }
                 rule.circuit = Some(circuit);
                 owners.push((circuit, Owner::Rule(rule_id)));
                 self.agents.restoring.extend((!rule.remembered.is_empty()).then_some(rule_id));

@@ -81,9 +81,10 @@ impl Engine {
             return false;
         };
         let rule = self.agents.rules[id].compiled.clone();
-        frame.clear();
-        frame.extend_from_slice(found);
-        frame.resize(rule.frame, Word::NONE);
+        if frame.len() < rule.frame {
+            frame.resize(rule.frame, Word::NONE);
+        }
+        frame.iter_mut().zip(found).for_each(|(slot, &word)| *slot = word);
         self.agents.rules[id].costs.matches += 1;
         let Err(diagnostic) = self.fire(id, circuit, &rule, frame) else { return true };
         self.undo();

@@ -17,9 +17,13 @@ impl Engine {
     /// Makes a derived element a stated one, and with an edge its ends.
     #[inline]
     pub(super) fn state(&mut self, id: Id) {
-        if self.graph[id].rank == STATED {
-            return;
+        if self.graph[id].rank != STATED {
+            self.state_derived(id);
         }
+    }
+
+    #[cold]
+    fn state_derived(&mut self, id: Id) {
         let mut derived = vec![id];
         while let Some(id) = derived.pop() {
             let element = &self.graph[id];
@@ -56,6 +60,14 @@ impl Engine {
     /// The node of that name, which is made a vertex if there is none; or a handle's element.
     #[inline]
     pub(super) fn node_or_new(&mut self, value: Word) -> Fallible<Id> {
+        match self.graph.node(value) {
+            Some(id) if self.graph[id].rank == STATED => Ok(id),
+            _ => self.state_node(value),
+        }
+    }
+
+    #[inline(never)]
+    fn state_node(&mut self, value: Word) -> Fallible<Id> {
         let id = self.identify(value)?;
         if self.graph[id].alive {
             self.state(id);

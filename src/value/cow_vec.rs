@@ -35,32 +35,18 @@ impl<T: Clone, const LEAF: usize> CowVec<T, LEAF> {
     #[inline]
     pub fn get_mut(&mut self, index: u32) -> &mut T {
         let index = index as usize;
-        let branches = own(&mut self.branches);
+        let branches = Arc::make_mut(&mut self.branches);
         if index / (LEAF * FAN) >= branches.len() {
             extend(branches, index / (LEAF * FAN) + 1, &self.blank);
         }
-        let branch = own(&mut branches[index / (LEAF * FAN)]);
-        &mut own(&mut branch[index / LEAF % FAN])[index % LEAF]
+        let branch = Arc::make_mut(&mut branches[index / (LEAF * FAN)]);
+        &mut Arc::make_mut(&mut branch[index / LEAF % FAN])[index % LEAF]
     }
 }
 
 #[cold]
 fn extend<T: Clone>(branches: &mut Vec<T>, len: usize, blank: &T) {
     branches.resize(len, blank.clone());
-}
-
-/// Keeps the copy, and its large stack frame, out of the usual path.
-#[inline]
-fn own<T: Clone>(shared: &mut Arc<T>) -> &mut T {
-    #[cold]
-    #[inline(never)]
-    fn copy<T: Clone>(shared: &mut Arc<T>) {
-        Arc::make_mut(shared);
-    }
-    if !shared.is_unique() {
-        copy(shared);
-    }
-    Arc::get_mut(shared).expect("just made unique")
 }
 
 #[cfg(test)]

@@ -242,6 +242,7 @@ impl Heap {
         id
     }
 
+    #[inline]
     fn as_list(&self, word: Word) -> Option<&List> {
         match self.entries.get(word.as_boxed()?) {
             Entry::List(list) => Some(list),
@@ -249,6 +250,7 @@ impl Heap {
         }
     }
 
+    #[inline]
     pub fn has_handle(&self, word: Word) -> bool {
         word.as_handle().is_some() || self.as_list(word).is_some_and(|list| list.has_handle)
     }
@@ -290,6 +292,7 @@ impl Heap {
         if word.is_plain() { word } else { self.respell(word) }
     }
 
+    #[inline(never)]
     fn respell(&self, word: Word) -> Word {
         match self.view(word) {
             View::Float(float) if (float as i64) as f64 == float => Word::small(float as i64).unwrap_or(word),
@@ -302,7 +305,12 @@ impl Heap {
     /// Equality as the language has it.
     #[inline]
     pub fn same(&self, a: Word, b: Word) -> bool {
-        a == b || (!(a.is_plain() && b.is_plain()) && self.canonical(a) == self.canonical(b))
+        a == b || (!(a.is_plain() && b.is_plain()) && self.same_respelled(a, b))
+    }
+
+    #[inline(never)]
+    fn same_respelled(&self, a: Word, b: Word) -> bool {
+        self.canonical(a) == self.canonical(b)
     }
 
     /// A hash that equal values share.

@@ -13,7 +13,7 @@ pub(crate) use heap::{Heap, Key, MAX_LIST_ITEMS, Marks, View};
 pub(crate) use id_table::IdTable;
 pub use owned::{Handle, Value};
 pub(crate) use owned::{compare_int_float, nfc};
-pub(crate) use word::{Word, mix};
+pub(crate) use word::{Word, mix, mix_near, spread};
 
 /// Fixed seeds keep every run of the same input the same.
 pub(crate) type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;
@@ -51,3 +51,24 @@ macro_rules! fail {
     ($($format:tt)*) => { return Err($crate::value::Failure::new(format!($($format)*)).into()) };
 }
 pub(crate) use fail;
+
+/// Makes room for `more` items. Large vectors grow eightfold: pages cost nothing until they are touched, and each
+/// copy to a larger vector touches them all once more.
+#[inline]
+pub(crate) fn make_room<T>(items: &mut Vec<T>, more: usize) {
+    #[cold]
+    fn grow<T>(items: &mut Vec<T>, more: usize) {
+        const LEAPS: std::ops::Range<usize> = 64 << 10..256 << 20;
+        let factor = if LEAPS.contains(&size_of_val(&items[..])) { 7 } else { 1 };
+        items.reserve(more.max(factor * items.len()));
+    }
+    if items.capacity() - items.len() < more {
+        grow(items, more);
+    }
+}
+
+#[inline]
+pub(crate) fn push<T>(items: &mut Vec<T>, item: T) {
+    make_room(items, 1);
+    items.push(item);
+}

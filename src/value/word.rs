@@ -33,6 +33,17 @@ impl Word {
         Self(INT << 48 | count as u64)
     }
 
+    /// Two numbers below 2^30 as one word that equals no other: a float too small to be a whole number.
+    #[inline]
+    pub fn pair(low: u32, high: u32) -> Self {
+        Self(u64::from(high >> 29) << 63 | u64::from(high & 0x1FFF_FFFF) << 32 | u64::from(low) | 1 << 31)
+    }
+
+    #[inline]
+    pub fn as_pair(self) -> [u32; 2] {
+        [self.0 as u32 & 0x7FFF_FFFF, (self.0 >> 63 << 29 | self.0 >> 32 & 0x1FFF_FFFF) as u32]
+    }
+
     /// The integer, if it fits in 48 bits. Larger ones live on the heap.
     #[inline]
     pub fn small(int: i64) -> Option<Self> {
@@ -110,4 +121,17 @@ impl Word {
 pub(crate) fn mix(hash: u64, word: u64) -> u64 {
     let wide = u128::from(hash ^ word ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
     (wide as u64) ^ (wide >> 64) as u64
+}
+
+/// Like [`mix`] for the last word of a key, but eight consecutive ids get neighbouring places in a table.
+/// Ids and counters are mostly visited in order, so this saves most of their cache misses.
+#[inline]
+pub(crate) fn mix_near(hash: u64, word: u64) -> u32 {
+    (mix(hash, word >> 3) as u32).wrapping_add((word & 7) as u32 * 0x2000_0001)
+}
+
+/// A 32-bit hash as `hashbrown` needs it, which takes its tag from the top bits.
+#[inline]
+pub(crate) fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }

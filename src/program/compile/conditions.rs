@@ -288,16 +288,33 @@ impl Compiler<'_> {
     }
 
     fn alternatives<'t>(&mut self, term: &'t Term, scope: Scope<'t>, items: &mut Vec<Item>) {
-        let outputs = sorted(common(term, scope.variable()).into_iter().map(|name| self.unit.visible[name]));
+        let mut outputs = sorted(common(term, scope.variable()).into_iter().map(|name| self.unit.visible[name]));
         let mut branches = Vec::new();
         for branch in term.positional() {
             branches.push(self.inner(Keyword::Or, items, |this| {
                 this.unit.open.clone_from(&outputs);
-                let inner = this.conjunction(std::iter::once(branch), scope);
-                this.body(inner)
+                this.conjunction(std::iter::once(branch), scope)
             }));
         }
-        items.push(self.item(term.span, Clause::Or(branches), outputs));
+        let bodies = self.inner(Keyword::Or, items, |this| {
+            // What a branch needs in order to bind it, as in `$x = Eval($x.abs())`, must come from outside.
+            for branch in branches.iter().filter(|_| this.unit.counters.items <= MAX_ITEMS) {
+                while let Err((_, slot)) =
+                    first_bindings(branch, |slot| this.is_outer(slot) && !outputs.contains(&slot))
+                {
+                    let is_needed = |output: &Slot| branch.iter().any(|item| item.needs.contains(output));
+                    let culprit = outputs
+                        .iter()
+                        .position(|&output| output == slot)
+                        .or_else(|| outputs.iter().position(is_needed));
+                    let Some(at) = culprit else { break };
+                    outputs.remove(at);
+                }
+            }
+            this.unit.open.clone_from(&outputs);
+            branches.into_iter().map(|branch| this.body(branch)).collect()
+        });
+        items.push(self.item(term.span, Clause::Or(bodies), outputs));
     }
 
     /// `$v = Eval(…)`, `Each` or an aggregate.

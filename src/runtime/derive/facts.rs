@@ -2,13 +2,15 @@
 
 use crate::graph::{Id, Rank, STATED};
 use crate::program::Env;
-use crate::value::{Key, Map, Marks, Word, mix};
+use crate::value::{Key, Map, Marks, Word, mix_near, spread};
 use hashbrown::HashTable;
 use slab::Slab;
 use smallvec::SmallVec;
 use std::collections::VecDeque;
 
 pub(super) type FactId = u32;
+
+const KEPT_UNCLAIMED: usize = 4096;
 
 /// What a fact is about. Its elements are at least reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,13 +22,12 @@ pub(super) enum Subject {
 
 impl Subject {
     #[inline]
-    fn hash(self) -> u64 {
-        let (kind, first, second) = match self {
-            Self::Element(id) => (0, id.0, 0),
-            Self::Attribute(id, key) => (1 << 63, id.0, key.0),
-            Self::Membership(container, member) => (1 << 31, container.0, member.0),
-        };
-        mix(kind, u64::from(first) << 32 | u64::from(second))
+    fn hash(self) -> u32 {
+        match self {
+            Self::Element(id) => mix_near(0, id.0.into()),
+            Self::Attribute(id, key) => mix_near(u64::from(key.0 + 1) << 32, id.0.into()),
+            Self::Membership(container, member) => mix_near(u64::from(!container.0) << 32, member.0.into()),
+        }
     }
 }
 
@@ -49,6 +50,9 @@ struct Candidate {
 struct Fact {
     subject: Subject,
     rank: Rank,
+    /// The rank that it had when it last stood, and no less than the highest that any of its matches rests on.
+    former_rank: Rank,
+    highest: Rank,
     touched: bool,
     rising: bool,
     /// Its least value rests on the fact itself, and is let stand while a greater value is founded.
@@ -61,14 +65,11 @@ struct Fact {
 pub(super) struct Facts {
     all: Slab<Fact>,
     by_subject: HashTable<(u32, FactId)>,
+    /// How many of them have no match, and are kept only for their rank.
+    unclaimed: usize,
     touched: VecDeque<FactId>,
     /// For facts that fell in this transaction because a lesser value was not founded: the two values, and how often.
     undercut: Map<FactId, (Word, Word, u8)>,
-}
-
-#[inline]
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Facts {
@@ -79,7 +80,7 @@ impl Facts {
 
     #[inline]
     fn find(&self, subject: Subject) -> Option<FactId> {
-        let hash = subject.hash() as u32;
+        let hash = subject.hash();
         self.by_subject
             .find(spread(hash), |entry| entry.0 == hash && self.all[entry.1 as usize].subject == subject)
             .map(|entry| entry.1)
@@ -103,21 +104,28 @@ impl Facts {
     #[inline]
     pub fn count(&mut self, claim: &Claim, gained: bool, rank: Rank, env: &Env<'_>) {
         let id = self.find(claim.subject).unwrap_or_else(|| {
-            let (subject, hash) = (claim.subject, claim.subject.hash() as u32);
+            let (subject, hash) = (claim.subject, claim.subject.hash());
             let fact = Fact {
                 subject,
                 rank: STATED,
+                former_rank: STATED,
+                highest: STATED,
                 touched: false,
                 rising: false,
                 self_lowering: false,
                 candidates: SmallVec::new(),
             };
             let id = self.all.insert(fact) as FactId;
+            self.unclaimed += 1;
             self.by_subject.insert_unique(spread(hash), (hash, id), |entry| spread(entry.0));
             id
         });
         let fact = &mut self.all[id as usize];
         let founding = u32::from(rank < fact.rank);
+        if gained && fact.candidates.is_empty() {
+            (fact.highest, self.unclaimed) = (STATED, self.unclaimed - 1);
+        }
+        fact.highest = fact.highest.max(rank);
         let order = |other: &Candidate| match other.value == claim.value {
             true => std::cmp::Ordering::Equal,
             false => env.graph.compare(env.heap, other.value, claim.value).then(claim.value.cmp(&other.value)),
@@ -131,7 +139,10 @@ impl Facts {
                     return;
                 }
             }
-            (Ok(at), false) if fact.candidates[at].matches == 1 => drop(fact.candidates.remove(at)),
+            (Ok(at), false) if fact.candidates[at].matches == 1 => {
+                fact.candidates.remove(at);
+                self.unclaimed += usize::from(fact.candidates.is_empty());
+            }
             (Ok(at), false) => {
                 fact.candidates[at].matches -= 1;
                 fact.candidates[at].founding = fact.candidates[at].founding.saturating_sub(founding);
@@ -198,12 +209,16 @@ impl Facts {
             Some(least) if shown.is_none_or(|shown| shown.0 != STATED && shown.1 != least.value) => {
                 !std::mem::replace(&mut fact.rising, true)
             }
-            None if !fact.rising => {
-                self.remove(id);
-                false
-            }
             _ => false,
         }
+    }
+
+    /// The rank for a fact that is about to be established. One that has stood before takes its old place if it can,
+    /// so that it founds again what it founded then; over time the ranks come to follow the dependencies.
+    #[inline]
+    pub fn next_rank(&self, id: FactId, youngest: Rank) -> Rank {
+        let fact = &self.all[id as usize];
+        (if fact.former_rank == STATED { youngest } else { fact.former_rank }).max(fact.highest + 1)
     }
 
     /// A rising fact has been dealt with: established with this rank, or else replaced or no longer needed.
@@ -212,22 +227,17 @@ impl Facts {
         let fact = &mut self.all[id as usize];
         fact.rising = false;
         if let Some(rank) = rank {
-            fact.rank = rank;
+            (fact.rank, fact.former_rank) = (rank, rank);
             fact.candidates.iter_mut().for_each(|candidate| candidate.founding = candidate.matches);
-        } else if fact.candidates.is_empty() && !fact.touched {
-            self.remove(id);
         }
     }
 
-    #[inline]
-    fn remove(&mut self, id: FactId) {
-        let hash = self.all.remove(id as usize).subject.hash() as u32;
-        if let Ok(entry) = self.by_subject.find_entry(spread(hash), |entry| entry.1 == id) {
-            entry.remove();
-        }
-        if !self.undercut.is_empty() {
-            self.undercut.remove(&id);
-        }
+    /// Drops the facts that no match claims.
+    #[cold]
+    fn sweep(&mut self) {
+        self.all.retain(|_, fact| !fact.candidates.is_empty());
+        self.by_subject.retain(|entry| self.all.contains(entry.1 as usize));
+        self.unclaimed = 0;
     }
 
     #[inline]
@@ -235,12 +245,18 @@ impl Facts {
         if !self.undercut.is_empty() {
             self.undercut = Map::default();
         }
+        if self.unclaimed > KEPT_UNCLAIMED
+            && 4 * self.unclaimed > 3 * self.all.len()
+            && 16 * self.unclaimed > self.all.capacity()
+        {
+            self.sweep();
+        }
     }
 
     pub fn mark(&self, marks: &mut Marks) {
         for (_, fact) in &self.all {
             marks.all(fact.candidates.iter().map(|candidate| candidate.value));
-            if let Subject::Attribute(_, key) = fact.subject {
+            if let (Subject::Attribute(_, key), false) = (fact.subject, fact.candidates.is_empty()) {
                 marks.mark(key.word());
             }
         }

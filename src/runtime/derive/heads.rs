@@ -27,9 +27,10 @@ impl Engine {
         matched: &[Word],
     ) -> Result<(), (Failure, &'r Action)> {
         let mut frame = std::mem::take(&mut self.derivation.frame);
-        frame.clear();
-        frame.extend_from_slice(matched);
-        frame.resize(rule.frame, Word::NONE);
+        if frame.len() < rule.frame {
+            frame.resize(rule.frame, Word::NONE);
+        }
+        frame.iter_mut().zip(matched).for_each(|(slot, &word)| *slot = word);
         self.derivation.claims.clear();
         let mut head = Head { engine: self, id, rule, frame: &mut frame };
         let result =

@@ -2,7 +2,7 @@
 //!
 //! Each fact counts the matches that give it. A match *founds* the fact if all that it rests on was established
 //! earlier, so founding support can never be circular. A fact with no founding match is retracted at once. Only when
-//! nothing more falls are the facts that still have some match established again, as the youngest. Thus an update
+//! nothing more falls are the facts that still have some match established again, above those matches. Thus an update
 //! visits what it changes, and at worst what depended on a support that it took away.
 
 mod blame;
@@ -58,9 +58,13 @@ impl Engine {
     /// Counts the matches that the network has found to be gained and lost.
     #[inline]
     pub(super) fn take_deltas(&mut self) {
-        if self.network.deltas.is_empty() {
-            return;
+        if !self.network.deltas.is_empty() {
+            self.count_deltas();
         }
+    }
+
+    #[inline(never)]
+    fn count_deltas(&mut self) {
         let mut deltas = std::mem::replace(&mut self.network.deltas, std::mem::take(&mut self.derivation.spare));
         let mut last = None;
         for (delta, frame) in deltas.iter() {
@@ -158,7 +162,7 @@ impl Engine {
     }
 
     /// Retracts the facts that have lost their foundation, and lists those to establish. Tells whether any fell.
-    #[inline]
+    #[inline(never)]
     fn retract(&mut self) -> bool {
         // Whatever went from the graph may uncover a derived fact, or have taken one along.
         for change in &self.graph.log()[self.derivation.log_read..] {
@@ -197,7 +201,7 @@ impl Engine {
     }
 
     /// Writes the least value of each rising fact. Tells whether it is worth another round.
-    #[inline]
+    #[inline(never)]
     fn establish(&mut self) -> bool {
         let mut rising = std::mem::take(&mut self.derivation.rising);
         let is_last_try = rising.is_empty();
@@ -215,10 +219,11 @@ impl Engine {
                 _ => 2,
             });
         }
-        let (rank, mut wrote, mut is_new) = (self.derivation.clock + 1, false, false);
+        let (youngest, mut wrote) = (self.derivation.clock + 1, false);
         for id in rising.drain(..) {
             let subject = self.derivation.facts.subject(id);
             let (shown, least) = (self.shown(subject), self.derivation.facts.least(id));
+            let rank = self.derivation.facts.next_rank(id, youngest);
             if let Some(value) = least.filter(|&value| shown.is_none_or(|shown| shown.0 != STATED && shown.1 != value))
             {
                 if self.check_fact(subject, value).is_err() {
@@ -226,13 +231,13 @@ impl Engine {
                     continue;
                 }
                 self.write_fact(subject, value, shown.map_or(rank, |shown| shown.0));
-                (wrote, is_new) = (true, is_new || shown.is_none());
+                self.derivation.clock = self.derivation.clock.max(if shown.is_none() { rank } else { STATED });
+                wrote = true;
             }
             self.derivation.facts.risen(id, (shown.is_none() && least.is_some()).then_some(rank));
         }
         self.derivation.rising = rising;
-        self.derivation.clock += Rank::from(is_new);
-        self.derivation.is_corrupt |= self.derivation.clock == Rank::MAX - 1;
+        self.derivation.is_corrupt |= self.derivation.clock >= Rank::MAX - 1;
         if wrote && self.graph.size() > size_bound(self.limits.max_elements) {
             self.fault_growth();
         }

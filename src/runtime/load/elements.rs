@@ -5,7 +5,7 @@ use crate::program::{LongAttribute, Written, attribute_key};
 use crate::runtime::Engine;
 use crate::runtime::engine::env_of;
 use crate::syntax::{Form, Keyword, Label, MAX_ERRORS, Parser, Problem, Sources, Span, Term};
-use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep};
+use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep, push};
 use smol_str::SmolStr;
 
 /// A member, as far as it is known.
@@ -50,6 +50,7 @@ pub(super) struct Loader<'a> {
     sources: &'a Sources,
     parameters: &'a [(SmolStr, Value)],
     labels: Map<SmolStr, (Id, Span)>,
+    recent_keys: [Option<(SmolStr, Key)>; 32],
     postponed: Vec<Postponed>,
     memberships: Vec<(Id, Reference, Span)>,
     /// Where each element that can be written twice was written, to show the first of two values.
@@ -70,6 +71,7 @@ impl<'a> Loader<'a> {
             engine,
             sources,
             parameters,
+            recent_keys: Default::default(),
             labels,
             postponed,
             memberships,
@@ -137,7 +139,7 @@ impl<'a> Loader<'a> {
                     self.engine.reserve_node(name).and_then(|id| self.engine.write(id, Kind::Vertex)),
                     term.span,
                 )?;
-                self.mentions.push((id, term.span));
+                push(&mut self.mentions, (id, term.span));
                 let key = self.engine.heap.key("value");
                 self.attribute(id, key, term);
                 id
@@ -236,13 +238,13 @@ impl<'a> Loader<'a> {
         placed(self.engine.write(id, kind), term.span)?;
         self.label(term, id)?;
         if written.name.is_some() || (kind.is_edge() && written.attribute_count > 0) {
-            self.mentions.push((id, term.span));
+            push(&mut self.mentions, (id, term.span));
         }
         for argument in written.contents() {
             match argument.key() {
                 Some(key) if key.starts_with('_') => self.problems.push(Problem::reserved_key(argument.span, key)),
                 Some(key) => {
-                    let key = self.engine.heap.key(key);
+                    let key = self.key(key);
                     self.attribute(id, key, argument);
                 }
                 None if argument.is(Keyword::Attribute) => {
@@ -252,7 +254,7 @@ impl<'a> Loader<'a> {
                     self.attribute(id, key, argument);
                 }
                 None => {
-                    self.memberships.push((id, Reference::Unknown, argument.span));
+                    push(&mut self.memberships, (id, Reference::Unknown, argument.span));
                     let membership = Some(self.memberships.len() - 1);
                     if argument.arguments().iter().all(|inner| inner.key().is_some()) {
                         self.place(argument, membership);
@@ -263,6 +265,21 @@ impl<'a> Loader<'a> {
             }
         }
         Ok(id)
+    }
+
+    /// Files repeat a few keys, and a glance at the last one that looked alike is cheaper than hashing.
+    #[inline]
+    fn key(&mut self, text: &str) -> Key {
+        let bytes = text.as_bytes();
+        let look = bytes
+            .first()
+            .zip(bytes.last())
+            .map_or(0, |(&first, &last)| usize::from(first) + 5 * usize::from(last) + 3 * bytes.len());
+        let recent = &mut self.recent_keys[look % 32];
+        match recent {
+            Some((known, key)) if known.len() == bytes.len() && known.bytes().zip(bytes).all(|(a, &b)| a == b) => *key,
+            _ => recent.insert((text.into(), self.engine.heap.key(text))).1,
+        }
     }
 
     /// `term` is `key=value` or `Attribute(…)`.
