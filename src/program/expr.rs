@@ -27,6 +27,11 @@ pub(crate) struct Env<'a> {
 }
 
 impl Env<'_> {
+    #[inline(always)]
+    pub fn by_ref(&mut self) -> &mut Self {
+        self
+    }
+
     pub fn show(&self, word: Word) -> String {
         self.graph.show(self.heap, word)
     }

@@ -36,6 +36,7 @@ pub(super) struct Opened {
 pub(super) struct Agenda {
     /// Everything is to be searched afresh, so there is no use for seeds.
     fresh: bool,
+    has_searched: bool,
     /// The rule's own new rows are joined before older seeds.
     pub follows_itself: bool,
     /// There may be an unfired match.
@@ -54,6 +55,7 @@ impl Agenda {
         let queue = ordered.then(Queue::default);
         Self {
             fresh: true,
+            has_searched: false,
             follows_itself: false,
             ready: true,
             seeds: VecDeque::new(),
@@ -149,7 +151,8 @@ impl Agenda {
                     return None;
                 }
                 self.fresh = false;
-                break (Entry::Nothing, NO_ROW, 0, now);
+                let is_first = !std::mem::replace(&mut self.has_searched, true);
+                break (if is_first && self.queue.is_none() { Entry::Bulk } else { Entry::Nothing }, NO_ROW, 0, now);
             }
             match self.seeds.pop_front()? {
                 Seed::Row { top, row, stamp } => {

@@ -68,6 +68,9 @@ impl Search {
     }
 }
 
+/// By container, and whether agents' terms count.
+type Contents = Map<(Id, bool), Set<Id>>;
+
 pub(super) struct Join<'a> {
     pub env: Env<'a>,
     pub memories: &'a Slab<Memory>,
@@ -85,7 +88,7 @@ pub(super) struct Join<'a> {
     pub max_work: u64,
     pub max_matches: usize,
     /// All that is inside some deep containers, for plans that walk the graph.
-    pub contents: Option<Box<Map<(Id, bool), Set<Id>>>>,
+    pub contents: Option<Box<Contents>>,
 }
 
 impl<'a> Join<'a> {

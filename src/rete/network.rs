@@ -250,7 +250,7 @@ impl Network {
     pub fn list(&mut self, id: CircuitId, gained: bool, env: &mut Env<'_>) {
         self.with(id, false, env, |parts, context| {
             let (width, known) = (context.condition.frame, parts.deltas.list.len());
-            let plan = parts.watch.plan(Entry::Nothing, context);
+            let plan = parts.watch.plan(Entry::Bulk, context);
             let mut join = context.join(NOW);
             join.ranked = true;
             join.run(&plan.steps, &mut |join, rank| {
@@ -316,9 +316,8 @@ impl Network {
                 }
                 match circuit.roles[reader.atom] {
                     Role::Top(top) if changed => {
-                        if agenda.rows_changed(top, memory, born, firing == Some(reader.circuit))
-                            && !std::mem::replace(&mut agenda.ready, true)
-                        {
+                        let may_match = agenda.rows_changed(top, memory, born, firing == Some(reader.circuit));
+                        if may_match && !std::mem::replace(&mut agenda.ready, true) {
                             self.woken.push(reader.circuit);
                         }
                     }

@@ -15,6 +15,9 @@ const EXHAUSTIVE: usize = 12;
 /// A scan that yields more than this is worth doing in sorted order.
 const WIDE: f32 = 6.0;
 
+/// A memory with more rows than this does not stay in the cache.
+const LARGE: usize = 16_384;
+
 /// How atoms get at their elements.
 pub(super) enum Access<'a> {
     Wired(&'a Wiring),
@@ -98,11 +101,13 @@ pub(super) struct Planner<'a> {
     pub seed: Option<usize>,
     /// The slot of the first `OrderBy` key.
     pub sorted_by: Option<Slot>,
+    /// The plan will run once, over everything.
+    pub in_bulk: bool,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(alpha: &'a mut Alpha, heap: &'a Heap, access: Access<'a>) -> Self {
-        Self { alpha, heap, access, seed: None, sorted_by: None }
+        Self { alpha, heap, access, seed: None, sorted_by: None, in_bulk: false }
     }
 
     fn wire(&self, atom: &Atom) -> Option<&'a Wire> {
@@ -135,6 +140,15 @@ impl<'a> Planner<'a> {
                     best = other;
                 }
             }
+        }
+        if top && self.in_bulk {
+            // Matches that come in the order of the largest memory are fired without a cache miss each.
+            let size = |item: &Item| {
+                item.atom().and_then(|atom| self.wire(atom)).map(|wire| self.alpha.memories[wire.memory as usize].live)
+            };
+            let largest = items.iter().copied().max_by_key(|item| size(item)).filter(|item| size(item) > Some(LARGE));
+            let sequential = largest.map(|first| self.order(&items, known.clone(), Some(first), top));
+            best = sequential.filter(|other| other.work < 3.0 * best.work).unwrap_or(best);
         }
         let mut steps = Vec::new();
         for (item, rows) in best.items {

@@ -20,6 +20,8 @@ use std::sync::Arc;
 #[derive(Clone, Copy)]
 pub(super) enum Entry {
     Nothing,
+    /// Nothing, for a search that will not be started over and over.
+    Bulk,
     /// A match's identity.
     Identity,
     /// The rows and values of a match, to see whether its other conditions still hold.
@@ -78,18 +80,19 @@ pub(super) struct Watch {
 impl Watch {
     pub fn new(body: &Arc<Body>, wiring: &Wiring) -> Self {
         let (tops, tracers): (Vec<usize>, _) = (body.atoms().map(|atom| atom.index).collect(), tracers(body, wiring));
-        let plans = vec![None; 3 + tops.len() + 3 * tracers.len()];
+        let plans = vec![None; 4 + tops.len() + 3 * tracers.len()];
         Self { body: body.clone(), tops, tracers, sorted_by: None, plans, traced: Vec::new() }
     }
 
     #[inline]
     fn place(&self, entry: Entry) -> usize {
-        let after_rows = 3 + self.tops.len();
+        let after_rows = 4 + self.tops.len();
         match entry {
             Entry::Nothing => 0,
             Entry::Identity => 1,
             Entry::Match => 2,
-            Entry::Row(top) => 3 + top,
+            Entry::Bulk => 3,
+            Entry::Row(top) => 4 + top,
             Entry::Trace(tracer) => after_rows + 3 * tracer,
             Entry::Traced(tracer) => after_rows + 3 * tracer + 1,
             Entry::Outer(tracer) => after_rows + 3 * tracer + 2,
@@ -113,6 +116,7 @@ impl Watch {
             (self.body.items.iter().collect(), Known::new(context.condition.frame));
         match entry {
             Entry::Nothing => {}
+            Entry::Bulk => planner.in_bulk = true,
             Entry::Identity => known.bind(context.condition.identity(), false),
             Entry::Match => {
                 items.retain(|item| item.atom().is_none());

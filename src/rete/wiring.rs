@@ -67,7 +67,7 @@ impl Wiring {
     }
 
     /// `bodies` runs from the whole condition down to the body to connect.
-    fn connect_body<'b>(&mut self, bodies: &mut Vec<&'b Body>, alpha: &mut Alpha, heap: &Heap) {
+    fn connect_body(&mut self, bodies: &mut Vec<&Body>, alpha: &mut Alpha, heap: &Heap) {
         let body = bodies[bodies.len() - 1];
         for item in &body.items {
             if let Some(atom) = item.atom() {

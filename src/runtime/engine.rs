@@ -48,7 +48,7 @@ pub(super) struct Engine {
 /// The [`Env`] of an engine, borrowing only the two fields that it needs.
 macro_rules! env_of {
     ($engine:expr) => {
-        &mut $crate::program::Env { graph: &$engine.graph, heap: &mut $engine.heap }
+        $crate::program::Env { graph: &$engine.graph, heap: &mut $engine.heap }.by_ref()
     };
 }
 pub(super) use env_of;

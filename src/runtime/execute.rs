@@ -151,7 +151,7 @@ impl Engine {
         assignment: &Assignment,
         frame: &[Word],
     ) -> Fallible<(Key, Word)> {
-        let env = env_of!(self);
+        let env = &mut crate::program::Env { graph: &self.graph, heap: &mut self.heap };
         let key = attribute_key(assignment.key.eval(frame, env)?, env)?;
         let mut value = assignment.value.eval(frame, env)?;
         if let Some(conversion) = assignment.conversion {

@@ -241,7 +241,7 @@ impl<'a> Parser<'a> {
 #[inline]
 pub(super) fn boolean(word: &str) -> Option<Literal> {
     let is = |spelling: &str| word.eq_ignore_ascii_case(spelling);
-    (is("true") || is("false")).then(|| Literal::Bool(word.len() == 4))
+    (is("true") || is("false")).then_some(Literal::Bool(word.len() == 4))
 }
 
 impl Iterator for Parser<'_> {

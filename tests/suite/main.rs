@@ -6,6 +6,8 @@ mod command_line;
 #[cfg(feature = "cli")]
 mod conformance;
 mod library;
+#[cfg(all(unix, feature = "cli"))]
+mod manual;
 mod model;
 mod properties;
 mod support;

@@ -72,7 +72,7 @@ impl Engine {
 
     #[cold]
     pub(super) fn fault_runaway(&mut self, busiest: RuleId) {
-        if !self.agents.rules.get(busiest).is_some_and(|rule| rule.circuit.is_some()) {
+        if self.agents.rules.get(busiest).is_none_or(|rule| rule.circuit.is_none()) {
             return;
         }
         let (culprit, looping) = self.restless(busiest);

@@ -83,7 +83,8 @@ impl Engine {
             let Some((_, rule)) = &last else { continue };
             self.count_match(id, step);
             if self.compute_claims(id, rule, frame).is_ok() {
-                let (derivation, env) = (&mut self.derivation, env_of!(self));
+                let (derivation, env) =
+                    (&mut self.derivation, &crate::program::Env { graph: &self.graph, heap: &mut self.heap });
                 derivation.claims.iter().for_each(|claim| derivation.facts.count(claim, delta.gained, delta.rank, env));
             } else {
                 self.agents.rules[id].failing += step;

@@ -141,7 +141,9 @@ impl Generator<'_> {
                 )
             }
             (8, Some(item)) => {
-                Condition::Each(self.variable(Sort::Plain, 20), vec![Argument::Variable(item), Argument::Is(1.into())])
+                let result =
+                    self.known(&[Sort::Plain]).filter(|_| self.chance(20)).unwrap_or_else(|| self.fresh(Sort::Plain));
+                Condition::Each(result, vec![Argument::Variable(item), Argument::Is(1.into())])
             }
             (9, _) => Condition::Exists(self.inner(|this| this.conditions(depth + 1, false))),
             (10 | 11, _) => self.alternatives(depth),
