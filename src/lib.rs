@@ -28,12 +28,13 @@ mod graph;
 mod program;
 mod rete;
 mod runtime;
+mod store;
 mod syntax;
 mod value;
 
 pub use runtime::{
-    AgentInfo, Budget, Change, Element, Error, Event, Fault, Limits, Query, Receipt, Report, Row, Rows, RuleInfo,
-    ScenarioResult, Snapshot, State, StopReason, Subscription, Update, Version, Workspace,
+    AgentInfo, Budget, Change, Element, Entry, Error, Event, Fault, Limits, Query, Receipt, Report, Row, Rows,
+    RuleInfo, ScenarioResult, Snapshot, State, StopReason, Store, Subscription, Summary, Update, Version, Workspace,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{Handle, Value};

@@ -33,6 +33,14 @@ pub enum Command {
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
     },
+    /// List, read and edit a store directly, without loading it
+    Store {
+        /// A path, ron:PATH, postgres://… or bolt://…
+        #[arg(long, value_name = "URL", global = true)]
+        store: Option<String>,
+        #[command(subcommand)]
+        command: StoreCommand,
+    },
     /// Print the compiled alpha and beta network as a metagraph
     Network {
         /// .mg text; - is standard input
@@ -41,11 +49,56 @@ pub enum Command {
     },
 }
 
+#[derive(Subcommand)]
+pub enum StoreCommand {
+    /// List the named nodes, with their kind and state
+    List,
+    /// Print a node as .mg text
+    #[command(visible_alias = "get")]
+    Read {
+        name: String,
+        /// With everything in it
+        #[arg(long)]
+        deep: bool,
+    },
+    /// Write vertices and edges, given as .mg text; - is standard input
+    Insert {
+        text: String,
+        /// Make them members of this node
+        #[arg(long, value_name = "NAME")]
+        into: Option<String>,
+    },
+    /// Change the attributes of one node or edge, given as .mg text with the new values
+    Update {
+        element: String,
+        /// Take this attribute away
+        #[arg(long, value_name = "KEY")]
+        unset: Vec<String>,
+    },
+    /// Delete one node, given by name, or one edge, given as .mg text
+    Delete {
+        element: String,
+        /// Only take it out of this container
+        #[arg(long, value_name = "NAME")]
+        from: Option<String>,
+    },
+    /// Copy everything to an empty store, of any kind
+    Copy {
+        #[arg(value_name = "URL")]
+        to: String,
+    },
+    /// Check the whole store
+    Verify,
+}
+
 #[derive(Args)]
 pub struct Run {
     /// .mg text; - is standard input
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "store", value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    /// Open this store first, and commit to it: a path, ron:PATH, postgres://… or bolt://…
+    #[arg(long, value_name = "URL")]
+    pub store: Option<String>,
     #[command(flatten)]
     pub results: Results,
     /// Print each rule's matches, firings and time

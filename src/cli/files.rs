@@ -40,7 +40,11 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    /// Fails now, before any long run, if the target's folder cannot be written.
+    /// Fails now, before any long run, if the file cannot be written. Leaves nothing behind, in case the run is killed.
+    pub fn check(path: &Path) -> Result<&Path, Failure> {
+        Self::begin(path).map(|_| path)
+    }
+
     pub fn begin(path: &Path) -> Result<Self, Failure> {
         let target = path.canonicalize().unwrap_or_else(|_| path.into());
         let existing = std::fs::metadata(&target).ok();

@@ -7,6 +7,7 @@ mod output;
 mod progress;
 mod rows;
 mod run;
+mod store;
 mod test;
 
 use arguments::{Arguments, Command};
@@ -36,6 +37,7 @@ fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
         Command::Test { paths, limits } => test::test(&paths, &limits),
         Command::Check { files } => check::check(&files),
+        Command::Store { store, command } => store::store(store.as_deref(), command),
         Command::Network { files } => check::network(&files),
     };
     result.unwrap_or_else(Failure::report)

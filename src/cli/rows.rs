@@ -22,7 +22,7 @@ pub fn write_rows(out: &mut dyn Write, rows: &Rows, format: RowFormat) -> io::Re
 }
 
 /// With control characters spelled out, so that text cannot break the table or steer the terminal.
-fn one_line(value: &Value) -> String {
+pub fn one_line(value: &Value) -> String {
     let mut shown = String::new();
     for letter in value.to_string().chars() {
         if letter.is_control() { shown.extend(letter.escape_default()) } else { shown.push(letter) }

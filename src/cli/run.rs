@@ -11,23 +11,35 @@ use std::time::{Duration, Instant};
 
 /// How long printed lines may wait before they are shown.
 const SLICE: Duration = Duration::from_millis(50);
+/// With a store, each slice ends in a write.
+const SLICE_WITH_STORE: Duration = Duration::from_millis(250);
 
 pub fn run(arguments: &Run) -> Outcome {
     let began = Instant::now();
-    // Freeing a large workspace piece by piece would only delay the exit.
-    let workspace = Box::leak(Box::new(Workspace::new()));
+    let mut workspace = Workspace::new();
+    let outcome = run_in(&mut workspace, arguments, began);
+    // Freeing a large workspace piece by piece would only delay the exit. But a store is to be closed.
+    workspace.detach();
+    std::mem::forget(workspace);
+    outcome
+}
+
+fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome {
     arguments.limits.apply_to(workspace);
     workspace.set_timing(arguments.stats);
     check_query(&arguments.results)?;
     let sources = read_sources(&arguments.files)?;
     let progress = Progress::start(!arguments.trace);
-    let receipt = workspace.load_sources(sources)?;
+    let output = arguments.results.output.as_deref().map(Replacement::check).transpose()?;
+    let opened = arguments.store.as_ref().map(|url| workspace.attach(metarete::Store::open(url)?)).transpose()?;
+    let mut receipt = workspace.load_sources(sources)?;
+    receipt.faults.extend(opened.into_iter().flat_map(|opened| opened.faults));
     progress.aside(|| {
         note_all(&receipt.warnings);
         note_all(&receipt.faults);
     });
-    let budget = Budget::unlimited().time(SLICE).interrupt(interrupt_flag());
-    let output = arguments.results.output.as_deref().map(Replacement::begin).transpose()?;
+    let slice = if arguments.store.is_some() { SLICE_WITH_STORE } else { SLICE };
+    let budget = Budget::unlimited().time(slice).interrupt(interrupt_flag());
 
     let (mut firings, mut faults) = (0, receipt.faults.len());
     let stop = loop {
@@ -49,7 +61,7 @@ pub fn run(arguments: &Run) -> Outcome {
         note(stats(workspace));
     }
     let (ending, status) = match stop {
-        StopReason::Refused(error) => return Err(error.into()),
+        StopReason::Refused(error) | StopReason::StoreFailed(error) => return Err(error.into()),
         StopReason::Interrupted => ("interrupted", INTERRUPTED),
         _ => ("settled", if faults == 0 { 0 } else { FAILED }),
     };
@@ -72,7 +84,7 @@ fn check_query(results: &Results) -> Result<(), Failure> {
 fn write_results(
     snapshot: &Snapshot,
     results: &Results,
-    output: Option<Replacement>,
+    output: Option<&std::path::Path>,
     succeeded: bool,
 ) -> Result<(), Failure> {
     let rows = results.query.as_ref().map(|query| snapshot.query(Source::new("--query", query))).transpose()?;
@@ -81,7 +93,7 @@ fn write_results(
         None => Ok(snapshot.to_text()),
     };
     match output {
-        Some(output) if succeeded => output.finish(text()?.as_bytes())?,
+        Some(output) if succeeded => Replacement::begin(output)?.finish(text()?.as_bytes())?,
         Some(_) => note("the output file is left as it was"),
         None if results.show.is_some() => text().map(|text| emit(|out| out.write_all(text.as_bytes())))??,
         None => {}

@@ -26,8 +26,8 @@ impl Default for Id {
 pub(crate) type Rank = u32;
 pub(crate) const STATED: Rank = 0;
 
-/// Within nodes and within edges, an element only ever moves to a later kind.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+/// Within nodes and within edges, an element only ever moves to a later kind. The order is part of the stores' format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Kind {
     #[default]
     Vertex,
@@ -37,6 +37,8 @@ pub(crate) enum Kind {
     Metaedge,
     Agent,
     FunctionAgent,
+    /// Stands for a name that is in S.
+    Stub,
 }
 
 impl Kind {
@@ -51,7 +53,7 @@ impl Kind {
     #[inline]
     pub fn keyword(self) -> Keyword {
         match self {
-            Self::Vertex => Keyword::Vertex,
+            Self::Vertex | Self::Stub => Keyword::Vertex,
             Self::Metavertex => Keyword::Metavertex,
             Self::Metagraph => Keyword::Metagraph,
             Self::Edge => Keyword::Edge,
@@ -68,7 +70,7 @@ impl Kind {
 
     #[inline]
     pub fn is_agent(self) -> bool {
-        self >= Self::Agent
+        matches!(self, Self::Agent | Self::FunctionAgent)
     }
 
     /// The kind after gaining a member.

@@ -1,7 +1,7 @@
 //! Finding an element by what identifies it, and reserving an id for an identity.
 
 use super::{Attribute, Element, Graph, Id, Kind, STATED};
-use crate::value::{CowVec, Heap, Key, Word, mix, mix_near};
+use crate::value::{CowVec, Heap, IdTable, Key, Word, mix, mix_near};
 
 /// Integer names below this are looked up by position, like text.
 const DENSE_INTEGERS: i64 = 1 << 21;
@@ -87,6 +87,10 @@ impl EdgeIdentity {
         Self { name: Word::NONE, ends: [Id::NONE; 2], directed: false, key }
     }
 
+    fn of_stub(name: Word) -> Self {
+        Self { name, ..Self::of_derived_node(Word::TRUE) }
+    }
+
     #[inline]
     pub fn of(element: &Element) -> Self {
         Self { name: element.name, ends: element.ends, directed: element.directed, key: element.get(Key::IDENTITY) }
@@ -153,12 +157,80 @@ impl Graph {
     fn allocate(&mut self, name: Word) -> Id {
         let id = self.first_free.some().unwrap_or(Id(self.end));
         self.end = self.end.max(id.0 + 1);
-        self.next_age += 1;
+        let age = self.given_age.take().unwrap_or(self.next_age + 1);
+        self.next_age = self.next_age.max(age);
         let element = self.elements.get_mut(id.0);
         self.first_free = std::mem::take(&mut element.first_edge);
-        (element.name, element.age) = (name, self.next_age);
+        (element.name, element.age) = (name, age);
+        if let Some(ages) = &mut self.ages {
+            ages.insert(mix_near(0, age).into(), id.0);
+        }
         self.reserved.push(id);
         id
+    }
+
+    /// From now on, elements can be found by age. Only storage needs that.
+    pub fn index_ages(&mut self) {
+        if self.ages.is_none() {
+            let mut ages = IdTable::default();
+            (0..self.end)
+                .filter(|&id| self[Id(id)].age != 0)
+                .for_each(|id| ages.insert(mix_near(0, self[Id(id)].age).into(), id));
+            self.ages = Some(ages);
+        }
+    }
+
+    /// The element, or the reserved id, of this age.
+    #[inline]
+    pub fn with_age(&self, age: u64) -> Option<Id> {
+        self.ages.as_ref()?.find(mix_near(0, age).into(), |id| self[Id(id)].age == age).map(Id)
+    }
+
+    pub fn living_with_age(&self, age: u64) -> Option<Id> {
+        self.with_age(age).filter(|&id| self[id].alive)
+    }
+
+    /// Reserves a node or an edge that had this age before it was stored. If its identity has an id already, that
+    /// takes the age, unless it is alive.
+    pub fn reserve_aged(&mut self, heap: &Heap, edge: Option<&EdgeIdentity>, name: Word, age: u64) -> Id {
+        self.given_age = Some(age);
+        let id = if let Some(edge) = edge { self.reserve(heap, edge) } else { self.reserve_node(name) };
+        if self.given_age.take().is_some() && !self[id].alive {
+            let old = std::mem::replace(&mut self.edit(id).age, age);
+            if let Some(ages) = &mut self.ages {
+                ages.remove(mix_near(0, old).into(), id.0);
+                ages.insert(mix_near(0, age).into(), id.0);
+            }
+        }
+        id
+    }
+
+    /// The last age and the last order of a membership that have been given.
+    pub fn counters(&self) -> (u64, u64) {
+        (self.next_age, self.links.next_order)
+    }
+
+    pub fn resume_counters(&mut self, age: u64, order: u64) {
+        (self.next_age, self.links.next_order) = (age, order);
+    }
+
+    pub fn stub(&self, heap: &Heap, name: Word) -> Option<Id> {
+        self.find(heap, &EdgeIdentity::of_stub(name)).filter(|&id| self[id].alive)
+    }
+
+    pub fn set_stub(&mut self, heap: &Heap, name: Word, present: bool) {
+        let id = self.reserve(heap, &EdgeIdentity::of_stub(name));
+        match (self[id].alive, present) {
+            (false, true) => self.create(id, Kind::Stub, STATED),
+            (true, false) => self.remove(id),
+            _ => {}
+        }
+    }
+
+    pub fn set_term(&mut self, id: Id, term: bool) {
+        if term {
+            self.edit(id).term = true;
+        }
     }
 
     /// The id of the node with this name, alive or not. With no name, a new id.
@@ -176,7 +248,7 @@ impl Graph {
 
     pub fn reserve_term(&mut self) -> Id {
         let id = self.allocate(Word::NONE);
-        self.edit(id).term = true;
+        self.set_term(id, true);
         id
     }
 
@@ -204,8 +276,11 @@ impl Graph {
             if element.alive || element.age == 0 {
                 continue;
             }
-            let identity = EdgeIdentity::of(element);
-            if element.is_edge() || identity.key != Word::NONE {
+            let (identity, age, is_edge) = (EdgeIdentity::of(element), element.age, element.is_edge());
+            if let Some(ages) = &mut self.ages {
+                ages.remove(mix_near(0, age).into(), id.0);
+            }
+            if is_edge || identity.key != Word::NONE {
                 self.identities.remove(identity.hash(heap), id.0);
             } else if identity.name != Word::NONE {
                 self.names.update(identity.name, |named| named.node = Id::NONE);

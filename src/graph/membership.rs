@@ -28,7 +28,7 @@ pub(super) struct Links {
     end: u32,
     first_free: Id,
     len: usize,
-    next_order: u64,
+    pub next_order: u64,
 }
 
 impl Links {
@@ -114,6 +114,25 @@ impl Graph {
             self.links.nodes.get_mut(id.0).link.rank = rank;
             self.log.push(Change::LinkRank { container, member, old });
         }
+    }
+
+    /// Puts a member back in the place that it had. Members that come in order cost nothing to place.
+    pub fn include_in_order(&mut self, container: Id, member: Id, order: u64) {
+        if self.find_link(container, member).is_some() {
+            return self.include(container, member, super::STATED);
+        }
+        let (first, mut before) = (self[container].first_member, Id::NONE);
+        let previous = |at: &Id| Some(self.links.nodes.get(at.0).previous[BY_CONTAINER]);
+        for at in std::iter::successors(first.some().and_then(|first| previous(&first)), |at| {
+            previous(at).filter(|_| *at != first)
+        }) {
+            let link = &self.links.nodes.get(at.0).link;
+            if link.order < order {
+                break;
+            }
+            before = link.member;
+        }
+        self.insert_link(Link { container, member, rank: super::STATED, order }, before);
     }
 
     /// Links `link.member` in just before the member `before`, or last.

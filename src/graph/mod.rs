@@ -34,6 +34,9 @@ pub(crate) struct Graph {
     /// (target, holder, key) for each attribute that holds a handle.
     references: im::OrdSet<(Id, Id, Key)>,
     next_age: u64,
+    /// For the next element, if it comes from storage.
+    given_age: Option<u64>,
+    ages: Option<IdTable>,
     /// Elements this young were reserved since the log was last read, and their attributes need no logging.
     unread_age: u64,
     log: Vec<Change>,

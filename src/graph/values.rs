@@ -10,6 +10,11 @@ impl Graph {
         Handle { age: self[id].age, slot: id.0 }
     }
 
+    /// An element that has been in storage is in another slot.
+    pub fn find_handle(&self, handle: Handle) -> Option<Id> {
+        Some(Id(handle.slot)).filter(|&id| self[id].age == handle.age).or_else(|| self.with_age(handle.age))
+    }
+
     pub fn export(&self, heap: &Heap, word: Word) -> Value {
         match heap.view(word) {
             View::None => Value::Bool(false),
@@ -46,8 +51,10 @@ impl Graph {
                 Some(word) => Ok(word),
                 None => fail!("the result is not a finite number"),
             },
-            Literal::Handle(handle) if self[Id(handle.slot)].age == handle.age => Ok(self.value(Id(handle.slot))),
-            Literal::Handle(handle) => fail!("the element #{} no longer exists", handle.age),
+            Literal::Handle(handle) => match self.find_handle(*handle) {
+                Some(id) => Ok(self.value(id)),
+                None => fail!("the element #{} no longer exists", handle.age),
+            },
         }
     }
 

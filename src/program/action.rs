@@ -121,6 +121,8 @@ pub(crate) enum Effect {
     Start(Target),
     /// With no target, the acting agent.
     Stop(Option<Target>),
+    Save(Target),
+    Load(Target),
     Replace(Target, Quoted),
 }
 

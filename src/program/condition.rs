@@ -77,7 +77,12 @@ pub(crate) enum Clause {
     Test(Arc<Expr>),
     Bind(Slot, Arc<Expr>, Binding),
     Each(Slot, Arc<Expr>),
-    Exists { negated: bool, body: Arc<Body> },
+    /// With a `count` of its matches, if finding one can take long enough for the count to be worth keeping.
+    Exists {
+        negated: bool,
+        body: Arc<Body>,
+        count: Option<Arc<Aggregate>>,
+    },
     Or(Vec<Arc<Body>>),
     Aggregate(Arc<Aggregate>),
 }
@@ -107,6 +112,14 @@ pub(crate) struct Body {
 impl Item {
     pub fn atom(&self) -> Option<&Arc<Atom>> {
         if let Clause::Atom(atom) = &self.clause { Some(atom) } else { None }
+    }
+
+    pub fn aggregate(&self) -> Option<&Arc<Aggregate>> {
+        match &self.clause {
+            Clause::Aggregate(aggregate) => Some(aggregate),
+            Clause::Exists { count, .. } => count.as_ref(),
+            _ => None,
+        }
     }
 
     pub fn bodies(&self) -> &[Arc<Body>] {
@@ -153,6 +166,8 @@ pub(crate) struct Condition {
     pub variables: Vec<(smol_str::SmolStr, Slot)>,
     /// The slots in use once it has matched.
     pub frame: usize,
+    /// Whether it has a `State`.
+    pub asks_state: bool,
     pub atoms: usize,
     pub items: usize,
 }

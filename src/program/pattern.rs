@@ -49,6 +49,7 @@ impl Field {
             }),
             Self::Name => element.name,
             Self::Directed => Word::bool(element.directed),
+            Self::State if element.stated_kind == Kind::Stub => Key::STATE_S.word(),
             Self::State if element.get(Key::ACTIVE) == Word::NONE => Key::STATE_D.word(),
             Self::State => Key::STATE_A.word(),
             Self::Quoted => element.get(Key::VALUE).some().unwrap_or(Word::handle(id.0)),
@@ -63,7 +64,8 @@ pub(crate) struct Kinds(u8);
 
 impl Kinds {
     pub const ANY: Self = Self(0x7F);
-    pub const NODES: Self = Self(0x7F & !Self::EDGES.0);
+    /// What has a state: nodes, and the stubs of those in S.
+    pub const NODES: Self = Self(!Self::EDGES.0);
     const VERTICES: Self = Self(0b111);
     const EDGES: Self = Self(0b11000);
 
@@ -79,6 +81,10 @@ impl Kinds {
     #[inline]
     pub fn contains(self, kind: Kind) -> bool {
         self.0 >> kind as u8 & 1 == 1
+    }
+
+    pub fn has_stubs(self) -> bool {
+        self.contains(Kind::Stub)
     }
 
     pub fn has_edges(self) -> bool {

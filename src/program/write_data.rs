@@ -59,7 +59,7 @@ pub(crate) fn write_data(graph: &Graph, heap: &Heap, root: Option<Id>) -> String
 }
 
 fn is_data(element: &Element) -> bool {
-    !element.term && !element.is_agent()
+    !element.term && !element.is_agent() && element.stated_kind != crate::graph::Kind::Stub
 }
 
 impl Writer<'_> {

@@ -37,6 +37,8 @@ pub(super) struct Agenda {
     /// Everything is to be searched afresh, so there is no use for seeds.
     fresh: bool,
     has_searched: bool,
+    /// Fired matches have been put back, which the seeds in hand may find again.
+    pub has_restored: bool,
     /// The rule's own new rows are joined before older seeds.
     pub follows_itself: bool,
     /// There may be an unfired match.
@@ -56,6 +58,7 @@ impl Agenda {
         Self {
             fresh: true,
             has_searched: false,
+            has_restored: false,
             follows_itself: false,
             ready: true,
             seeds: VecDeque::new(),
@@ -167,7 +170,7 @@ impl Agenda {
                 }
             }
         };
-        let filtered = has_inner || (row == NO_ROW && !self.fired.is_empty());
+        let filtered = has_inner || self.has_restored || (row == NO_ROW && !self.fired.is_empty());
         let horizons = [u64::MAX, horizon, horizon.saturating_sub(1)];
         Some(Opened { plan: watch.plan(entry, context).clone(), row, memory, horizons, filtered })
     }
@@ -178,6 +181,7 @@ impl Agenda {
         let found =
             if self.queue.is_some() { self.next_in_order(watch, context) } else { self.next_found(watch, context) };
         self.ready = found;
+        self.has_restored &= found;
         found
     }
 

@@ -157,16 +157,36 @@ impl Join<'_> {
         key
     }
 
+    #[inline]
+    fn kept(&mut self, aggregate: &Aggregate) -> Option<Word> {
+        let mut groups = Some(self.groups.get(aggregate.index)?.borrow_mut()).filter(|groups| !groups.is_empty())?;
+        let view = self.flags[Standing::Inner as usize];
+        groups.0.get_mut(&self.group_key(aggregate))?.result(view, self.rounds, aggregate.fold, &mut self.env)
+    }
+
+    /// Whether the steps have a match. If that took long to find out, their count is kept from now on.
+    #[inline(never)]
+    pub(super) fn exists(&mut self, count: &Aggregate, steps: &[Step]) -> bool {
+        const LONG: u64 = 64;
+        if let Some(kept) = self.kept(count) {
+            return kept != Word::count(0);
+        }
+        let (before, found) = (self.search.work, self.witness(steps, false).is_some());
+        if self.search.work - before > LONG && !self.groups.is_empty() && self.flags[Standing::Inner as usize] == NOW {
+            self.compute(count, steps, i64::from(!count.inputs.is_empty()));
+        }
+        found
+    }
+
     #[inline(never)]
     pub(super) fn aggregate(&mut self, aggregate: &Aggregate, steps: &[Step]) -> Option<Word> {
+        self.kept(aggregate).map_or_else(|| self.compute(aggregate, steps, KEPT_FROM), Word::some)
+    }
+
+    /// Keeps the group if it has at least `kept_from` matches.
+    fn compute(&mut self, aggregate: &Aggregate, steps: &[Step], kept_from: i64) -> Option<Word> {
         let (fold, view) = (aggregate.fold, self.flags[Standing::Inner as usize]);
         let groups = self.groups.get(aggregate.index).filter(|_| aggregate.groups_itself);
-        if let Some(mut groups) = groups.map(|groups| groups.borrow_mut()).filter(|groups| !groups.is_empty())
-            && let Some(group) = groups.0.get_mut(&self.group_key(aggregate))
-            && let Some(result) = group.result(view, self.rounds, fold, &mut self.env)
-        {
-            return result.some();
-        }
         let mut accumulator = Accumulator::default();
         let finished = self.run(steps, &mut |join, _| {
             let value = join.value(&aggregate.value);
@@ -176,7 +196,7 @@ impl Join<'_> {
         });
         let result = accumulator.result(fold, &mut self.env);
         let result = self.tolerate(result);
-        if let Some(groups) = groups.filter(|_| finished && view == NOW && accumulator.matches >= KEPT_FROM) {
+        if let Some(groups) = groups.filter(|_| finished && view == NOW && accumulator.matches >= kept_from) {
             accumulator.keep(&self.env);
             let round = self.rounds.current;
             let group = Group { accumulator, created: round, changed: round, now: result, before: None, begin: None };
@@ -204,7 +224,8 @@ impl Join<'_> {
         }
         let value = self.value(&aggregate.value);
         let added = group.accumulator.add(aggregate.fold, value, if gained { 1 } else { -1 }, &self.env);
-        if group.accumulator.matches == 0 {
+        // An empty group's key may never be asked for again, unless it is the only one.
+        if group.accumulator.matches == 0 && !key.is_empty() {
             groups.remove(&key);
         }
         self.tolerate(added);

@@ -4,7 +4,7 @@
 //! with the rows that it has. So any mix of edits costs one visit per element, and only the net change shows.
 
 use super::dispatch::{Candidates, Dispatch};
-use super::memory::{BEFORE, Memory, NOW, Origin, RowRef, Site, Spec, touch};
+use super::memory::{BEFORE, IN_TRANSACTION, Memory, NOW, Origin, RowRef, Site, Spec, touch};
 use super::scopes::{Scopes, Within, Withins};
 use super::table::STAMP_SHIFT;
 use crate::graph::{Change, Graph, Id, Rank};
@@ -182,7 +182,7 @@ impl Alpha {
             self.elements.touch(id, touch::ALL);
         }
         if !self.unfilled.is_empty() {
-            self.touch_candidates(graph);
+            self.touch_candidates(graph, env.heap);
         }
         loop {
             if self.scopes.has_work() {
@@ -239,12 +239,16 @@ impl Alpha {
     }
 
     /// Touches what the new memories might hold, by name or by container if each of them allows that.
-    fn touch_candidates(&mut self, graph: &Graph) {
+    fn touch_candidates(&mut self, graph: &Graph, heap: &Heap) {
         let mut broad = Vec::new();
         for spec in self.unfilled.iter().map(|&id| &self.memories[id as usize].spec) {
             let name = spec.pattern.tested(Field::Name);
             if let Some(name) = name.filter(|&name| !spec.pattern.kinds.has_edges() || graph.edges_named(name) == 0) {
-                graph.node(name).into_iter().for_each(|id| self.elements.touch(id, touch::FILL));
+                graph
+                    .node(name)
+                    .or(graph.stub(heap, name))
+                    .into_iter()
+                    .for_each(|id| self.elements.touch(id, touch::FILL));
             } else if let (Site::InsideFixed(root), true) = (spec.site, self.unfilled.len() <= SHORT) {
                 let root = root.as_handle().map(Id).or(graph.named(root).ok());
                 let inside = root.into_iter().flat_map(|root| graph.descendants(root, true));
@@ -443,8 +447,14 @@ impl Alpha {
             return self.overflowed.extend((!self.overflowed.contains(&memory)).then_some(memory));
         }
         self.clock += 1;
-        let row =
-            target.table.insert(self.clock << STAMP_SHIFT, |column| self.scratch.values[column], env.graph, env.heap);
+        // A retired row is on the transaction's list already.
+        let listed = if target.table.reuse_retired() { IN_TRANSACTION } else { 0 };
+        let row = target.table.insert(
+            self.clock << STAMP_SHIFT | listed,
+            |column| self.scratch.values[column],
+            env.graph,
+            env.heap,
+        );
         let at = RowRef { memory, row };
         let next = std::mem::replace(&mut self.elements.tracked[element.0 as usize].first, at);
         let origin = Origin { element, rank, previous: RowRef::NONE, next };
@@ -492,9 +502,15 @@ impl Alpha {
     }
 
     #[inline]
-    pub fn end_round(&mut self) {
-        while let Some(id) = self.round.pop() {
-            self.memories[id as usize].end_round();
+    pub fn end_round(&mut self, env: &Env<'_>) {
+        while let Some(memory) = self.round.pop() {
+            while let Some(row) = self.memories[memory as usize].round.pop() {
+                let target = &mut self.memories[memory as usize];
+                if !target.end_round(row) {
+                    target.table.retire(row, env.graph, env.heap);
+                    self.unlink(RowRef { memory, row });
+                }
+            }
         }
     }
 
@@ -503,6 +519,7 @@ impl Alpha {
     pub fn end_transaction(&mut self, env: &Env<'_>) {
         while let Some(memory) = self.transaction.pop() {
             self.memories[memory as usize].respelled = false;
+            self.memories[memory as usize].table.free_retired();
             while let Some(row) = self.memories[memory as usize].transaction.pop() {
                 let target = &mut self.memories[memory as usize];
                 if !target.settle(row) {

@@ -7,7 +7,7 @@ use super::fired::Fired;
 use super::join::Search;
 use super::watch::Watch;
 use super::wiring::Wiring;
-use crate::program::{Aggregate, Clause, Condition};
+use crate::program::{Aggregate, Condition, Fold, Item};
 use crate::value::Heap;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -39,6 +39,7 @@ pub(super) struct Circuit {
     pub minds_spelling: bool,
     pub last_round: u64,
     pub has_warned: bool,
+    pub time: std::time::Duration,
 }
 
 impl Circuit {
@@ -50,14 +51,11 @@ impl Circuit {
         watch.tops.iter().enumerate().for_each(|(top, &atom)| roles[atom] = Role::Top(top));
         watch.tracers.iter().enumerate().for_each(|(index, tracer)| roles[tracer.atom] = Role::Traced(index));
 
-        let as_aggregate = |item: &crate::program::Item| {
-            if let Clause::Aggregate(found) = &item.clause { Some(found.clone()) } else { None }
-        };
-        let mut all: Vec<Arc<Aggregate>> = condition.body.walk().filter_map(as_aggregate).collect();
+        let mut all: Vec<Arc<Aggregate>> = condition.body.walk().filter_map(Item::aggregate).cloned().collect();
         all.sort_by_key(|aggregate| aggregate.index);
         let groups = vec![RefCell::default(); all.len()];
         let minds_spelling = condition.body.walk().any(|item| !item.spelled.is_empty())
-            || !all.is_empty()
+            || all.iter().any(|aggregate| aggregate.fold != Fold::Count)
             || condition.order.iter().any(|key| key.value.as_slot().is_none());
         let with_watch = |aggregate: Arc<Aggregate>| (aggregate.clone(), Watch::new(&aggregate.body, &wiring));
         let aggregates = all.into_iter().filter(|aggregate| aggregate.groups_itself).map(with_watch).collect();
@@ -79,6 +77,7 @@ impl Circuit {
             minds_spelling,
             last_round,
             has_warned,
+            time: Default::default(),
         }
     }
 

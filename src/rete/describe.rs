@@ -93,7 +93,7 @@ impl<'a> Describer<'a> {
         let mut last: Option<String> = None;
         for step in steps {
             let (kind, inner): (String, Vec<&[Step]>) = match step {
-                Step::Exists { negated, steps } => (if *negated { "not" } else { "exists" }.into(), vec![steps]),
+                Step::Exists { negated, steps, .. } => (if *negated { "not" } else { "exists" }.into(), vec![steps]),
                 Step::Or { branches, .. } => ("or".into(), branches.iter().map(Vec::as_slice).collect()),
                 Step::Aggregate { aggregate, steps, .. } => {
                     (format!("{:?}", aggregate.fold).to_lowercase(), vec![steps])

@@ -1,11 +1,11 @@
 //! The matches of one rule that have fired and still hold.
 //!
 //! An entry names the match's rows and the time. It lapses by itself when one of those rows goes, and is swept up
-//! later; so for a rule of plain patterns, recording is an append and nothing is ever looked up.
+//! later; so for a rule of plain patterns, recording is an append and nothing is ever looked up. Only a store, or a
+//! SAVE, needs to hear of each lapse at once, and then the entries are indexed by row.
 
 use super::join::{Join, Search};
-use super::memory::Memory;
-use super::memory::NOW;
+use super::memory::{BEGIN, Memory, NOW};
 use super::table::{Row, STAMP_SHIFT, Table};
 use super::watch::{Context, Entry, Watch};
 use super::wiring::Wiring;
@@ -14,19 +14,33 @@ use crate::value::Word;
 use slab::Slab;
 
 const FIRST_SWEEP: usize = 1024;
+/// A store keeps entries in chunks of this many places, and rewrites the chunks that change.
+pub(crate) const CHUNK: usize = 64;
+
+/// Where a value of a match's identity is found.
+#[derive(Clone, Copy)]
+enum Origin {
+    Row { top: usize, column: usize },
+    Own(usize),
+}
 
 #[derive(Clone)]
 pub(super) struct Fired {
     pub table: Table,
-    /// The atom and the memory of each row. The leading columns hold two row numbers each.
+    /// The atom and the memory of each row column.
     tops: Vec<(usize, usize)>,
     /// The slots of the other columns: what the rows do not give, and what tracers look entries up by.
     kept: Vec<Slot>,
+    identity: Vec<Origin>,
     whole: usize,
     by_tracer: Vec<usize>,
     sweep_at: usize,
     /// Some row has gone since the last sweep.
     pub may_have_lapsed: bool,
+    /// With a store: the chunks that have changed.
+    pub changed: Option<Vec<u32>>,
+    /// During a SAVE: the identities of the entries that have lapsed.
+    pub lapsed: Option<Vec<Vec<Word>>>,
 }
 
 impl Fired {
@@ -37,16 +51,38 @@ impl Fired {
         kept.sort_unstable();
         kept.dedup();
         let tops: Vec<_> = watch.tops.iter().map(|&atom| (atom, wiring.wires[atom].memory as usize)).collect();
-        let width = tops.len().div_ceil(2) + kept.len();
+        let width = tops.len() + kept.len();
         let mut table = Table::new(width);
-        let column = |slot: &Slot| tops.len().div_ceil(2) + kept.partition_point(|other| other < slot);
+        let column = |slot: &Slot| tops.len() + kept.partition_point(|other| other < slot);
         let by_tracer = watch
             .tracers
             .iter()
             .map(|tracer| table.index(&tracer.outputs.iter().map(column).collect::<Vec<_>>()))
             .collect();
         let whole = table.index(&(0..width).collect::<Vec<_>>());
-        Self { table, tops, kept, whole, by_tracer, sweep_at: FIRST_SWEEP, may_have_lapsed: false }
+        let origin = |slot: Slot| {
+            let in_row = |(top, &(atom, _)): (usize, &(usize, usize))| {
+                wiring.wires[atom]
+                    .columns
+                    .iter()
+                    .position(|column| column.0 == slot)
+                    .map(|column| Origin::Row { top, column })
+            };
+            tops.iter().enumerate().find_map(in_row).unwrap_or(Origin::Own(column(&slot)))
+        };
+        let identity = condition.identity().map(origin).collect();
+        Self {
+            table,
+            tops,
+            kept,
+            identity,
+            whole,
+            by_tracer,
+            sweep_at: FIRST_SWEEP,
+            may_have_lapsed: false,
+            changed: None,
+            lapsed: None,
+        }
     }
 
     #[inline]
@@ -56,77 +92,114 @@ impl Fired {
 
     #[inline]
     fn column(tops: &[(usize, usize)], kept: &[Slot], search: &Search, column: usize) -> Word {
-        let row = |top: usize| tops.get(top).map_or(0, |top| search.rows[top.0]);
-        match column.checked_sub(tops.len().div_ceil(2)) {
-            None => Word::pair(row(2 * column), row(2 * column + 1)),
-            Some(at) => search.frame[kept[at] as usize],
+        match tops.get(column) {
+            Some(&(atom, _)) => Word::count(search.rows[atom]),
+            None => search.frame[kept[column - tops.len()] as usize],
         }
     }
 
+    /// Whether the entry's rows are still those that fired, and have the flag `view`.
     #[inline]
-    fn is_current(&self, entry: Row, memories: &Slab<Memory>) -> bool {
-        let time = self.table.stamp(entry);
-        self.tops.iter().zip(self.rows(entry)).all(|(&(_, memory), row)| memories[memory].holds_since(row, time))
+    fn is_current(&self, entry: Row, view: u64, memories: &Slab<Memory>) -> bool {
+        self.tops.iter().zip(self.table.values(entry)).all(|(&(_, memory), row)| {
+            let meta = memories[memory].table.meta(row.0 as Row);
+            meta & view != 0 && meta >> STAMP_SHIFT <= self.table.stamp(entry)
+        })
     }
 
-    #[inline]
-    fn rows(&self, entry: Row) -> impl Iterator<Item = Row> {
-        self.table.values(entry).iter().flat_map(|word| word.as_pair())
+    /// The values of the entry's [`Condition::identity`].
+    pub fn identity<'a>(&'a self, entry: Row, memories: &'a Slab<Memory>) -> impl Iterator<Item = Word> + 'a {
+        let own = self.table.values(entry);
+        self.identity.iter().map(move |origin| match *origin {
+            Origin::Row { top, column } => memories[self.tops[top].1].table.values(own[top].0 as Row)[column],
+            Origin::Own(column) => own[column],
+        })
+    }
+
+    /// The places of a chunk that hold a match.
+    pub fn chunk<'a>(&'a self, number: u32, memories: &'a Slab<Memory>) -> impl Iterator<Item = Row> + 'a {
+        let places = number * CHUNK as Row..self.table.end().min((number + 1) * CHUNK as Row);
+        places.filter(|&entry| self.table.meta(entry) != 0 && self.is_current(entry, NOW, memories))
     }
 
     /// Whether the match that the join stands on has fired.
     #[inline]
     pub fn contains(&self, join: &Join<'_>) -> bool {
+        let key = |at| Self::column(&self.tops, &self.kept, join.search, at);
         !self.is_empty()
             && self
                 .table
-                .matching(self.whole, |at| Self::column(&self.tops, &self.kept, join.search, at), join.env.heap)
-                .any(|entry| self.is_current(entry, join.memories))
+                .matching(self.whole, key, join.env.heap)
+                .any(|entry| self.is_current(entry, NOW, join.memories))
+    }
+
+    #[inline]
+    fn note_change(&mut self, entry: Row) {
+        if let Some(changed) = self.changed.as_mut().filter(|changed| changed.last() != Some(&(entry / CHUNK as Row))) {
+            changed.push(entry / CHUNK as Row);
+        }
     }
 
     /// Records the match that `search` stands on, unless one of its rows has gone.
     #[inline]
     pub fn record(&mut self, search: &Search, time: u64, memories: &Slab<Memory>, env: &Env<'_>) {
-        if self.tops.iter().all(|&(atom, memory)| memories[memory].table.meta(search.rows[atom]) & NOW != 0) {
-            self.table.insert(
-                time << STAMP_SHIFT | NOW,
-                |at| Self::column(&self.tops, &self.kept, search, at),
-                env.graph,
-                env.heap,
-            );
-            if self.table.len() >= self.sweep_at {
+        let holds = self.tops.iter().all(|&(atom, memory)| memories[memory].table.meta(search.rows[atom]) & NOW != 0);
+        if holds || self.lapsed.is_some() {
+            let value = |at| Self::column(&self.tops, &self.kept, search, at);
+            let entry = self.table.insert(time << STAMP_SHIFT | NOW, value, env.graph, env.heap);
+            self.note_change(entry);
+            if self.table.len() >= self.sweep_at && self.lapsed.is_none() {
                 self.sweep(memories, env);
             }
         }
     }
 
-    pub fn sweep(&mut self, memories: &Slab<Memory>, env: &Env<'_>) {
+    fn forget(&mut self, entry: Row, memories: &Slab<Memory>, env: &Env<'_>) {
+        if self.lapsed.is_some() && self.is_current(entry, BEGIN, memories) {
+            let identity = self.identity(entry, memories).collect();
+            self.lapsed.get_or_insert_default().push(identity);
+        }
+        self.note_change(entry);
+        self.table.remove(entry, env.graph, env.heap);
+    }
+
+    fn sweep(&mut self, memories: &Slab<Memory>, env: &Env<'_>) {
         if std::mem::take(&mut self.may_have_lapsed) {
             for entry in 0..self.table.end() {
-                if self.table.meta(entry) != 0 && !self.is_current(entry, memories) {
-                    self.table.remove(entry, env.graph, env.heap);
+                if self.table.meta(entry) != 0 && !self.is_current(entry, NOW, memories) {
+                    self.forget(entry, memories, env);
                 }
             }
         }
         self.sweep_at = 2 * self.table.len() + FIRST_SWEEP;
     }
 
+    /// Forgets the entries of the rows that a top atom's memory has lost in this transaction.
+    pub fn forget_rows(&mut self, top: usize, memories: &Slab<Memory>, env: &Env<'_>) {
+        let (memory, index) = (&memories[self.tops[top].1], self.table.index(&[top]));
+        for &row in memory.transaction.iter().filter(|&&row| memory.change(row, BEGIN) == Some(false)) {
+            while let Some(entry) = { self.table.matching(index, |_| Word::count(row), env.heap).next() } {
+                self.forget(entry, memories, env);
+            }
+        }
+    }
+
     #[inline]
     pub fn clear(&mut self) {
         if self.table.end() > 0 {
+            (0..self.table.end()).step_by(CHUNK).for_each(|entry| self.note_change(entry));
             self.table.clear();
             self.sweep_at = FIRST_SWEEP;
         }
     }
 
-    /// Puts an entry's match in the frame. Tells whether it still holds.
-    pub fn check(&self, entry: Row, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
-        if !self.is_current(entry, &context.alpha.memories) {
+    fn still_holds(&self, entry: Row, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        if !self.is_current(entry, NOW, &context.alpha.memories) {
             return false;
         }
-        let kept = &self.table.values(entry)[self.tops.len().div_ceil(2)..];
+        let (rows, kept) = self.table.values(entry).split_at(self.tops.len());
         self.kept.iter().zip(kept).for_each(|(&slot, &value)| context.search.frame[slot as usize] = value);
-        self.tops.iter().zip(self.rows(entry)).for_each(|(&(atom, _), row)| context.search.rows[atom] = row);
+        self.tops.iter().zip(rows).for_each(|(&(atom, _), row)| context.search.rows[atom] = row.0 as Row);
         still_holds(watch, context)
     }
 
@@ -139,8 +212,8 @@ impl Fired {
             None => self.table.rows().collect(),
         };
         for entry in entries {
-            if !self.check(entry, watch, context) {
-                self.table.remove(entry, context.env.graph, context.env.heap);
+            if !self.still_holds(entry, watch, context) {
+                self.forget(entry, &context.alpha.memories, context.env);
             }
         }
     }

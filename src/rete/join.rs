@@ -203,7 +203,10 @@ impl<'a> Join<'a> {
                 let value = self.value(value).or((*binding == Binding::Lifted).then_some(Word::NONE));
                 value.is_some_and(|value| self.output(*output, value))
             }
-            Step::Exists { negated, steps } => {
+            Step::Exists { negated, steps, count: Some(count) } if *negated || !self.ranked => {
+                self.exists(count, steps) != *negated
+            }
+            Step::Exists { negated, steps, .. } => {
                 let witness = self.witness(steps, self.ranked && !negated);
                 rank = rank.max(witness.unwrap_or(0));
                 witness.is_some() != *negated

@@ -17,7 +17,7 @@ pub(super) const BEFORE: u64 = 2;
 /// It matched when the transaction began.
 pub(super) const BEGIN: u64 = 4;
 const IN_ROUND: u64 = 8;
-const IN_TRANSACTION: u64 = 16;
+pub(super) const IN_TRANSACTION: u64 = 16;
 
 /// What about an element has changed. Attribute keys share the low bits.
 pub(super) mod touch {
@@ -197,21 +197,23 @@ impl Memory {
         }
     }
 
+    /// Settles a touched row at the end of a round. Tells whether it stays: one that came and went within the
+    /// transaction is of use to no one, and a long derivation would pile them up.
     #[inline]
-    pub fn end_round(&mut self) {
-        for &row in &self.round {
-            let meta = self.table.meta_mut(row);
-            *meta = *meta & !(BEFORE | IN_ROUND) | (*meta & NOW) << 1;
-        }
-        self.round.clear();
+    pub fn end_round(&mut self, row: Row) -> bool {
+        let meta = self.table.meta_mut(row);
+        *meta = *meta & !(BEFORE | IN_ROUND) | (*meta & NOW) << 1;
+        *meta & (NOW | BEGIN) != 0
     }
 
-    /// Settles a touched row at the end of the transaction. Tells whether it stays.
+    /// Settles a touched row at the end of the transaction. False if it is to be removed.
     #[inline]
     pub fn settle(&mut self, row: Row) -> bool {
         let meta = self.table.meta_mut(row);
-        *meta = *meta & !IN_TRANSACTION | BEGIN;
-        *meta & NOW != 0
+        if *meta != 0 {
+            *meta = *meta & !IN_TRANSACTION | BEGIN;
+        }
+        *meta & NOW != 0 || *meta == 0
     }
 
     /// Whether `row` matches now and did not in `past`, or the other way round.

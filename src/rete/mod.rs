@@ -18,6 +18,7 @@ mod network;
 mod ordered;
 mod plan;
 mod planner;
+mod remembering;
 mod scopes;
 mod table;
 mod tracer;
@@ -26,6 +27,7 @@ mod walk;
 mod watch;
 mod wiring;
 
+pub(crate) use fired::CHUNK;
 pub(crate) use join::{Allowance, Overflow};
 pub(crate) use lookup::{Matches, find_once};
 pub(crate) use network::{CircuitId, Deltas, Network, Notice};

@@ -76,7 +76,10 @@ pub(crate) struct Network {
     rounds: Rounds,
     allowance: Allowance,
     /// The circuit whose last match is being fired.
-    firing: Option<CircuitId>,
+    pub(super) firing: Option<CircuitId>,
+    pub(super) tracks_fired: bool,
+    /// Whether to time the rules that derive.
+    pub timing: bool,
     due: Vec<Reader>,
     pub deltas: Deltas,
     /// Circuits that had no unfired match and now may have.
@@ -85,10 +88,10 @@ pub(crate) struct Network {
 }
 
 /// A circuit's parts, borrowed beside a [`Context`].
-struct Parts<'c> {
-    watch: &'c mut Watch,
+pub(super) struct Parts<'c> {
+    pub watch: &'c mut Watch,
     aggregates: &'c mut [(Arc<Aggregate>, Watch)],
-    agenda: Option<&'c mut Agenda>,
+    pub agenda: Option<&'c mut Agenda>,
     deltas: &'c mut Deltas,
 }
 
@@ -100,6 +103,7 @@ impl Network {
     /// Adds a condition whose matches are to be taken one by one if it `fires`, else followed. Sync before using it.
     pub fn add(&mut self, condition: Arc<Condition>, fires: bool, heap: &Heap) -> CircuitId {
         let id = self.circuits.insert(Circuit::new(condition, fires, &mut self.alpha, heap));
+        self.circuits[id].agenda.iter_mut().for_each(|agenda| agenda.fired.changed = self.tracks_fired.then(Vec::new));
         for (atom, wire) in self.circuits[id].wiring.wires.iter().enumerate() {
             let memory = &mut self.alpha.memories[wire.memory as usize];
             memory.readers.push(Reader { circuit: id, atom });
@@ -129,7 +133,7 @@ impl Network {
 
     /// Runs `work` on a circuit, with its `own` search or the scratch one, and takes note of what went wrong.
     #[inline(always)]
-    fn with<T>(
+    pub(super) fn with<T>(
         &mut self,
         id: CircuitId,
         own: bool,
@@ -178,7 +182,7 @@ impl Network {
             while let Some(reader) = self.due.pop() {
                 self.follow_round(reader.circuit, env);
             }
-            self.alpha.end_round();
+            self.alpha.end_round(env);
         }
         if !self.alpha.failed.is_empty() || !self.alpha.overflowed.is_empty() {
             self.pass_on_alpha_notices();
@@ -188,6 +192,7 @@ impl Network {
     #[inline(never)]
     fn follow_round(&mut self, id: CircuitId, env: &mut Env<'_>) {
         let following = self.circuits[id].following;
+        let began = (self.timing && following).then(std::time::Instant::now);
         self.with(id, false, env, |parts, context| {
             for (aggregate, watch) in parts.aggregates {
                 if !context.groups[aggregate.index].borrow().is_empty() {
@@ -205,6 +210,9 @@ impl Network {
                 });
             }
         });
+        if let Some(began) = began {
+            self.circuits[id].time += began.elapsed();
+        }
     }
 
     #[cold]
@@ -248,6 +256,7 @@ impl Network {
 
     /// Adds a circuit's present matches to `deltas`.
     pub fn list(&mut self, id: CircuitId, gained: bool, env: &mut Env<'_>) {
+        let began = std::time::Instant::now();
         self.with(id, false, env, |parts, context| {
             let (width, known) = (context.condition.frame, parts.deltas.list.len());
             let plan = parts.watch.plan(Entry::Bulk, context);
@@ -258,6 +267,7 @@ impl Network {
                 join.may_hold(parts.deltas.list.len() - known)
             });
         });
+        self.circuits[id].time += if self.timing { began.elapsed() } else { Default::default() };
     }
 
     /// The frame of a rule's next unfired match. Only between transactions.
@@ -280,7 +290,7 @@ impl Network {
     }
 
     #[inline]
-    fn record_firing(&mut self, env: &Env<'_>) {
+    pub(super) fn record_firing(&mut self, env: &Env<'_>) {
         if let Some(circuit) = self.firing.take().map(|id| &mut self.circuits[id])
             && let Some(agenda) = &mut circuit.agenda
         {
@@ -316,6 +326,11 @@ impl Network {
                 }
                 match circuit.roles[reader.atom] {
                     Role::Top(top) if changed => {
+                        let fired = &mut agenda.fired;
+                        let is_partly_lost = fired.changed.is_some() && memory.live > born;
+                        if (is_partly_lost || fired.lapsed.is_some()) && !fired.is_empty() {
+                            fired.forget_rows(top, &self.alpha.memories, env);
+                        }
                         let may_match = agenda.rows_changed(top, memory, born, firing == Some(reader.circuit));
                         if may_match && !std::mem::replace(&mut agenda.ready, true) {
                             self.woken.push(reader.circuit);
@@ -355,39 +370,6 @@ impl Network {
         self.woken.extend(wakes.then_some(id));
     }
 
-    /// The identities of a rule's fired matches that still hold. After a sync.
-    pub fn fired(&mut self, id: CircuitId, env: &mut Env<'_>) -> Vec<Vec<Word>> {
-        if self.firing == Some(id) {
-            self.record_firing(env);
-        }
-        self.with(id, false, env, |parts, context| {
-            let Some(agenda) = parts.agenda else { return Vec::new() };
-            let identity = |entry| {
-                let holds = agenda.fired.check(entry, parts.watch, context);
-                holds.then(|| context.condition.identity().map(|slot| context.search.frame[slot as usize]).collect())
-            };
-            agenda.fired.table.rows().filter_map(identity).collect()
-        })
-    }
-
-    /// Counts the match with this identity as fired, if it holds. Only between transactions.
-    pub fn restore(&mut self, id: CircuitId, identity: &[Word], env: &mut Env<'_>) {
-        self.revisit(id, env, |agenda, watch, context| {
-            context
-                .condition
-                .identity()
-                .zip(identity)
-                .for_each(|(slot, &word)| context.search.frame[slot as usize] = word);
-            let (time, plan) = (context.alpha.clock, watch.plan(Entry::Identity, context));
-            context.join(NOW).run(&plan.steps, &mut |join, _| {
-                agenda.fired.record(join.search, time, join.memories, &join.env);
-                agenda.start_afresh();
-                false
-            });
-            false
-        });
-    }
-
     /// Plans a lookup if it is new. Tells whether it reads memories, which need a sync first.
     #[inline]
     pub fn prepare(&mut self, condition: &Condition, lasting: bool, heap: &Heap) -> bool {
@@ -412,9 +394,9 @@ impl Network {
         memories.for_each(|memory| self.alpha.release(memory));
     }
 
-    /// The rows that a circuit's joins have looked at.
-    pub fn work(&self, id: CircuitId) -> u64 {
-        self.circuits[id].search.work
+    /// The rows that a circuit's joins have looked at, and the time that following it has taken.
+    pub fn work(&self, id: CircuitId) -> (u64, std::time::Duration) {
+        (self.circuits[id].search.work, self.circuits[id].time)
     }
 
     /// Only while no circuit is followed.

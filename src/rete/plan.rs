@@ -87,6 +87,7 @@ pub(super) enum Step {
     Exists {
         negated: bool,
         steps: Vec<Step>,
+        count: Option<Arc<Aggregate>>,
     },
     Or {
         branches: Vec<Vec<Step>>,

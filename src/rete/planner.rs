@@ -284,8 +284,8 @@ impl<'a> Planner<'a> {
             Clause::Test(test) => Step::Test(test.clone()),
             Clause::Bind(slot, value, binding) => Step::Bind(value.clone(), output(known, 0, *slot), *binding),
             Clause::Each(slot, list) => Step::Each(list.clone(), output(known, 0, *slot)),
-            Clause::Exists { negated, body } => {
-                Step::Exists { negated: *negated, steps: self.inner(body, known.clone()) }
+            Clause::Exists { negated, body, count } => {
+                Step::Exists { negated: *negated, count: count.clone(), steps: self.inner(body, known.clone()) }
             }
             Clause::Aggregate(aggregate) => {
                 let steps = self.inner(&aggregate.body, known.clone());

@@ -58,6 +58,8 @@ pub(super) struct Table {
     rows: Rows,
     end: Row,
     free: Vec<Row>,
+    /// Empty rows that are not to be used again yet, except through `reuse_retired`.
+    retired: Vec<Row>,
     /// No row has been removed, so the rows stand in the order of their stamps.
     pub is_in_order: bool,
     indexes: Vec<Index>,
@@ -101,7 +103,7 @@ impl Buckets {
     #[inline(never)]
     fn insert(&mut self, rows: &Rows, columns: &[usize], row: Row, heap: &Heap) {
         let (hash, values) = (rows.hash(row, columns, heap), rows.values(row));
-        if self.links.len() <= row as usize {
+        while self.links.len() <= row as usize {
             push(&mut self.links, [NO_ROW; 2]);
         }
         let same_key = |bucket: &Bucket| {
@@ -145,12 +147,20 @@ impl Buckets {
 impl Table {
     pub fn new(width: usize) -> Self {
         let rows = Rows { words: Vec::new(), stride: width + 1 };
-        Self { rows, end: 0, free: Vec::new(), is_in_order: true, indexes: Vec::new(), orders: Vec::new() }
+        Self {
+            rows,
+            end: 0,
+            free: Vec::new(),
+            retired: Vec::new(),
+            is_in_order: true,
+            indexes: Vec::new(),
+            orders: Vec::new(),
+        }
     }
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.end as usize - self.free.len()
+        self.end as usize - self.free.len() - self.retired.len()
     }
 
     /// One more than the highest row ever used.
@@ -241,6 +251,32 @@ impl Table {
             let entry = self.rows.ranked(row, order, graph, heap);
             order.built.get_mut().map(|sorted| edit(sorted, entry));
         }
+    }
+
+    /// Removes a row that is still on some list of its owner's.
+    pub fn retire(&mut self, row: Row, graph: &Graph, heap: &Heap) {
+        self.remove(row, graph, heap);
+        self.retired.extend(self.free.pop());
+    }
+
+    /// Has the next insertion take a retired row, and tells whether there is one.
+    #[inline]
+    pub fn reuse_retired(&mut self) -> bool {
+        self.retired.pop().inspect(|&row| self.free.push(row)).is_some()
+    }
+
+    #[inline]
+    pub fn free_retired(&mut self) {
+        if !self.retired.is_empty() {
+            self.free.append(&mut self.retired);
+        }
+    }
+
+    /// Has the next insertion take this row, by retiring those before it.
+    pub fn skip_to(&mut self, row: Row) {
+        self.retired.extend(self.end..row);
+        self.end = self.end.max(row);
+        self.rows.words.resize(self.end as usize * self.rows.stride, Word(0));
     }
 
     /// Removes every row. Indexes keep their numbers.

@@ -15,6 +15,7 @@ use std::time::Duration;
 pub(super) type AgentId = usize;
 pub(super) type RuleId = usize;
 
+/// The order is part of the stores' format.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Phase {
     #[default]
@@ -101,6 +102,8 @@ pub(super) struct RuleState {
     pub circuit: Option<CircuitId>,
     /// The fired matches, while it has no circuit.
     pub remembered: Vec<Vec<Value>>,
+    /// The store must be given all of its fired matches anew.
+    pub is_unwritten: bool,
     pub costs: Costs,
     /// The agent's streak when it last fired; for a rule that derives, the round in which it last gained a match.
     pub last_active: (u64, u64),
@@ -251,14 +254,15 @@ impl Agents {
         let agent = &self.all[id];
         let rule = |&rule: &RuleId| {
             let RuleState { compiled, costs, circuit, .. } = &self.rules[rule];
+            let (rows, time) = circuit.map(|circuit| network.work(circuit)).unwrap_or_default();
             RuleInfo {
                 name: compiled.name.to_string(),
                 is_open: compiled.open,
                 derives: compiled.derives,
                 matches: costs.matches,
                 firings: costs.firings,
-                rows: costs.rows + circuit.map_or(0, |circuit| network.work(circuit)),
-                time: costs.time,
+                rows: costs.rows + rows,
+                time: costs.time + time,
             }
         };
         AgentInfo {

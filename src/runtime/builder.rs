@@ -191,6 +191,16 @@ impl Update {
         self.then(Keyword::Start, vec![term(agent)])
     }
 
+    /// Moves a named node to passive storage.
+    pub fn save(self, name: impl Into<Value>) -> Self {
+        self.then(Keyword::Save, vec![term(name)])
+    }
+
+    /// Brings a node back from passive storage.
+    pub fn load(self, name: impl Into<Value>) -> Self {
+        self.then(Keyword::Load, vec![term(name)])
+    }
+
     /// Stops an agent.
     pub fn stop(self, agent: impl Into<Value>) -> Self {
         self.then(Keyword::Stop, vec![term(agent)])

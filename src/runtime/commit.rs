@@ -69,7 +69,24 @@ impl Engine {
     pub(super) fn commit_revisions(&mut self, revisions: Vec<super::definitions::Revision>) {
         let edits = std::mem::take(&mut self.pending.edits);
         self.sync();
+        if !self.pending.saved.is_empty() {
+            self.network.gather_lapsed();
+        }
+        let mut returned: Vec<_> =
+            edits.returned.into_iter().filter(|(element, _)| !self.agents.by_element.contains_key(element)).collect();
+        returned.sort_by_key(|(element, _)| self.graph[*element].age);
         revisions.into_iter().for_each(|revision| self.install(revision));
+        for (element, past) in returned {
+            self.agents
+                .by_element
+                .get(&element)
+                .copied()
+                .into_iter()
+                .for_each(|agent| self.resume_agent(agent, past.clone()));
+        }
+        if !self.pending.remembered.is_empty() {
+            self.return_remembered();
+        }
         let mut seen = crate::value::Set::default();
         for &element in edits.moved.iter().filter(|&&element| seen.insert(element)) {
             self.follow_state(element, edits.moved.iter().filter(|&&other| other == element).nth(1).is_some());
@@ -81,7 +98,8 @@ impl Engine {
     /// Undoes the transaction in hand, and leaves the next one open. The network may have seen part of it.
     pub(super) fn undo(&mut self) {
         self.graph.undo();
-        self.pending = Default::default();
+        self.shelf = self.pending.shelf.take().map_or_else(|| self.shelf.clone(), |before| *before);
+        self.pending = super::engine::Pending { is_undone: true, ..Default::default() };
     }
 
     pub(super) fn roll_back(&mut self) {
@@ -93,8 +111,16 @@ impl Engine {
     #[inline]
     pub(super) fn conclude(&mut self) {
         loop {
+            let touches_storage = self.pending.shelf.take().is_some();
+            if touches_storage {
+                self.prepare_moves();
+            }
             self.derive();
             self.network.commit(env_of!(self));
+            if touches_storage || !self.shelf.is_empty() || self.journal.0.is_some() {
+                self.follow_in_storage();
+            }
+            self.pending.is_undone = false;
             if self.events.are_wanted() {
                 self.announce();
             }
@@ -120,7 +146,50 @@ impl Engine {
         if self.heap.bytes() > self.collect_at {
             self.collect_garbage();
         }
-        self.events.deliver();
+        if self.journal.0.is_none() {
+            self.events.deliver();
+        }
+    }
+
+    #[cold]
+    fn prepare_moves(&mut self) {
+        if !self.pending.saved.is_empty() {
+            self.network.gather_lapsed();
+        }
+        if !self.pending.remembered.is_empty() {
+            self.return_remembered();
+        }
+        for (name, state) in std::mem::take(&mut self.pending.moves) {
+            self.events.add(|| Event::Moved { name, state });
+        }
+    }
+
+    /// Brings S, and the marks for the store, up to date with the transaction's log.
+    #[inline(never)]
+    fn follow_in_storage(&mut self) {
+        if self.pending.is_undone {
+            return;
+        }
+        if !self.pending.saved.is_empty() {
+            let circuits: Vec<_> =
+                self.agents.rules.iter().filter_map(|(id, rule)| Some((id, rule.circuit?))).collect();
+            for (rule, circuit) in circuits {
+                let lapsed = self.network.take_lapsed(circuit);
+                self.park_lapsed(rule, lapsed);
+            }
+        }
+        if !self.shelf.is_empty() {
+            // The shelf notes a failure, and the next write then undoes everything since the last.
+            drop(self.clear_up_storage());
+        }
+        let left_storage = std::mem::take(&mut self.pending.left_storage);
+        if self.journal.0.as_mut().is_some_and(|journal| journal.note(&self.graph, &left_storage)) {
+            // The store knows fired matches of that element by its age, which will not outlast a restart now.
+            self.agents.rules.iter_mut().for_each(|(_, rule)| rule.is_unwritten = true);
+        }
+        if !self.pending.saved.is_empty() {
+            self.pending.saved = Default::default();
+        }
     }
 
     #[inline(never)]

@@ -16,6 +16,8 @@ struct Draft {
     loaded: bool,
     /// For a rule that is new, or whose surroundings changed.
     compiled: Option<Rule>,
+    /// The rule is the same but for its places in the text.
+    has_only_moved: bool,
 }
 
 /// A checked definition, ready to take the place of the old one.
@@ -53,6 +55,26 @@ impl Engine {
             }
         }
         revisions
+    }
+
+    /// A file that is loaded again must not run an agent again that has stopped itself since, nor stop one that was
+    /// started. So an agent whose text is the same stays as it is, unless it has faulted.
+    pub(super) fn keep_states(&mut self, revisions: &[Revision]) {
+        for revision in revisions.iter().filter(|revision| revision.header.is_none()) {
+            let Some(agent) = self.agents.by_element.get(&revision.element).map(|&id| &self.agents.all[id]) else {
+                continue;
+            };
+            let is_same = agent
+                .members
+                .iter()
+                .map(|member| member.rule)
+                .eq(revision.drafts.iter().map(|draft| draft.member.rule));
+            if is_same && agent.fault.is_none() {
+                let flag = if agent.phase == Phase::Stopped { Word::NONE } else { Word::TRUE };
+                self.graph.set(revision.element, Key::ACTIVE, flag, crate::graph::STATED);
+                self.pending.edits.moved.retain(|&moved| moved != revision.element);
+            }
+        }
     }
 
     /// An agent whose unnamed home was removed has changed without any action on it.
@@ -98,7 +120,8 @@ impl Engine {
                 crate::value::fail!("a function agent has a `Condition` and an `Action`, but no rules");
             }
             has_new_rules |= draft.member.rule.is_none();
-            if draft.member.rule.is_none() || !same_surroundings {
+            draft.has_only_moved = draft.member.rule.is_some() && same_surroundings;
+            if !draft.has_only_moved || draft.loaded {
                 let mut rule = self.compile(sources_if(draft.loaded), diagnostics, |compiler| {
                     compiler.rule(&draft.member.term, present)
                 });
@@ -130,7 +153,7 @@ impl Engine {
                 (None, None) => Arc::new(reader.read(element)?),
             };
             let member = Member { element, term, rule: intact.and_then(|old| old.rule) };
-            drafts.push(Draft { member, loaded: loaded.is_some(), compiled: None });
+            drafts.push(Draft { member, loaded: loaded.is_some(), compiled: None, has_only_moved: false });
         }
         // A rule that was edited, or removed and written again, may have ended up as it was.
         let mut left: Vec<&Member> = old.iter().filter(|member| unclaimed.contains_key(&member.element)).collect();
@@ -158,9 +181,13 @@ impl Engine {
         }
         let mut members = Vec::with_capacity(drafts.len());
         let (mut recompiled, mut kept) = (Vec::new(), vec![false; self.agents.rules.capacity()]);
-        for Draft { mut member, compiled, .. } in drafts {
+        for Draft { mut member, compiled, has_only_moved, .. } in drafts {
             member.rule.into_iter().for_each(|rule| kept[rule] = true);
             match (member.rule, compiled) {
+                (Some(rule), Some(compiled)) if has_only_moved => {
+                    let old = std::mem::replace(&mut self.agents.rules[rule].compiled, Arc::new(compiled));
+                    self.forget_lookups(&old.actions);
+                }
                 (Some(rule), Some(compiled)) => recompiled.push((rule, compiled)),
                 (None, Some(compiled)) => member.rule = Some(self.new_rule(id, compiled)),
                 _ => {}
@@ -196,6 +223,7 @@ impl Engine {
             position: 0,
             circuit: None,
             remembered: Vec::new(),
+            is_unwritten: false,
             costs: Costs::default(),
             last_active: (0, 0),
             holding: 0,

@@ -4,13 +4,15 @@ use super::agents::Agents;
 use super::derive::Derivation;
 use super::events::Events;
 use super::limits::size_bound;
+use super::storage::{Journal, Shelf};
 use super::term_edits::Edits;
-use super::{Limits, Receipt};
+use super::{Limits, Receipt, State};
 use crate::graph::Graph;
 use crate::program::{Compiler, Env, HostFunctions, Transaction};
 use crate::rete::Network;
+use crate::store::Remembered;
 use crate::syntax::{Diagnostic, Sources};
-use crate::value::Heap;
+use crate::value::{Heap, Map, Value, Word};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -24,6 +26,27 @@ pub(super) struct Pending {
     pub edits: Edits,
     /// Actions run.
     pub steps: u64,
+    /// The shelf as it was, once the transaction has touched it.
+    pub shelf: Option<Box<Shelf>>,
+    /// The value and the age of each element that was saved, and the ages of those that are no longer in S.
+    pub saved: Map<Word, u64>,
+    pub left_storage: Vec<u64>,
+    /// Fired matches that came back from S.
+    pub remembered: Vec<Remembered>,
+    /// The nodes that `Save` and `Load` were asked to move.
+    pub moves: Vec<(Value, State)>,
+    /// The log holds changes and their opposites.
+    pub is_undone: bool,
+}
+
+/// A fork has no store.
+#[derive(Default)]
+pub(super) struct Attached(pub Option<Box<Journal>>);
+
+impl Clone for Attached {
+    fn clone(&self) -> Self {
+        Self(None)
+    }
 }
 
 #[derive(Clone)]
@@ -35,6 +58,8 @@ pub(super) struct Engine {
     pub agents: Agents,
     pub host: Arc<HostFunctions>,
     pub limits: Limits,
+    pub shelf: Shelf,
+    pub journal: Attached,
     pub events: Events,
     pub pending: Pending,
     /// What the caller has not been given yet.
@@ -63,6 +88,8 @@ impl Default for Engine {
             agents: Agents::default(),
             host: Arc::default(),
             limits: Limits::default(),
+            shelf: Shelf::default(),
+            journal: Attached::default(),
             events: Events::default(),
             pending: Pending::default(),
             output: Receipt::default(),
@@ -81,6 +108,14 @@ impl Engine {
         self.network.set_allowance(limits.allowance());
         self.heap.max_bytes = size_bound(limits.max_text_bytes);
         self.collect_at = self.collect_at.min(self.heap.max_bytes / 2);
+    }
+
+    pub fn fork(&self) -> Self {
+        let mut fork = self.clone();
+        // If the store cannot be read now, the fork asks it again when it needs something from S.
+        fork.shelf = self.shelf.detached().unwrap_or_else(|_| self.shelf.for_reader());
+        fork.network.track_fired(false);
+        fork
     }
 
     /// Runs the compiler, and adds what it has to say to `diagnostics`.

@@ -5,7 +5,7 @@ use crate::graph::{Change as Edit, Id};
 use crate::value::{Key, Map, Set, Value, Word};
 use std::sync::Arc;
 
-/// Something that has happened. Events of one transaction come together, once it has committed.
+/// Something that has happened. Events of one transaction come together, once it has committed and, with a store, is durable.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
@@ -21,7 +21,7 @@ pub enum Event {
     Changed(Vec<Change>),
     /// A line of `Print`.
     Printed(String),
-    /// An agent was started or stopped.
+    /// An agent was started or stopped, or a node was saved or loaded.
     #[non_exhaustive]
     Moved {
         /// Its name.
@@ -92,6 +92,10 @@ impl Events {
         self.add(|| Event::Fired { agent: agent.clone(), rule: rule.to_string() });
     }
 
+    pub fn discard(&mut self) {
+        self.waiting.clear();
+    }
+
     #[inline]
     pub fn deliver(&mut self) {
         if self.waiting.is_empty() {
@@ -110,7 +114,11 @@ impl Engine {
         // For each element, in order: whether it existed, and whether it differs.
         let (mut order, mut elements): (Vec<Id>, Map<Id, (bool, bool)>) = Default::default();
         let mut compared: Set<(Id, u8, u32)> = Set::default();
-        for edit in graph.log().iter().filter(|edit| !graph[edit.subject()].term) {
+        for edit in graph
+            .log()
+            .iter()
+            .filter(|edit| !graph[edit.subject()].term && graph[edit.subject()].stated_kind != crate::graph::Kind::Stub)
+        {
             let id = edit.subject();
             let (aspect, differs) = match *edit {
                 Edit::Created(_) | Edit::LinkRank { .. } | Edit::Attribute { key: Key::ACTIVE, .. } => ((3, 0), false),

@@ -48,7 +48,15 @@ impl Engine {
         for action in actions {
             self.perform(action, frame, actor).map_err(|stumble| match stumble {
                 Stumble::Here(failure) => {
-                    Box::new(Diagnostic::new(Severity::Error, failure.into_message(), action.location.clone()))
+                    let hint = if actor.rule.is_some() {
+                        "the firing is undone; rule this case out in the condition, then start the agent again"
+                    } else {
+                        "the transaction is undone"
+                    };
+                    Box::new(
+                        Diagnostic::new(Severity::Error, failure.into_message(), action.location.clone())
+                            .with_hint(hint),
+                    )
                 }
                 Stumble::Inside(diagnostic) => diagnostic,
             })?;
@@ -97,6 +105,8 @@ impl Engine {
             Effect::Stop(None) => {
                 actor.agent.filter(|&own| self.graph[own].alive).map_or(Ok(()), |own| self.set_active(own, false))?
             }
+            Effect::Save(target) => self.move_to(target, true, frame)?,
+            Effect::Load(target) => self.move_to(target, false, frame)?,
             Effect::Replace(target, quoted) => {
                 self.existing(target, frame).and_then(|old| self.replace_term(old, quoted, frame))?
             }
@@ -105,6 +115,27 @@ impl Engine {
             self.pending.edits.last_place.clone_from(&action.location);
         }
         Ok(())
+    }
+
+    /// `Save` or `Load`. A node in S comes before an edge of the same name.
+    #[inline(never)]
+    fn move_to(&mut self, target: &Target, stored: bool, frame: &[Word]) -> Fallible<()> {
+        let name = match target {
+            Target::Name(name) => *name,
+            Target::Value(value) => self.eval(value, frame)?,
+        };
+        let record = if self.graph.resolve(&self.heap, name).is_none() { self.stored(name)? } else { None };
+        match (record, stored) {
+            (Some(record), false) => self.load_stored(record),
+            (Some(_), true) => Ok(()),
+            (None, true) => self.existing(target, frame).and_then(|id| self.save(id)),
+            (None, false) => match self.existing(target, frame)? {
+                agent if self.graph[agent].get(Key::ACTIVE) != Word::NONE => {
+                    fail!("{} is active, not stored; to have it in D, stop it", self.describe(agent))
+                }
+                _ => Ok(()),
+            },
+        }
     }
 
     #[inline(never)]
@@ -288,6 +319,10 @@ impl Engine {
         frame: &mut [Word],
         actor: Actor,
     ) -> Result<(), Stumble> {
+        if inner.condition.asks_state {
+            self.touch_shelf();
+            super::storage::add_stubs(&inner.condition, &mut self.shelf, &mut self.graph, &mut self.heap)?;
+        }
         if self.network.prepare(&inner.condition, actor.agent.is_some(), &self.heap) {
             self.sync();
         }

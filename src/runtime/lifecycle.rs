@@ -21,6 +21,9 @@ impl Engine {
             self.start(id);
         }
         if !exists {
+            if self.pending.saved.contains_key(&self.graph.value(element)) {
+                self.park_with_agent(element, &self.agents.all[id].rules.clone());
+            }
             self.agents.dequeue(id);
             self.agents.by_element.remove(&element);
             self.agents.all.remove(id).rules.into_iter().for_each(|rule| drop(self.agents.rules.remove(rule)));
@@ -44,6 +47,14 @@ impl Engine {
 
     /// Gives a circuit to each rule that has none. They are put to work by `open_gates`, after the next sync.
     pub(super) fn connect(&mut self, id: AgentId) {
+        let agent = &self.agents.all[id];
+        let rules = agent.members.iter().filter_map(|member| member.rule).map(|rule| &self.agents.rules[rule]);
+        let conditions =
+            rules.filter(|rule| rule.circuit.is_none()).map(|rule| &rule.compiled.condition).chain(&agent.header.start);
+        for condition in conditions.filter(|condition| condition.asks_state) {
+            // The shelf notes a failure, and the next write then undoes everything since the last.
+            drop(super::storage::add_stubs(condition, &mut self.shelf, &mut self.graph, &mut self.heap));
+        }
         let agent = &mut self.agents.all[id];
         let mut owners = Vec::new();
         if let Some(start) =
@@ -60,7 +71,7 @@ impl Engine {
                 if rule.compiled.actions.iter().all(Action::only_adds) {
                     self.network.only_adds(circuit);
                 }
-                rule.circuit = Some(circuit);
+                (rule.circuit, rule.is_unwritten) = (Some(circuit), true);
                 owners.push((circuit, Owner::Rule(rule_id)));
                 self.agents.restoring.extend((!rule.remembered.is_empty()).then_some(rule_id));
             }
@@ -112,11 +123,15 @@ impl Engine {
         if remember && !compiled.derives && self.network.has_fired(circuit) {
             self.sync();
             let fired = self.network.fired(circuit, env_of!(self));
-            self.agents.rules[id].remembered =
+            let fired: Vec<Vec<Value>> =
                 fired.iter().map(|words| words.iter().map(|&word| self.lasting(word)).collect()).collect();
+            self.agents.rules[id].remembered.extend(fired);
+            let lapsed = self.network.take_lapsed(circuit);
+            self.park_lapsed(id, lapsed);
         }
         let rule = &mut self.agents.rules[id];
-        rule.costs.rows += self.network.work(circuit);
+        let (rows, time) = self.network.work(circuit);
+        (rule.costs.rows, rule.costs.time, rule.is_unwritten) = (rule.costs.rows + rows, rule.costs.time + time, true);
         (rule.circuit, rule.holding, rule.failing) = (None, 0, 0);
         self.agents.restoring.retain(|&other| other != id);
         self.network.remove(circuit, &self.heap);
@@ -124,7 +139,7 @@ impl Engine {
 
     /// A value in a form that finds it again even if it is an element that is withdrawn and derived anew.
     /// A list, an edge and an unnamed derived node become lists that start with 0, 1 and 2.
-    fn lasting(&self, word: Word) -> Value {
+    pub(super) fn lasting(&self, word: Word) -> Value {
         let tagged = |tag: i64, words: &[Word]| {
             let part = |&word: &Word| word.some().map_or(Value::List(Vec::new()), |word| self.lasting(word));
             Value::List(deep(|| [Value::Int(tag)].into_iter().chain(words.iter().map(part)).collect()))
@@ -143,7 +158,7 @@ impl Engine {
     }
 
     /// The opposite of `lasting`. `None` if the element is gone.
-    fn recall(&mut self, value: &Value) -> Option<Word> {
+    pub(super) fn recall(&mut self, value: &Value) -> Option<Word> {
         let Value::List(items) = value else { return self.graph.import(&mut self.heap, value).ok() };
         let Some((tag, parts)) = items.split_first() else { return Some(Word::NONE) };
         let words: Vec<Word> = deep(|| parts.iter().map(|part| self.recall(part)).collect::<Option<_>>())?;
@@ -163,8 +178,9 @@ impl Engine {
         while let Some(rule) = self.agents.restoring.pop() {
             let Some(circuit) = self.agents.rules[rule].circuit else { continue };
             for values in std::mem::take(&mut self.agents.rules[rule].remembered) {
-                if let Some(identity) = values.iter().map(|value| self.recall(value)).collect::<Option<Vec<Word>>>() {
-                    self.network.restore(circuit, &identity, env_of!(self));
+                let identity = values.iter().map(|value| self.recall(value)).collect::<Option<Vec<Word>>>();
+                if !identity.is_some_and(|identity| self.network.restore(circuit, &identity, None, env_of!(self))) {
+                    self.park_unheld(rule, &values);
                 }
             }
         }

@@ -18,6 +18,7 @@ mod report;
 mod scenario;
 mod schedule;
 mod snapshot;
+mod storage;
 mod term_edits;
 mod workspace;
 mod write;
@@ -29,6 +30,7 @@ pub use query::{Query, Row, Rows};
 pub use report::{AgentInfo, Error, Fault, Receipt, Report, RuleInfo, State, StopReason, Version};
 pub use scenario::ScenarioResult;
 pub use snapshot::Snapshot;
+pub use storage::{Entry, Store, Summary};
 pub use workspace::Workspace;
 
 use engine::Engine;

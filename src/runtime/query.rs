@@ -1,12 +1,11 @@
 //! Asking a graph a question, with no network and no change to it.
 
 use super::commit::is_error;
-use super::{Error, Limits};
-use crate::graph::Graph;
-use crate::program::{Compiler, Condition, Env, HostFunctions};
+use super::{Error, Snapshot};
+use crate::program::{Compiler, Condition, Env};
 use crate::rete::{Matches, find_once};
 use crate::syntax::{Diagnostic, Parser, Severity, Source, Sources, Term};
-use crate::value::{Heap, Value};
+use crate::value::Value;
 use smol_str::SmolStr;
 use std::sync::Arc;
 
@@ -120,31 +119,29 @@ impl serde::Serialize for Row<'_> {
     }
 }
 
-/// A graph with a private copy of its heap, since even a question interns text.
-pub(super) struct Asker<'a> {
-    pub graph: &'a Graph,
-    pub heap: Heap,
-    pub host: &'a HostFunctions,
-    pub limits: &'a Limits,
-}
-
-impl Asker<'_> {
+/// These change the snapshot, since even a question interns text. So they are called on a private copy.
+impl Snapshot {
     /// Up to `wanted` matches of the conditions.
-    pub fn find(
+    pub(super) fn find(
         &mut self,
         terms: &[Term],
         sources: &Sources,
         parameters: &[(SmolStr, Value)],
         wanted: usize,
     ) -> Result<(Arc<Condition>, Matches), Error> {
-        let mut compiler = Compiler::new(Env { graph: self.graph, heap: &mut self.heap }, self.host, sources);
+        let mut compiler = Compiler::new(Env { graph: &self.graph, heap: &mut self.heap }, &self.host, sources);
         let (condition, given) = compiler.query(terms, parameters);
         let diagnostics: Vec<Diagnostic> =
             compiler.problems.into_iter().map(|problem| problem.resolve(sources)).collect();
         if diagnostics.iter().any(is_error) {
             return Err(Error::Invalid(diagnostics));
         }
-        let env = &mut Env { graph: self.graph, heap: &mut self.heap };
+        if condition.asks_state {
+            let mut shelf = self.shelf.for_reader();
+            drop(super::storage::add_stubs(&condition, &mut shelf, &mut self.graph, &mut self.heap));
+            shelf.take_failure().map_or(Ok(()), Err)?;
+        }
+        let env = &mut Env { graph: &self.graph, heap: &mut self.heap };
         let matches = find_once(&condition, &given, env, self.limits.allowance(), wanted).map_err(|overflow| {
             let (cause, hint) = self.limits.explain(overflow);
             Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
@@ -152,7 +149,7 @@ impl Asker<'_> {
         Ok((condition, matches))
     }
 
-    pub fn query(mut self, query: Query) -> Result<Rows, Error> {
+    pub(super) fn answer(mut self, query: Query) -> Result<Rows, Error> {
         let sources = Sources::new(vec![query.source]);
         let terms = parse_conditions(&sources)?;
         let (condition, mut matches) = self.find(&terms, &sources, &query.parameters, usize::MAX)?;

@@ -21,6 +21,9 @@ pub enum Error {
     /// The thing cannot make this move from the state that it is in.
     #[error("{0}")]
     WrongState(Box<Diagnostic>),
+    /// The store could not be opened, read or written. The workspace is what the store has.
+    #[error("{0}")]
+    Store(Box<Diagnostic>),
 }
 
 impl Error {
@@ -28,7 +31,9 @@ impl Error {
     pub fn diagnostics(&self) -> &[Diagnostic] {
         match self {
             Self::Invalid(all) => all,
-            Self::Refused(one) | Self::NotFound(one) | Self::WrongState(one) => std::slice::from_ref(one),
+            Self::Refused(one) | Self::NotFound(one) | Self::WrongState(one) | Self::Store(one) => {
+                std::slice::from_ref(one)
+            }
         }
     }
 
@@ -110,12 +115,16 @@ pub enum StopReason {
     Interrupted,
     /// A top-level `Do` of a loaded file failed. Those after it are dropped.
     Refused(Error),
+    /// The store failed. The firings that it had not taken are undone, and are left out of the report.
+    StoreFailed(Error),
 }
 
 /// The state of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum State {
+    /// S: in passive storage, and out of sight of rules.
+    Stored,
     /// D: in memory, and in sight of rules.
     Deserialised,
     /// A: an agent that is running.
@@ -156,7 +165,7 @@ pub struct RuleInfo {
     pub firings: u64,
     /// The rows that its joins looked at.
     pub rows: u64,
-    /// The time of its turns, if [`Workspace::set_timing`](crate::Workspace::set_timing) is on.
+    /// The time of its turns, or of its joins if it derives, if [`Workspace::set_timing`](crate::Workspace::set_timing) is on.
     pub time: Duration,
 }
 

@@ -2,7 +2,6 @@
 
 use super::commit::is_error;
 use super::load::Request;
-use super::query::Asker;
 use super::{Budget, Engine, Error, Fault, StopReason};
 use crate::syntax::{Diagnostic, Keyword, Literal, Location, Problem, Source, Sources, Term};
 
@@ -35,12 +34,17 @@ struct Trial<'a> {
 type Verdict = Result<(), Vec<Diagnostic>>;
 
 impl Engine {
-    pub(super) fn test(mut self, source: Source) -> Result<Vec<ScenarioResult>, Error> {
+    /// `between` is called on the settled engine before each step.
+    pub(super) fn test(
+        mut self,
+        source: Source,
+        between: &mut dyn FnMut(&mut Engine),
+    ) -> Result<Vec<ScenarioResult>, Error> {
         let loaded = self.load(Request { sources: vec![source], ..Request::default() })?;
         let run = |(index, scenario): (usize, &Term)| {
             let mut trial =
                 Trial { engine: self.clone(), sources: &loaded.sources, printed: Vec::new(), unclaimed: Vec::new() };
-            let mut failures = trial.run(scenario).err().unwrap_or_default();
+            let mut failures = trial.run(scenario, between).err().unwrap_or_default();
             let describe = |fault: &Fault| {
                 let rule = fault.rule.as_ref().map(|rule| format!(" in rule `{rule}`")).unwrap_or_default();
                 fault
@@ -65,7 +69,7 @@ impl Trial<'_> {
         Err(vec![Problem::error(step.span, message).hint(hint).resolve(self.sources)])
     }
 
-    fn run(&mut self, scenario: &Term) -> Verdict {
+    fn run(&mut self, scenario: &Term, between: &mut dyn FnMut(&mut Engine)) -> Verdict {
         for setting in scenario.arguments().iter().filter(|argument| argument.key().is_some_and(|key| key != "Name")) {
             match (setting.key(), setting.literal()) {
                 (Some("MaxFirings"), Some(&Literal::Int(limit @ 0..))) => self.engine.limits.max_firings = limit as u64,
@@ -79,14 +83,21 @@ impl Trial<'_> {
             }
         }
         self.settle()?;
-        scenario.positional().try_for_each(|step| self.step(step).and_then(|()| self.settle()))
+        scenario.positional().try_for_each(|step| {
+            between(&mut self.engine);
+            self.step(step).and_then(|()| self.settle())
+        })
     }
 
     fn settle(&mut self) -> Verdict {
         let report = self.engine.run(&Budget::unlimited());
         self.printed.extend(report.printed);
         self.unclaimed.extend(report.faults);
-        if let StopReason::Refused(error) = report.stop { Err(error.diagnostics().to_vec()) } else { Ok(()) }
+        if let StopReason::Refused(error) | StopReason::StoreFailed(error) = report.stop {
+            Err(error.diagnostics().to_vec())
+        } else {
+            Ok(())
+        }
     }
 
     fn transact(&mut self, term: &Term) -> Verdict {
@@ -129,9 +140,7 @@ impl Trial<'_> {
     }
 
     fn expect(&mut self, step: &Term, conditions: &[Term]) -> Verdict {
-        let engine = &self.engine;
-        let mut asker =
-            Asker { graph: &engine.graph, heap: engine.heap.clone(), host: &engine.host, limits: &engine.limits };
+        let mut asker = self.engine.snapshot();
         let (_, matches) =
             asker.find(conditions, self.sources, &[], 1).map_err(|error| error.diagnostics().to_vec())?;
         if matches.len() > 0 {

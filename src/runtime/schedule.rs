@@ -15,23 +15,45 @@ use std::time::Instant;
 
 /// Firings that an agent gets before others of its priority have their turn.
 const TURN: u32 = 64;
+/// With a store, the firings of this much time go into one write.
+const GROUP_TIME: std::time::Duration = std::time::Duration::from_millis(250);
 /// The clock is read once in this many firings.
 const CLOCK_INTERVAL: u64 = 32;
 
 impl Engine {
     pub(super) fn run(&mut self, budget: &Budget) -> Report {
-        let mut firings = 0;
-        let stop = self.with_stack(|engine| engine.run_within(budget, &mut firings));
-        let output = std::mem::take(&mut self.output);
-        Report { stop, firings, printed: output.printed, warnings: output.warnings, faults: output.faults }
+        let end = budget.time.and_then(|time| Instant::now().checked_add(time));
+        let mut report = Report {
+            stop: StopReason::Time,
+            firings: 0,
+            printed: Vec::new(),
+            warnings: Vec::new(),
+            faults: Vec::new(),
+        };
+        loop {
+            let group_end = self.journal.0.is_some().then(|| Instant::now() + GROUP_TIME);
+            let (deadline, mut firings) = (end.into_iter().chain(group_end).min(), report.firings);
+            let stop = self
+                .ensure_store()
+                .map(|()| self.with_stack(|engine| engine.run_within(budget, deadline, &mut firings)));
+            match stop.and_then(|stop| self.flush().map(|()| stop)) {
+                Ok(stop) => (report.stop, report.firings) = (stop, firings),
+                Err(error) => report.stop = StopReason::StoreFailed(error),
+            }
+            report.printed.append(&mut self.output.printed);
+            report.warnings.append(&mut self.output.warnings);
+            report.faults.append(&mut self.output.faults);
+            if report.stop != StopReason::Time || deadline == end {
+                return report;
+            }
+        }
     }
 
     pub(super) fn with_stack<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         if self.agents.has_scripts { with_script_stack(|| work(self)) } else { work(self) }
     }
 
-    fn run_within(&mut self, budget: &Budget, firings: &mut u64) -> StopReason {
-        let deadline = budget.time.and_then(|time| Instant::now().checked_add(time));
+    fn run_within(&mut self, budget: &Budget, deadline: Option<Instant>, firings: &mut u64) -> StopReason {
         let (mut frame, mut turns) = (Vec::new(), 0u64);
         loop {
             if budget.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {

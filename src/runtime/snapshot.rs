@@ -1,6 +1,6 @@
 //! A frozen view of a workspace's graph, and the reading that it shares with the workspace.
 
-use super::query::Asker;
+use super::storage::Shelf;
 use super::{Error, Limits, Query, Rows, State};
 use crate::graph::{Graph, Id};
 use crate::program::{HostFunctions, write_data};
@@ -16,6 +16,7 @@ pub struct Snapshot {
     pub(super) heap: Heap,
     pub(super) host: Arc<HostFunctions>,
     pub(super) limits: Limits,
+    pub(super) shelf: Shelf,
 }
 
 impl std::fmt::Debug for Snapshot {
@@ -28,7 +29,7 @@ impl std::fmt::Debug for Snapshot {
 pub(super) fn find(graph: &Graph, heap: &Heap, element: &Value) -> Option<Id> {
     match element {
         Value::Text(name) => graph.named(heap.find_key(&nfc(name))?.word()).ok(),
-        Value::Handle(handle) => Some(Id(handle.slot)).filter(|&id| graph[id].alive && graph.handle(id) == *handle),
+        Value::Handle(handle) => graph.find_handle(*handle).filter(|&id| graph[id].alive),
         Value::Int(name) => graph.named(heap.canonical_int(*name)).ok(),
         _ => None,
     }
@@ -39,9 +40,26 @@ pub(super) fn attribute(graph: &Graph, heap: &Heap, element: &Value, key: &str) 
     value.some().map(|value| graph.export(heap, value))
 }
 
-pub(super) fn state(graph: &Graph, heap: &Heap, name: &Value) -> Option<State> {
-    let is_active = graph[find(graph, heap, name)?].get(Key::ACTIVE) != Word::NONE;
-    Some(if is_active { State::Active } else { State::Deserialised })
+pub(super) fn state(graph: &Graph, heap: &Heap, shelf: &Shelf, name: &Value) -> Option<State> {
+    let found = find(graph, heap, name);
+    if found.is_none_or(|id| graph[id].is_edge())
+        && shelf.for_reader().named(&crate::store::Datum::of(name)).is_ok_and(|record| record.is_some())
+    {
+        return Some(State::Stored);
+    }
+    Some(if graph[found?].get(Key::ACTIVE) == Word::NONE { State::Deserialised } else { State::Active })
+}
+
+impl super::Engine {
+    pub(super) fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            graph: self.graph.clone(),
+            heap: self.heap.clone(),
+            host: self.host.clone(),
+            limits: self.limits,
+            shelf: self.shelf.clone(),
+        }
+    }
 }
 
 impl Snapshot {
@@ -50,8 +68,7 @@ impl Snapshot {
     /// # Errors
     /// [`Error::Invalid`] if the conditions do not check, [`Error::Refused`] if the answer outgrows a limit.
     pub fn query(&self, query: impl Into<Query>) -> Result<Rows, Error> {
-        Asker { graph: &self.graph, heap: self.heap.clone(), host: &self.host, limits: &self.limits }
-            .query(query.into())
+        self.clone().answer(query.into())
     }
 
     /// One attribute of the element with this name or handle.
@@ -61,7 +78,7 @@ impl Snapshot {
 
     /// The state of the element with this name or handle, if there is one.
     pub fn state(&self, name: impl Into<Value>) -> Option<State> {
-        state(&self.graph, &self.heap, &name.into())
+        state(&self.graph, &self.heap, &self.shelf, &name.into())
     }
 
     /// All data as `.mg` text, which loads as the same graph. Derived facts are written like stated ones.
@@ -73,9 +90,12 @@ impl Snapshot {
     /// One element and all in it as `.mg` text; for an agent, its definition.
     ///
     /// # Errors
-    /// [`Error::NotFound`] if nothing has this name or handle.
+    /// [`Error::NotFound`] if nothing has this name or handle, [`Error::WrongState`] if it is in S.
     pub fn element_to_text(&self, element: impl Into<Value>) -> Result<String, Error> {
         let element = element.into();
+        if self.state(&element) == Some(State::Stored) {
+            return Err(Error::wrong_state(format!("`{element}` is in passive storage; load it first")));
+        }
         let id = find(&self.graph, &self.heap, &element)
             .ok_or_else(|| Error::not_found(format!("nothing is named `{element}`")))?;
         let reader = crate::program::TermReader { graph: &self.graph, heap: &self.heap };

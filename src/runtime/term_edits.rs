@@ -18,6 +18,8 @@ pub(super) struct Edits {
     pub loaded: Map<Id, Arc<Term>>,
     /// Agents that were started or stopped.
     pub moved: Vec<Id>,
+    /// Agents that have come from storage, with their past.
+    pub returned: Map<Id, crate::store::AgentRecord>,
     /// Of the first action that made an edit.
     pub last_place: Option<Location>,
 }
@@ -73,6 +75,7 @@ impl Engine {
         };
         let id = self.graph.literal(&mut self.heap, name).and_then(|name| self.reserve_node(name))?;
         if !self.graph[id].alive {
+            self.check_not_stored(self.graph[id].name)?;
             self.graph.create(id, kind, STATED);
         } else if !self.graph[id].is_agent() {
             fail!("the name {} is taken by data", self.describe(id));
@@ -141,7 +144,7 @@ impl Engine {
     }
 
     /// Puts a term under `parent`: as a member, or if it is `key=literal` as an attribute.
-    fn attach(&mut self, parent: Id, term: &Term, position: Word) -> Fallible<Option<Id>> {
+    fn put_under(&mut self, parent: Id, term: &Term, position: Word) -> Fallible<Option<Id>> {
         if let Some((key, literal)) = term.as_attribute() {
             let (key, value) = (self.heap.key(key), self.graph.literal(&mut self.heap, literal)?);
             return self.edit_term(parent, key, value).map(|()| None);
@@ -172,7 +175,7 @@ impl Engine {
         };
         let ungrouped = term.is(Keyword::Rules) && self.graph[parent].is_agent();
         for term in if ungrouped { term.arguments() } else { std::slice::from_ref(&term) } {
-            let id = self.attach(parent, term, Word::NONE)?;
+            let id = self.put_under(parent, term, Word::NONE)?;
             bind.into_iter().for_each(|slot| frame[slot as usize] = self.graph.value(id.unwrap_or(parent)));
         }
         self.term_writer().renumber(parent);
@@ -201,7 +204,7 @@ impl Engine {
         let place = [Key::POS, Key::ARGUMENT].map(|key| self.graph[old].get(key));
         self.note_edit(old);
         self.term_writer().remove(old);
-        match self.attach(parent, &term, place[0])? {
+        match self.put_under(parent, &term, place[0])? {
             Some(new) if term.key().is_none() && place[1] != Word::NONE => {
                 self.graph.set(new, Key::ARGUMENT, place[1], STATED);
             }

@@ -2,10 +2,9 @@
 
 use super::agents::AgentId;
 use super::load::Request;
-use super::query::Asker;
 use super::{
     AgentInfo, Budget, Engine, Error, Event, Limits, Query, Receipt, Report, Rows, ScenarioResult, Snapshot, State,
-    Subscription, Update, Version, snapshot,
+    Store, Subscription, Update, Version, snapshot,
 };
 use crate::syntax::{Diagnostic, Keyword, Severity, Source, Term};
 use crate::value::Value;
@@ -32,6 +31,35 @@ impl Workspace {
         Self::default()
     }
 
+    /// Opens the store at a URL, or makes it: what was in D comes back, and what was in A resumes.
+    ///
+    /// # Errors
+    /// [`Error::Store`], as for [`Store::open`], or if an agent in it does not compile.
+    pub fn open(url: &str) -> Result<Self, Error> {
+        let mut workspace = Self::new();
+        workspace.attach(Store::open(url)?).map(|_| workspace)
+    }
+
+    /// Keeps the workspace in a store from now on. Every call is durable when it returns.
+    ///
+    /// An empty workspace takes the store's contents, so register functions and set limits first.
+    /// An empty store takes the workspace's.
+    ///
+    /// # Errors
+    /// [`Error::WrongState`] if neither is empty or the workspace has a store, [`Error::Store`].
+    pub fn attach(&mut self, store: Store) -> Result<Receipt, Error> {
+        self.transact(|engine| engine.attach(store.connection))
+    }
+
+    /// Closes the store, which has everything up to now. The workspace goes on in memory, without what is in S.
+    /// Dropping the workspace closes its store as well.
+    pub fn detach(&mut self) {
+        if self.engine.journal.0.take().is_some() {
+            self.engine.shelf = Default::default();
+            self.engine.network.track_fired(false);
+        }
+    }
+
     /// The limits in force.
     pub fn limits(&self) -> Limits {
         self.engine.limits
@@ -44,7 +72,7 @@ impl Workspace {
 
     /// Turns the timing of rules on or off. It costs two readings of the clock per firing.
     pub fn set_timing(&mut self, on: bool) {
-        self.engine.timing = on;
+        (self.engine.timing, self.engine.network.timing) = (on, on);
     }
 
     /// Makes a function available to the expressions of whatever is loaded afterwards.
@@ -59,9 +87,15 @@ impl Workspace {
         Arc::make_mut(&mut self.engine.host).insert(name.into(), Arc::new(function));
     }
 
+    /// Runs one transaction from outside, and makes it durable.
+    fn transact(&mut self, work: impl FnOnce(&mut Engine) -> Result<(), Error>) -> Result<Receipt, Error> {
+        self.engine.ensure_store()?;
+        let result = self.engine.with_stack(work);
+        self.engine.flush().and(result).map(|()| std::mem::take(&mut self.engine.output))
+    }
+
     fn submit(&mut self, request: Request<'_>) -> Result<Receipt, Error> {
-        let result = self.engine.with_stack(|engine| engine.load(request));
-        result.map(|_| std::mem::take(&mut self.engine.output))
+        self.transact(|engine| engine.load(request).map(drop))
     }
 
     /// Loads `.mg` text as a file is loaded. See [`load_sources`](Self::load_sources).
@@ -112,8 +146,7 @@ impl Workspace {
     /// # Errors
     /// [`Error::Invalid`] if the conditions do not check, [`Error::Refused`] if the answer outgrows a limit.
     pub fn query(&self, query: impl Into<Query>) -> Result<Rows, Error> {
-        let Engine { graph, heap, host, limits, .. } = &self.engine;
-        Asker { graph, heap: heap.clone(), host, limits }.query(query.into())
+        self.snapshot().answer(query.into())
     }
 
     /// One attribute of the element with this name or handle.
@@ -123,21 +156,20 @@ impl Workspace {
 
     /// The state of the element with this name or handle, if there is one.
     pub fn state(&self, name: impl Into<Value>) -> Option<State> {
-        snapshot::state(&self.engine.graph, &self.engine.heap, &name.into())
+        snapshot::state(&self.engine.graph, &self.engine.heap, &self.engine.shelf, &name.into())
     }
 
     /// The graph as it is now, in constant time.
     pub fn snapshot(&self) -> Snapshot {
-        let Engine { graph, heap, host, limits, .. } = &self.engine;
-        Snapshot { graph: graph.clone(), heap: heap.clone(), host: host.clone(), limits: *limits }
+        self.engine.snapshot()
     }
 
-    /// An independent workspace in the same state, fired and unfired matches included, but with no subscribers.
+    /// An independent workspace in the same state, fired and unfired matches included, but with no subscribers and no store.
     ///
-    /// The two share the graph until they change it. The network's memories are copied.
+    /// The two share the graph until they change it. The network's memories, and what a store has in S, are copied.
     #[must_use]
     pub fn fork(&self) -> Self {
-        Self { engine: self.engine.clone() }
+        Self { engine: self.engine.fork() }
     }
 
     /// Calls `subscriber` with every later [`Event`], on the thread that causes it.
@@ -151,6 +183,9 @@ impl Workspace {
     }
 
     fn agent_id(&self, name: &Value) -> Result<AgentId, Error> {
+        if self.state(name) == Some(State::Stored) {
+            return Err(Error::wrong_state(format!("`{name}` is in passive storage; load it first")));
+        }
         let element = snapshot::find(&self.engine.graph, &self.engine.heap, name);
         let element = element.ok_or_else(|| Error::not_found(format!("nothing is named `{name}`")))?;
         self.engine
@@ -167,6 +202,7 @@ impl Workspace {
     /// [`Error::NotFound`], or [`Error::WrongState`] if it is not an agent in memory.
     pub fn start(&mut self, agent: impl Into<Value>) -> Result<Receipt, Error> {
         let agent = agent.into();
+        self.engine.ensure_store()?;
         self.agent_id(&agent)?;
         self.apply(Update::new().start(agent))
     }
@@ -177,8 +213,33 @@ impl Workspace {
     /// [`Error::NotFound`], or [`Error::WrongState`] if it is not an agent in memory.
     pub fn stop(&mut self, agent: impl Into<Value>) -> Result<Receipt, Error> {
         let agent = agent.into();
+        self.engine.ensure_store()?;
         self.agent_id(&agent)?;
         self.apply(Update::new().stop(agent))
+    }
+
+    /// SAVE: moves a named node to passive storage, with the members that nothing else in D holds.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`], or [`Error::WrongState`] if it is or holds an active agent.
+    pub fn save(&mut self, name: impl Into<Value>) -> Result<Receipt, Error> {
+        self.move_node(name.into(), Update::save)
+    }
+
+    /// LOAD: brings a node back from passive storage, with all in it. Agents come back stopped.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`], or [`Error::WrongState`] if it is an active agent.
+    pub fn load(&mut self, name: impl Into<Value>) -> Result<Receipt, Error> {
+        self.move_node(name.into(), Update::load)
+    }
+
+    fn move_node(&mut self, name: Value, action: fn(Update, Value) -> Update) -> Result<Receipt, Error> {
+        self.apply(action(Update::new(), name.clone())).map_err(|error| match error {
+            Error::Refused(cause) if self.state(&name).is_none() => Error::NotFound(cause),
+            Error::Refused(cause) => Error::WrongState(cause),
+            other => other,
+        })
     }
 
     /// Calls a function agent in a transaction of its own. `None` is the input or output of its definition.
@@ -191,6 +252,7 @@ impl Workspace {
         input: Option<Value>,
         output: Option<Value>,
     ) -> Result<Receipt, Error> {
+        self.engine.ensure_store()?;
         let function = function.into();
         let agent = &self.engine.agents.all[self.agent_id(&function)?];
         if agent.header.function.is_none() || self.state(&function) != Some(State::Active) {
@@ -230,13 +292,14 @@ impl Workspace {
     /// # Errors
     /// [`Error::NotFound`] if the agent or the version is not kept.
     pub fn rollback(&mut self, agent: impl Into<Value>, version: u64) -> Result<Receipt, Error> {
+        self.engine.ensure_store()?;
         let name = agent.into();
         let agent = &self.engine.agents.all[self.agent_id(&name)?];
         let wanted = agent.versions.iter().find(|kept| kept.number == version);
         let definition =
             wanted.ok_or_else(|| Error::not_found(format!("version {version} of `{name}` is not kept")))?.term();
         let (element, was_active) = (agent.element, self.state(&name) == Some(State::Active));
-        self.engine.with_stack(|engine| {
+        self.transact(|engine| {
             engine.agents.epoch += 1;
             let written =
                 engine.write_agent(definition, None, false).and_then(|_| engine.set_active(element, was_active));
@@ -246,8 +309,7 @@ impl Workspace {
             written
                 .and_then(|()| engine.commit_actions(|_| {}))
                 .inspect_err(|_| engine.roll_back())
-                .map_err(Error::Refused)?;
-            Ok(std::mem::take(&mut engine.output))
+                .map_err(Error::Refused)
         })
     }
 
@@ -266,6 +328,6 @@ impl Workspace {
     /// # Errors
     /// [`Error::Invalid`] if the source does not load.
     pub fn test(&self, source: Source) -> Result<Vec<ScenarioResult>, Error> {
-        self.engine.clone().test(source)
+        self.engine.fork().test(source, &mut |_| {})
     }
 }

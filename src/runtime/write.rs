@@ -38,6 +38,9 @@ impl Engine {
     pub(super) fn write(&mut self, id: Id, kind: Kind) -> Fallible<Id> {
         let element = &self.graph[id];
         if !element.alive {
+            if !kind.is_edge() {
+                self.check_not_stored(element.name)?;
+            }
             self.graph.create(id, kind, STATED);
         } else if element.is_agent() || element.term || element.is_edge() != kind.is_edge() {
             fail!("{} cannot be written as `{}`: it is {}", self.describe(id), kind.keyword(), self.nature(id));
@@ -74,7 +77,7 @@ impl Engine {
         } else if value.as_handle().is_some() {
             fail!("the element {} has been removed", self.show(value));
         } else {
-            self.graph.create(id, Kind::Vertex, STATED);
+            self.write(id, Kind::Vertex)?;
         }
         Ok(id)
     }
@@ -118,9 +121,18 @@ impl Engine {
         }
     }
 
-    /// A target's value, and its element if that exists.
+    /// A target's value, and its element if that exists. Fails if it is in S.
     #[inline]
     pub(super) fn find(&mut self, target: &Target, frame: &[Word]) -> Fallible<(Word, Option<Id>)> {
+        let found = self.find_in_memory(target, frame)?;
+        if found.1.is_none() {
+            self.check_not_stored(found.0)?;
+        }
+        Ok(found)
+    }
+
+    #[inline]
+    pub(super) fn find_in_memory(&mut self, target: &Target, frame: &[Word]) -> Fallible<(Word, Option<Id>)> {
         match target {
             Target::Name(name) => Ok((*name, self.find_named(*name)?)),
             Target::Value(value) => {
@@ -204,16 +216,18 @@ impl Engine {
 
     /// What is also derived comes back before the transaction ends.
     pub(super) fn remove(&mut self, id: Id, deep: bool) {
+        let is_stated = |link: &&crate::graph::Link| link.rank == STATED;
         let (mut next, mut orphans) = (Some(id), Vec::new());
         while let Some(id) = next {
             let element = &self.graph[id];
             if element.alive && (element.term || element.is_agent()) {
                 self.remove_definition(id);
             } else if element.alive && element.rank == STATED {
-                let members: Vec<Id> = self.graph.members(id).take_while(|_| deep).map(|link| link.member).collect();
+                let members: Vec<Id> =
+                    self.graph.members(id).take_while(|_| deep).filter(is_stated).map(|link| link.member).collect();
                 // Edges at it go with it, and what those hold may be left in no container too.
                 let edges = self.graph.edges_at(id).take_while(|_| deep).flat_map(|edge| self.graph.members(edge));
-                let held: Vec<Id> = edges.map(|link| link.member).collect();
+                let held: Vec<Id> = edges.filter(is_stated).map(|link| link.member).collect();
                 self.graph.remove(id);
                 orphans.extend(members.into_iter().chain(held).filter(|&member| !self.graph.is_contained(member)));
             }

@@ -145,7 +145,9 @@ impl fmt::Display for Diagnostic {
         if let Some(hint) = &self.hint {
             groups.push(Group::with_title(Level::HELP.primary_title(hint)));
         }
-        out.write_str(&Renderer::plain().render(&groups))
+        // A snippet that has no path of its own gets an empty line for one.
+        let text = Renderer::plain().render(&groups);
+        out.write_str(&text.lines().filter(|line| line.trim() != ":::").collect::<Vec<_>>().join("\n"))
     }
 }
 

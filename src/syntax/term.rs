@@ -170,6 +170,13 @@ impl Term {
         })
     }
 
+    pub fn forget_spans(&mut self) {
+        self.span = Span::default();
+        if let Form::Call(_, arguments) = &mut self.form {
+            deep(|| arguments.iter_mut().for_each(Self::forget_spans));
+        }
+    }
+
     /// Puts a definition in the form that its elements read back as: no `Rules` grouping, and `key=literal`
     /// arguments, whose order means nothing, in a fixed place.
     pub fn normalise(&mut self) {

@@ -35,8 +35,9 @@ impl Key {
     pub const BIND: Self = Self(11);
     pub const STATE_D: Self = Self(12);
     pub const STATE_A: Self = Self(13);
-    const SPELLED: [&str; 8] = ["_head", "_value", "_var", "_pos", "_key", "_bind", "D", "A"];
-    const BUILT_IN: u32 = 14;
+    pub const STATE_S: Self = Self(14);
+    const SPELLED: [&str; 9] = ["_head", "_value", "_var", "_pos", "_key", "_bind", "D", "A", "S"];
+    const BUILT_IN: u32 = 15;
 
     /// Hidden keys are the engine's own: no text spells them and no pattern ranges over them.
     pub fn is_hidden(self) -> bool {

@@ -28,10 +28,37 @@ pub enum Value {
 }
 
 /// Refers to an edge, an unnamed node or a term, in the workspace that it came from and in its snapshots and forks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug)]
 pub struct Handle {
     pub(crate) age: u64,
+    /// Where it was last seen.
     pub(crate) slot: u32,
+}
+
+impl PartialEq for Handle {
+    fn eq(&self, other: &Self) -> bool {
+        self.age == other.age
+    }
+}
+
+impl Eq for Handle {}
+
+impl Ord for Handle {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.age.cmp(&other.age)
+    }
+}
+
+impl PartialOrd for Handle {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl std::hash::Hash for Handle {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.age.hash(state);
+    }
 }
 
 impl Handle {

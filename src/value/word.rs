@@ -33,17 +33,6 @@ impl Word {
         Self(INT << 48 | count as u64)
     }
 
-    /// Two numbers below 2^30 as one word that equals no other: a float too small to be a whole number.
-    #[inline]
-    pub fn pair(low: u32, high: u32) -> Self {
-        Self(u64::from(high >> 29) << 63 | u64::from(high & 0x1FFF_FFFF) << 32 | u64::from(low) | 1 << 31)
-    }
-
-    #[inline]
-    pub fn as_pair(self) -> [u32; 2] {
-        [self.0 as u32 & 0x7FFF_FFFF, (self.0 >> 63 << 29 | self.0 >> 32 & 0x1FFF_FFFF) as u32]
-    }
-
     /// The integer, if it fits in 48 bits. Larger ones live on the heap.
     #[inline]
     pub fn small(int: i64) -> Option<Self> {

@@ -56,3 +56,7 @@ Scenario(Name="a fact about nothing, and a derived cycle, are faults",
 
 Scenario(Name="the agent in the loop is faulted, not the busier one downstream", MaxFirings=500,
   Do(Add(Vertex(liar=true))), Faulted(liar), Expect(State(bystander, A)))
+
+Scenario(Name="a deep removal does not follow a derived membership",
+  Do(Add(Vertex(Name=v, wants=w), Vertex(Name=w))), Do(Remove(v, Deep=true)),
+  Expect(Vertex(Name=w)))

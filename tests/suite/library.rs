@@ -253,6 +253,38 @@ fn an_update_to_derived_facts_costs_what_it_changes() {
 }
 
 #[test]
+fn chains_of_totals_and_labels_and_a_long_forall_take_linear_work() {
+    let programs = [
+        (
+            "Metavertex(Name=A, B)",
+            "Rule(Condition($m = Metavertex(), $s = Sum($t, $m = Metavertex(Vertex(t=$t)))), Action(Derive(Set($m, t=Eval($s + 1)))))",
+            2000,
+        ),
+        (
+            "Edge(A, B)",
+            "Rule(Condition($v = Vertex()), Action(Derive(Set($v, t=Eval(2000 - $v))))), Rule(Condition($u = Vertex(t=$t), Edge($u, $v)), Action(Derive(Set($v, t=$t))))",
+            0,
+        ),
+        (
+            "Vertex(Name=B, x=1) Vertex(Name=0)",
+            "Rule(Condition(Forall($v = Vertex(x=_), $v = Vertex(y=1))), Action(Set(0, t=7))), Rule(Condition($v = Vertex(x=_)), Action(Set($v, y=1)))",
+            7,
+        ),
+    ];
+    for (link, rules, expected) in programs {
+        let data: String =
+            (0..2000).map(|at| link.replace('A', &at.to_string()).replace('B', &(at + 1).to_string())).collect();
+        let mut workspace = loaded(&format!("{data} Agent(Name=a, {rules})"));
+        printed(&mut workspace);
+        assert!(
+            workspace.attribute(0, "t") == Some(expected.into()) && work(&workspace) < 100 * 2000,
+            "{rules}: {}",
+            work(&workspace)
+        );
+    }
+}
+
+#[test]
 fn rewriting_one_rule_leaves_the_others_alone_and_a_removed_rule_frees_its_nodes() {
     let data: String = (0..500).map(|k| format!("Vertex(k={k}) ")).collect();
     let mut workspace = loaded(&format!(

@@ -10,4 +10,6 @@ mod library;
 mod manual;
 mod model;
 mod properties;
+#[cfg(all(unix, feature = "cli", feature = "embedded"))]
+mod storage;
 mod support;

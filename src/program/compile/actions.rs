@@ -131,6 +131,8 @@ impl Compiler<'_> {
                 output: term.argument("Output").map(|output| self.target(output)),
             },
             Keyword::Start => Effect::Start(self.sole_subject(term)?),
+            Keyword::Save => Effect::Save(self.sole_subject(term)?),
+            Keyword::Load => Effect::Load(self.sole_subject(term)?),
             Keyword::Stop if term.arguments().is_empty() && work.in_agent => Effect::Stop(None),
             Keyword::Stop => Effect::Stop(Some(self.sole_subject(term)?)),
             Keyword::Replace => {

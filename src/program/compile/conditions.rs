@@ -72,11 +72,13 @@ impl Compiler<'_> {
             let ends = atom.pattern.columns.iter().zip(&atom.columns).filter(|column| is_end(*column.0));
             self.unit.existing.extend(ends.map(|column| *column.1).chain([atom.element]).chain(atom.place.slot()));
         }
+        let asks_state = body.walk().filter_map(Item::atom).any(|atom| atom.pattern.kinds.has_stubs());
         let named = |name: &SmolStr| (name.clone(), self.unit.visible[name]);
         Arc::new(Condition {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             variables: self.unit.declared[first_name..].iter().map(named).collect(),
             frame: self.unit.variables.len(),
+            asks_state,
             atoms: self.unit.counters.atoms,
             items: self.unit.counters.items,
             body,
@@ -243,7 +245,7 @@ impl Compiler<'_> {
                     this.exists(Forall, term, 1, scope, &mut first);
                     this.body(first)
                 });
-                items.push(self.item(term.span, Clause::Exists { negated: true, body }, Vec::new()));
+                items.push(self.existence(term.span, true, body));
             }
             Or => self.alternatives(term, scope, items),
             Eval | Each | Count | Sum | Min | Max | Avg | Collect => self.binder(head, term, scope, items),
@@ -264,7 +266,30 @@ impl Compiler<'_> {
             let inner = this.conjunction(term.positional().skip(skip), scope);
             this.body(inner)
         });
-        items.push(self.item(term.span, Clause::Exists { negated: head != Keyword::Exists, body }, Vec::new()));
+        items.push(self.existence(term.span, head != Keyword::Exists, body));
+    }
+
+    /// "Is any left undone?" may pass over many that are done, so such a body gets a count to fall back on.
+    fn existence(&mut self, span: Span, negated: bool, body: Arc<Body>) -> Item {
+        let mut item = self.item(span, Clause::Exists { negated, body: body.clone(), count: None }, Vec::new());
+        if body.items.iter().any(|inner| !inner.bodies().is_empty())
+            && body.atoms().count() <= 2
+            && groups_itself(&body, &item)
+        {
+            let (index, value, inputs) = (self.unit.counters.aggregates, Expr::Const(Word::TRUE), item.needs.clone());
+            self.unit.counters.aggregates += 1;
+            let count = Aggregate {
+                index,
+                fold: Fold::Count,
+                value,
+                result: 0,
+                body: body.clone(),
+                inputs,
+                groups_itself: true,
+            };
+            item.clause = Clause::Exists { negated, body, count: Some(Arc::new(count)) };
+        }
+        item
     }
 
     fn test(&mut self, term: &Term, items: &mut Vec<Item>) {
@@ -360,17 +385,21 @@ impl Compiler<'_> {
         });
         let index = self.unit.counters.aggregates;
         self.unit.counters.aggregates += 1;
-        let aggregate = Aggregate { index, fold, value, result, body, inputs: Vec::new(), groups_itself: false };
+        let aggregate =
+            Aggregate { index, fold, value, result, body: body.clone(), inputs: Vec::new(), groups_itself: false };
         let mut item = self.item(term.span, Clause::Aggregate(Arc::new(aggregate)), vec![result]);
+        let can_group = groups_itself(&body, &item);
         if let Clause::Aggregate(shared) = &mut item.clause
             && let Some(aggregate) = Arc::get_mut(shared)
         {
-            let binds_inputs =
-                |owned: Vec<Vec<Slot>>| item.needs.iter().all(|slot| owned.iter().any(|own| own.contains(slot)));
-            aggregate.groups_itself =
-                item.spelled.is_empty() && first_bindings(&aggregate.body.items, |_| false).is_ok_and(binds_inputs);
-            aggregate.inputs.clone_from(&item.needs);
+            (aggregate.groups_itself, aggregate.inputs) = (can_group, item.needs.clone());
         }
         items.push(item);
     }
+}
+
+/// Whether the body of `item` can bind all that it needs from outside by itself.
+fn groups_itself(body: &Body, item: &Item) -> bool {
+    let binds_inputs = |owned: Vec<Vec<Slot>>| item.needs.iter().all(|slot| owned.iter().any(|own| own.contains(slot)));
+    item.spelled.is_empty() && first_bindings(&body.items, |_| false).is_ok_and(binds_inputs)
 }

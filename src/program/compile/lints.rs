@@ -59,6 +59,7 @@ pub(super) struct Matched {
     pub slots: Vec<Slot>,
     name_slots: Vec<Slot>,
     names: Vec<Word>,
+    ends: Vec<Slot>,
 }
 
 impl Matched {
@@ -68,6 +69,10 @@ impl Matched {
             match &item.clause {
                 Clause::Atom(atom) if atom.pattern.fields().all(|field| field != Field::State) => {
                     matched.slots.push(atom.element);
+                    let columns = atom.pattern.columns.iter().zip(&atom.columns);
+                    matched.ends.extend(
+                        columns.filter(|column| matches!(column.0, Field::From | Field::To)).map(|column| column.1),
+                    );
                     if !atom.pattern.kinds.has_edges() {
                         matched.names.extend(atom.pattern.tested(Field::Name));
                         matched
@@ -104,6 +109,11 @@ impl Matched {
         }
     }
 
+    /// A matched edge goes with its end.
+    fn goes_with(&self, target: &Target) -> bool {
+        self.is(target) || matches!(target, Target::Value(Expr::Slot(slot)) if self.ends.contains(slot))
+    }
+
     fn is_written_to(&self, part: &Part) -> bool {
         let Part::New(template) = part else { return false };
         let is_matched = match &template.identity {
@@ -123,7 +133,10 @@ impl Matched {
             | Effect::Include(target, _)
             | Effect::Exclude { container: target, .. }
             | Effect::Replace(target, _) => self.is(target).then_some((action, true)),
-            Effect::Remove { targets, .. } => targets.iter().any(|target| self.is(target)).then_some((action, true)),
+            Effect::Remove { targets, .. } => {
+                targets.iter().any(|target| self.goes_with(target)).then_some((action, true))
+            }
+            Effect::Save(target) => self.goes_with(target).then_some((action, true)),
             Effect::Add(container, parts) => (container.as_ref().is_some_and(|container| self.is(container))
                 || parts.iter().any(|part| self.is_written_to(part)))
             .then_some((action, false)),

@@ -79,6 +79,11 @@ impl Facts {
     }
 
     #[inline]
+    pub fn len(&self) -> usize {
+        self.all.len()
+    }
+
+    #[inline]
     fn find(&self, subject: Subject) -> Option<FactId> {
         let hash = subject.hash();
         self.by_subject

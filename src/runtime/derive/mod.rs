@@ -8,6 +8,7 @@
 mod blame;
 mod facts;
 mod heads;
+mod sweep;
 
 use super::Engine;
 use super::agents::{Owner, Phase, RuleId};
@@ -15,8 +16,9 @@ use super::engine::env_of;
 use super::limits::{bound, size_bound};
 use crate::graph::{Change, Id, Kind, Rank, STATED};
 use crate::rete::Deltas;
-use crate::value::{Fallible, Marks, Word, fail};
+use crate::value::{Fallible, Marks, Set, Word, fail};
 use facts::{Claim, FactId, Facts, Subject};
+use sweep::Sweep;
 
 #[derive(Clone, Default)]
 pub(super) struct Derivation {
@@ -36,6 +38,9 @@ pub(super) struct Derivation {
     failing: Vec<RuleId>,
     /// The counts cannot be trusted, so everything must be derived again.
     pub is_corrupt: bool,
+    /// Names in S that matches would derive something about. Such claims are not counted.
+    dormant: Set<Word>,
+    sweep: Sweep,
     spare: Deltas,
     claims: Vec<Claim>,
     frame: Vec<Word>,
@@ -47,14 +52,42 @@ impl Derivation {
         (self.log_read, self.round) = (0, 0);
         self.transaction += 1;
         self.facts.end_transaction();
+        self.sweep.writes = 0;
     }
 
     pub fn mark(&self, marks: &mut Marks) {
         self.facts.mark(marks);
+        marks.all(self.dormant.iter().copied());
+    }
+
+    /// A node has come back from S.
+    pub fn wake(&mut self, name: Word) {
+        self.is_corrupt |= self.dormant.remove(&name);
     }
 }
 
+/// The nodes that a claim needs, also as the ends of its edges.
+fn nodes_of<'g>(claim: &Claim, graph: &'g crate::graph::Graph) -> impl Iterator<Item = Id> + 'g {
+    let mut open = match claim.subject {
+        Subject::Element(id) | Subject::Attribute(id, _) => vec![id],
+        Subject::Membership(container, member) => vec![container, member],
+    };
+    open.extend(claim.value.as_handle().map(Id));
+    std::iter::from_fn(move || open.pop().inspect(|&id| open.extend(graph[id].ends.into_iter().filter_map(Id::some))))
+        .filter(|&id| !graph[id].is_edge())
+}
+
 impl Engine {
+    /// Tells whether a claim is about something in S. If so, derivation starts again without such claims.
+    #[cold]
+    fn is_about_stored(&mut self, claim: &Claim) -> bool {
+        let absent = nodes_of(claim, &self.graph).filter(|&id| !self.graph[id].alive).map(|id| self.graph[id].name);
+        let stored: Vec<Word> = absent.filter(|&name| self.stored(name).is_ok_and(|record| record.is_some())).collect();
+        self.derivation.is_corrupt |= !stored.is_empty();
+        self.derivation.dormant.extend(&stored);
+        !stored.is_empty()
+    }
+
     /// Counts the matches that the network has found to be gained and lost.
     #[inline]
     pub(super) fn take_deltas(&mut self) {
@@ -85,6 +118,11 @@ impl Engine {
             if self.compute_claims(id, rule, frame).is_ok() {
                 let (derivation, env) =
                     (&mut self.derivation, &crate::program::Env { graph: &self.graph, heap: &mut self.heap });
+                if !derivation.dormant.is_empty() {
+                    derivation.claims.retain(|claim| {
+                        !nodes_of(claim, env.graph).any(|id| derivation.dormant.contains(&env.graph[id].name))
+                    });
+                }
                 derivation.claims.iter().for_each(|claim| derivation.facts.count(claim, delta.gained, delta.rank, env));
             } else {
                 self.agents.rules[id].failing += step;
@@ -205,6 +243,7 @@ impl Engine {
     #[inline(never)]
     fn establish(&mut self) -> bool {
         let mut rising = std::mem::take(&mut self.derivation.rising);
+        self.derivation.sweep.choose(&mut rising, &self.derivation.facts, &self.graph);
         let is_last_try = rising.is_empty();
         if is_last_try {
             rising.append(&mut self.derivation.blocked);
@@ -227,7 +266,9 @@ impl Engine {
             let rank = self.derivation.facts.next_rank(id, youngest);
             if let Some(value) = least.filter(|&value| shown.is_none_or(|shown| shown.0 != STATED && shown.1 != value))
             {
-                if self.check_fact(subject, value).is_err() {
+                if (!self.shelf.is_empty() && self.is_about_stored(&Claim { subject, value }))
+                    || self.check_fact(subject, value).is_err()
+                {
                     self.derivation.blocked.push(id);
                     continue;
                 }
@@ -285,8 +326,8 @@ impl Engine {
             self.agents.all[rule.agent].derived = (0, 0);
             self.agents.stirred.push(rule.agent);
         }
-        let transaction = self.derivation.transaction;
-        let old = std::mem::replace(&mut self.derivation, Derivation { transaction, ..Derivation::default() });
+        let (transaction, dormant) = (self.derivation.transaction, std::mem::take(&mut self.derivation.dormant));
+        let old = std::mem::replace(&mut self.derivation, Derivation { transaction, dormant, ..Derivation::default() });
         for subject in old.facts.subjects() {
             if self.shown(subject).is_some_and(|shown| shown.0 != STATED) {
                 self.erase(subject);

@@ -92,6 +92,9 @@ impl Engine {
             self.roll_back();
             return Err(Error::Invalid(in_order(diagnostics, &sources)));
         }
+        if !request.at_once && self.journal.0.is_some() {
+            self.keep_states(&revisions);
+        }
         if request.at_once && !transactions.is_empty() {
             let mut result = transactions.iter().try_for_each(|transaction| self.perform_transaction(transaction));
             if self.agents.has_unnamed_homes {

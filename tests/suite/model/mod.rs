@@ -6,7 +6,7 @@ mod world;
 use crate::support::seeded;
 use fastrand::Rng;
 use generate::{Generator, Sort, node, value};
-use metarete::{Budget, Update, Value, Workspace};
+use metarete::{Budget, Store, Update, Value, Workspace};
 use proptest::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use world::{Bindings, Condition, World, edge_key};
@@ -40,6 +40,8 @@ struct Trial {
     active: [bool; 3],
     made: usize,
     script: String,
+    /// The URL of the workspace's store, if it has one.
+    store: Option<String>,
 }
 
 /// Equal numbers are one value, however they are spelled.
@@ -258,6 +260,16 @@ impl Trial {
         self.apply(text, true);
     }
 
+    fn reopen(&mut self) {
+        let Some(url) = self.store.as_ref().filter(|_| self.random.u8(..3) == 0) else { return };
+        self.script += "// reopen\n";
+        let limits = std::mem::take(&mut self.workspace).limits();
+        let mut store = Store::open(url).unwrap();
+        store.verify().unwrap_or_else(|error| panic!("{error}\n{}", self.script));
+        self.workspace.set_limits(limits);
+        self.workspace.attach(store).unwrap();
+    }
+
     fn definition(&self, agent: usize) -> String {
         format!(
             "Agent(Name={}{})",
@@ -359,7 +371,7 @@ fn matches(world: &World, rule: &Rule) -> BTreeSet<Bindings> {
     world.matches(&rule.conditions, None, &Bindings::new()).into_iter().collect()
 }
 
-fn run_trial(seed: u64, derives: bool) {
+fn run_trial(seed: u64, derives: bool, store: Option<String>) {
     let (random, mut workspace) = (Rng::with_seed(seed), Workspace::new());
     let mut limits = workspace.limits();
     limits.max_text_bytes = 1_000_000;
@@ -372,6 +384,7 @@ fn run_trial(seed: u64, derives: bool) {
         active: [true; 3],
         made: 0,
         script: String::new(),
+        store,
     };
     (0..12).for_each(|_| trial.change_data(2));
     let agents = if derives { 3 } else { 1 };
@@ -379,8 +392,12 @@ fn run_trial(seed: u64, derives: bool) {
         trial.rules[agent] = (0..[2, 3, 1][agent]).map(|_| trial.rule(agent)).collect();
         trial.apply(trial.definition(agent), true);
     }
+    if let Some(url) = &trial.store {
+        trial.workspace.attach(Store::open(url).unwrap()).unwrap();
+    }
     for _ in 0..25 {
         trial.compare();
+        trial.reopen();
         match (trial.random.u8(..8), trial.random.usize(..agents), trial.random.usize(1..=3)) {
             (0, agent, _) if derives => trial.change_agent(agent),
             (.., actions) => trial.change_data(actions),
@@ -393,11 +410,22 @@ proptest! {
 
     #[test]
     fn firings_equal_the_models(seed: u64) {
-        run_trial(seed, false);
+        run_trial(seed, false, None);
     }
 
     #[test]
     fn so_do_derived_facts_under_stops_starts_and_rewrites(seed: u64) {
-        run_trial(seed, true);
+        run_trial(seed, true, None);
+    }
+}
+
+#[cfg(feature = "embedded")]
+proptest! {
+    #![proptest_config(proptest::test_runner::Config { max_shrink_iters: 0, ..seeded(40) })]
+
+    #[test]
+    fn and_a_restart_in_the_middle_of_a_run_loses_and_repeats_nothing(seed: u64) {
+        let folder = tempfile::tempdir().unwrap();
+        run_trial(seed, true, Some(folder.path().join("store").display().to_string()));
     }
 }

@@ -1,0 +1,84 @@
+//! `metarete store`.
+
+use crate::arguments::StoreCommand;
+use crate::files::read_source;
+use crate::output::{Failure, Outcome, counted, emit, emit_lines};
+use crate::rows::{one_line, table};
+use metarete::{Element, Error, Source, State, Store, Summary, Update, Value};
+use std::process::ExitCode;
+
+pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
+    let url = url.ok_or_else(|| Failure::bad_input("`--store URL` is required"))?;
+    let mut store =
+        if matches!(command, StoreCommand::Insert { .. }) { Store::open(url) } else { Store::open_existing(url) }?;
+    match command {
+        StoreCommand::List => list(&mut store)?,
+        StoreCommand::Read { name, deep } => {
+            let name = name_in(&mut store, &name);
+            let found = if deep { store.read_hierarchy(&name) } else { store.read_element(&name) }?;
+            let text = found.element_to_text(name)?;
+            emit(|out| out.write_all(text.as_bytes()))?;
+        }
+        StoreCommand::Insert { text, into } => {
+            let source = if text == "-" { read_source("-".as_ref())? } else { Source::new("argument", text) };
+            match into.map(|container| name_in(&mut store, &container)) {
+                Some(container) => store.insert_into(container, source)?,
+                None => store.insert(source)?,
+            }
+        }
+        StoreCommand::Update { element, unset } => {
+            let element = element_in(&mut store, &element);
+            store.update(element, &unset.iter().map(String::as_str).collect::<Vec<_>>())?;
+        }
+        StoreCommand::Delete { element, from } => {
+            let element = element_in(&mut store, &element);
+            match from.map(|container| name_in(&mut store, &container)) {
+                Some(container) => store.exclude(container, element)?,
+                None => store.delete(element)?,
+            }
+        }
+        StoreCommand::Copy { to } => report("copied", store.copy_to(&mut Store::open(&to)?)?)?,
+        StoreCommand::Verify => report("sound", store.verify()?)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
+fn name_in(store: &mut Store, name: &str) -> Value {
+    name.parse()
+        .ok()
+        .filter(|_| matches!(store.read_element(name), Err(Error::NotFound(_))))
+        .map_or_else(|| name.into(), Value::Int)
+}
+
+/// A node's name, or else `.mg` text.
+fn element_in(store: &mut Store, written: &str) -> Update {
+    if written.contains('(') && store.read_element(written).is_err() {
+        Source::new("argument", written).into()
+    } else {
+        Element::vertex().named(name_in(store, written)).into()
+    }
+}
+
+fn list(store: &mut Store) -> Result<(), Failure> {
+    let mut lines = vec![["name", "kind", "state"].map(String::from).to_vec()];
+    lines.extend(store.list()?.into_iter().map(|entry| {
+        let state = match entry.state {
+            State::Stored => "S",
+            State::Active => "A",
+            _ => "D",
+        };
+        vec![one_line(&entry.name), entry.kind.into(), state.into()]
+    }));
+    emit(|out| out.write_all(table(&lines).as_bytes()))
+}
+
+fn report(verdict: &str, found: Summary) -> Result<(), Failure> {
+    let counts =
+        [(found.nodes, "node"), (found.edges, "edge"), (found.agents, "agent"), (found.memberships, "membership")];
+    emit_lines(&[format!(
+        "{verdict}: {}; {} in S",
+        counts.map(|(count, noun)| counted(count, noun)).join(", "),
+        found.stored
+    )])
+}

@@ -1,0 +1,97 @@
+//! Fired matches on their way out of the network and back: for STOP and START, SAVE and LOAD, and the store.
+
+use super::fired::{CHUNK, Fired};
+use super::memory::NOW;
+use super::network::{CircuitId, Network};
+use super::table::Row;
+use super::watch::Entry;
+use crate::program::Env;
+use crate::value::Word;
+
+impl Network {
+    fn fired_of(&mut self, id: CircuitId) -> Option<&mut Fired> {
+        self.circuits[id].agenda.as_mut().map(|agenda| &mut agenda.fired)
+    }
+
+    fn all_fired(&mut self) -> impl Iterator<Item = (CircuitId, &mut Fired)> {
+        self.circuits.iter_mut().filter_map(|(id, circuit)| Some((id, &mut circuit.agenda.as_mut()?.fired)))
+    }
+
+    /// From now on, notes which chunks of each rule's fired matches change.
+    pub fn track_fired(&mut self, on: bool) {
+        self.tracks_fired = on;
+        self.all_fired().for_each(|(_, fired)| fired.changed = on.then(Vec::new));
+    }
+
+    /// The chunks that have changed since the last call, or `all` that there are.
+    pub fn changed_chunks(&mut self, id: CircuitId, all: bool) -> Vec<u32> {
+        let Some(fired) = self.fired_of(id) else { return Vec::new() };
+        let mut changed = fired.changed.as_mut().map(std::mem::take).unwrap_or_default();
+        changed.extend(0..if all { fired.table.end().div_ceil(CHUNK as Row) } else { 0 });
+        changed.sort_unstable();
+        changed.dedup();
+        changed
+    }
+
+    /// Visits the identities in a chunk, end to end. Gives a bit for each place that has one.
+    pub fn read_chunk(&self, id: CircuitId, number: u32, mut visit: impl FnMut(Word)) -> u64 {
+        let Some(agenda) = &self.circuits[id].agenda else { return 0 };
+        agenda.fired.chunk(number, &self.alpha.memories).fold(0, |places, entry| {
+            agenda.fired.identity(entry, &self.alpha.memories).for_each(&mut visit);
+            places | 1 << (entry as usize % CHUNK)
+        })
+    }
+
+    /// Until `take_lapsed`, keeps the identities of the fired matches that end.
+    pub fn gather_lapsed(&mut self) {
+        for (_, fired) in self.all_fired() {
+            fired.lapsed.get_or_insert_default();
+        }
+    }
+
+    pub fn take_lapsed(&mut self, id: CircuitId) -> Vec<Vec<Word>> {
+        self.fired_of(id).and_then(|fired| fired.lapsed.take()).unwrap_or_default()
+    }
+
+    /// The identities of a rule's fired matches that still hold. After a sync.
+    pub fn fired(&mut self, id: CircuitId, env: &mut Env<'_>) -> Vec<Vec<Word>> {
+        if self.firing == Some(id) {
+            self.record_firing(env);
+        }
+        self.with(id, false, env, |parts, context| {
+            let Some(fired) = parts.agenda.map(|agenda| &mut agenda.fired) else { return Vec::new() };
+            fired.revise(None, parts.watch, context);
+            fired.table.rows().map(|entry| fired.identity(entry, &context.alpha.memories).collect()).collect()
+        })
+    }
+
+    /// Counts the match with this identity as fired, and tells whether it holds. Only between transactions.
+    /// Matches that come with their `place` come in order, into an empty table.
+    pub fn restore(&mut self, id: CircuitId, identity: &[Word], place: Option<Row>, env: &mut Env<'_>) -> bool {
+        self.with(id, false, env, |parts, context| {
+            let Some(agenda) = parts.agenda else { return false };
+            context
+                .condition
+                .identity()
+                .zip(identity)
+                .for_each(|(slot, &word)| context.search.frame[slot as usize] = word);
+            let (time, plan) = (context.alpha.clock, parts.watch.plan(Entry::Identity, context));
+            !context.join(NOW).run(&plan.steps, &mut |join, _| {
+                place.into_iter().for_each(|place| agenda.fired.table.skip_to(place));
+                if place.is_some() || !agenda.fired.contains(join) {
+                    agenda.fired.record(join.search, time, join.memories, &join.env);
+                }
+                agenda.has_restored = true;
+                false
+            })
+        })
+    }
+
+    /// All matches with a place have been restored, but for some in the `changed` chunks.
+    pub fn end_resuming(&mut self, id: CircuitId, changed: Vec<u32>) {
+        if let Some(fired) = self.fired_of(id) {
+            fired.table.free_retired();
+            fired.changed = Some(changed);
+        }
+    }
+}

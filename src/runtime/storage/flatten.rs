@@ -1,0 +1,179 @@
+//! Elements to records and back.
+
+use crate::graph::{EdgeIdentity, Graph, Id, STATED};
+use crate::store::{Datum, Fragment, Membership, Record};
+use crate::value::{Fallible, Heap, Key, View, Word, deep, fail};
+
+#[inline]
+pub(super) fn datum(graph: &Graph, heap: &Heap, word: Word) -> Datum {
+    match heap.view(word) {
+        View::None => Datum::Bool(false),
+        View::Bool(flag) => Datum::Bool(flag),
+        View::Int(int) => Datum::Int(int),
+        View::Float(float) => Datum::Float(float),
+        View::Text(text) => Datum::Text(text.into()),
+        View::List(items) => Datum::List(deep(|| items.iter().map(|&item| datum(graph, heap, item)).collect())),
+        View::Handle(id) => Datum::Handle(graph[Id(id)].age),
+    }
+}
+
+/// A name as it is stored. A wide integer's canonical word may be a float.
+pub(super) fn name_datum(graph: &Graph, heap: &Heap, name: Word) -> Datum {
+    name.as_float().map_or_else(|| datum(graph, heap, name), |float| Datum::Int(float as i64))
+}
+
+#[inline]
+pub(super) fn word(graph: &Graph, heap: &mut Heap, datum: &Datum) -> Fallible<Word> {
+    match datum {
+        Datum::Text(text) => Ok(heap.text(text)),
+        Datum::Int(int) => Ok(heap.int(*int)),
+        other => graph.import(heap, &other.to_value()),
+    }
+}
+
+/// Fills `record` with what is stated of an element. Reusing one record saves an allocation per element.
+#[inline]
+pub(super) fn flatten(graph: &Graph, heap: &Heap, id: Id, record: &mut Record) {
+    let element = &graph[id];
+    (record.id, record.kind, record.term, record.directed) =
+        (element.age, element.stated_kind, element.term, element.directed);
+    record.name = element.name.some().map(|name| name_datum(graph, heap, name));
+    record.ends = element.is_edge().then(|| element.ends.map(|end| graph[end].age));
+    record.key = element.get(Key::IDENTITY).some().filter(|_| element.is_edge()).map(|key| datum(graph, heap, key));
+    record.attributes.clear();
+    for attribute in element.visible().filter(|attribute| attribute.rank == STATED) {
+        record.attributes.push((heap.key_text(attribute.key).into(), datum(graph, heap, attribute.value)));
+    }
+}
+
+pub(super) fn record_of(graph: &Graph, heap: &Heap, id: Id) -> Record {
+    let mut record = Record::default();
+    flatten(graph, heap, id, &mut record);
+    record
+}
+
+/// Builds records into a graph, in any order.
+pub(super) struct Builder<'a> {
+    pub graph: &'a mut Graph,
+    pub heap: &'a mut Heap,
+    /// Edges whose ends have not come yet.
+    waiting: Vec<Record>,
+    /// Attributes that hold a handle, as (holder, key, target).
+    pub handles: Vec<(Id, Key, u64)>,
+    memberships: Vec<Membership>,
+    /// Terms and agents.
+    pub definitions: Vec<Id>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(graph: &'a mut Graph, heap: &'a mut Heap) -> Self {
+        graph.index_ages();
+        Self { graph, heap, waiting: Vec::new(), handles: Vec::new(), memberships: Vec::new(), definitions: Vec::new() }
+    }
+
+    pub fn add(&mut self, record: Record) -> Fallible<()> {
+        if self.place(&record)?.is_none() {
+            self.waiting.push(record);
+        }
+        Ok(())
+    }
+
+    pub fn link(&mut self, membership: Membership) {
+        crate::value::push(&mut self.memberships, membership);
+    }
+
+    /// Makes a record's element. `None` if an end is missing. An edge that exists already keeps its own age and values.
+    pub fn place(&mut self, record: &Record) -> Fallible<Option<Id>> {
+        let (graph, heap) = (&mut *self.graph, &mut *self.heap);
+        let is_name = |name: &Datum| matches!(name, Datum::Text(_) | Datum::Int(_));
+        if record.id == 0
+            || record.kind.is_edge() != record.ends.is_some()
+            || record.kind == crate::graph::Kind::Stub
+            || !record.name.iter().all(is_name)
+        {
+            fail!("the record {} is malformed", record.id);
+        }
+        let mut optional =
+            |datum: &Option<Datum>| datum.as_ref().map_or(Ok(Word::NONE), |datum| word(graph, heap, datum));
+        let (name, key) = (optional(&record.name)?, optional(&record.key)?);
+        let name = heap.canonical(name);
+        let id = match (record.ends, graph.with_age(record.id)) {
+            (_, Some(known)) if graph[known].alive => fail!("two records have the id {}", record.id),
+            (_, Some(known)) => known,
+            (Some(ends), None) => {
+                let [Some(from), Some(to)] = ends.map(|end| graph.living_with_age(end)) else { return Ok(None) };
+                graph.reserve_aged(
+                    heap,
+                    Some(&EdgeIdentity { name, ends: [from, to], directed: record.directed, key }),
+                    name,
+                    record.id,
+                )
+            }
+            (None, None) => graph.reserve_aged(heap, None, name, record.id),
+        };
+        if graph[id].alive && record.ends.is_none() {
+            fail!("two nodes are named {}", graph.describe(heap, id));
+        } else if graph[id].ends.iter().any(|end| end.some().is_some_and(|end| !graph[end].alive)) {
+            return Ok(None);
+        }
+        let existed = graph[id].alive && graph[id].rank == STATED;
+        if graph[id].alive {
+            graph.reshape(id, record.kind.max(graph[id].stated_kind), STATED);
+        } else {
+            graph.set_term(id, record.term);
+            graph.create(id, record.kind, STATED);
+            graph.expect_attributes(id, record.attributes.len());
+        }
+        for (key, value) in &record.attributes {
+            let key = heap.key(key);
+            match value {
+                _ if existed && graph[id].attribute(key).is_some_and(|attribute| attribute.rank == STATED) => {}
+                Datum::Handle(target) => self.handles.push((id, key, *target)),
+                value => {
+                    let value = word(graph, heap, value)?;
+                    graph.set(id, key, value, STATED);
+                }
+            }
+        }
+        if record.term || record.kind.is_agent() {
+            self.definitions.push(id);
+        }
+        Ok(Some(id))
+    }
+
+    /// Makes the edges, handles and memberships whose ends have come. Gives the edges whose ends have not.
+    pub fn finish(&mut self) -> Fallible<Vec<Record>> {
+        let mut waiting = std::mem::take(&mut self.waiting);
+        // An edge is younger than its ends.
+        waiting.sort_by_key(|record| record.id);
+        waiting.into_iter().try_for_each(|record| self.add(record))?;
+        let graph = &mut *self.graph;
+        self.handles.retain(|&(holder, key, target)| {
+            graph.living_with_age(target).map(|target| graph.set(holder, key, graph.value(target), STATED)).is_none()
+        });
+        self.memberships.sort_unstable_by_key(|link| link.order);
+        for link in std::mem::take(&mut self.memberships) {
+            if let Some((container, member)) =
+                graph.living_with_age(link.container).zip(graph.living_with_age(link.member))
+            {
+                if graph.cycle(container, member).is_some() {
+                    fail!("containment would have a cycle through {}", graph.describe(self.heap, container));
+                }
+                graph.include_in_order(container, member, link.order);
+            }
+        }
+        let mut terms = crate::program::TermWriter { graph, heap: self.heap };
+        for &id in &self.definitions {
+            if terms.graph[id].get(Key::HEAD) != Word::NONE {
+                terms.renumber(id);
+            }
+        }
+        Ok(std::mem::take(&mut self.waiting))
+    }
+
+    pub fn build(&mut self, fragment: Fragment) -> Fallible<Vec<Record>> {
+        fragment.records.into_iter().try_for_each(|record| self.add(record))?;
+        self.memberships.extend(fragment.memberships);
+        self.finish()
+    }
+}

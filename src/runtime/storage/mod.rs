@@ -1,0 +1,57 @@
+//! The S state, and keeping a workspace in a store.
+
+mod direct;
+mod flatten;
+mod journal;
+mod moves;
+mod open;
+mod shelf;
+mod stubs;
+#[cfg(all(test, feature = "embedded"))]
+mod tests;
+mod verify;
+
+pub use direct::{Entry, Store};
+pub(super) use journal::Journal;
+pub(super) use shelf::Shelf;
+pub(super) use stubs::add_stubs;
+pub use verify::Summary;
+
+use super::Error;
+use crate::store::{Backend, Batch, Outcome};
+use crate::syntax::{Diagnostic, Severity};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// An open back end, with a name for it that is safe to show.
+pub(super) struct Connection {
+    name: String,
+    backend: Mutex<Box<dyn Backend>>,
+}
+
+pub(super) fn store_error(name: &str, doing: &str, cause: &str) -> Error {
+    Error::Store(Box::new(Diagnostic::new(Severity::Error, format!("cannot {doing} the store {name}: {cause}"), None)))
+}
+
+impl Connection {
+    fn open(url: &str, create: bool) -> Result<Arc<Self>, Error> {
+        let name = crate::store::without_password(url);
+        let backend = crate::store::connect(url, create).map_err(|cause| store_error(&name, "open", &cause))?;
+        Ok(Arc::new(Self { name, backend: Mutex::new(backend) }))
+    }
+
+    /// A connection can be lost just after the server has committed, so after a failure the store is asked.
+    fn write(&self, batch: &Batch) -> Result<(), Error> {
+        self.with("write to", |store| {
+            store.write(batch).or_else(|cause| {
+                let header = store.recover().and_then(|()| store.header());
+                if header == Ok(Some(batch.header)) { Ok(()) } else { Err(cause) }
+            })
+        })
+    }
+
+    /// `doing` is for the error: "read" or "write to".
+    fn with<T>(&self, doing: &str, work: impl FnOnce(&mut dyn Backend) -> Outcome<T>) -> Result<T, Error> {
+        let mut backend = self.backend.lock().unwrap_or_else(PoisonError::into_inner);
+        work(&mut **backend).map_err(|cause| store_error(&self.name, doing, &cause))
+    }
+}

@@ -1,0 +1,223 @@
+//! What is in S. With no store it is all here; with one, only what has changed since the last write.
+//!
+//! It clones in constant time, which is how a failed transaction gets it back.
+
+use super::Connection;
+use crate::runtime::Error;
+use crate::store::{Datum, Fragment, Lookup, Membership, Op, Record, decode, encode};
+use crate::value::{Failure, Fallible};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+#[derive(Clone, Default)]
+pub(in crate::runtime) struct Shelf {
+    /// Encoded, which takes a fraction of an element's memory.
+    records: im::OrdMap<u64, Arc<[u8]>>,
+    names: im::HashMap<String, u64>,
+    /// (end, edge)
+    edges: im::OrdSet<(u64, u64)>,
+    /// Memberships with an end in S, by (container, member) and by (member, container).
+    down: im::OrdMap<(u64, u64), u64>,
+    up: im::OrdSet<(u64, u64)>,
+    /// Whatever has been saved, loaded or deleted since the last write: the store's word on it no longer counts.
+    moved: im::HashSet<u64>,
+    /// How many records are in S, here and in the store.
+    pub count: u64,
+    /// The names that `State` conditions ask about, and whether one asks about all.
+    pub watched: im::HashSet<String>,
+    pub watches_all: bool,
+    store: Weak<Connection>,
+    /// Set when the store could not be read. That is no fault of the rule that asked, so its transaction is not kept.
+    failure: Arc<Mutex<Option<Error>>>,
+}
+
+fn with_first(pairs: &im::OrdSet<(u64, u64)>, first: u64) -> impl Iterator<Item = u64> + '_ {
+    pairs.range((first, 0)..=(first, u64::MAX)).map(|pair| pair.1)
+}
+
+impl Shelf {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// Leaves everything to the store, which has just been written to or opened.
+    pub(super) fn hand_over(&mut self, store: &Arc<Connection>) {
+        let (count, watched, watches_all) = (self.count, std::mem::take(&mut self.watched), self.watches_all);
+        *self = Self { count, watched, watches_all, store: Arc::downgrade(store), ..Self::default() };
+    }
+
+    pub fn take_failure(&self) -> Option<Error> {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
+
+    /// A copy whose failures are its own.
+    pub fn for_reader(&self) -> Self {
+        Self { failure: Arc::default(), ..self.clone() }
+    }
+
+    fn ask<T: Default>(
+        &self,
+        question: impl FnOnce(&mut dyn crate::store::Backend) -> crate::store::Outcome<T>,
+    ) -> Fallible<T> {
+        let Some(store) = self.store.upgrade() else { return Ok(T::default()) };
+        store.with("read", question).map_err(|error| {
+            let failure = Failure::new(error.diagnostics()[0].message());
+            *self.failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
+            failure
+        })
+    }
+
+    fn is_superseded(&self, record: &Record) -> bool {
+        !record.stored || self.moved.contains(&record.id) || self.records.contains_key(&record.id)
+    }
+
+    /// The records in S among those here and those that the store finds.
+    fn gather(&self, here: impl Iterator<Item = u64>, lookup: Lookup<'_>) -> Fallible<Vec<Record>> {
+        let mut found = self.ask(|store| store.read(lookup))?.records;
+        found.retain(|record| !self.is_superseded(record));
+        for bytes in here.filter_map(|id| self.records.get(&id)) {
+            found.push(decode(bytes).map_err(Failure::new)?);
+        }
+        found.sort_by_key(|record| record.id);
+        found.dedup_by_key(|record| record.id);
+        Ok(found)
+    }
+
+    pub fn get(&self, ids: &[u64]) -> Fallible<Vec<Record>> {
+        if self.is_empty() || ids.is_empty() {
+            Ok(Vec::new())
+        } else {
+            self.gather(ids.iter().copied(), Lookup::Records(ids))
+        }
+    }
+
+    pub fn named(&self, name: &Datum) -> Fallible<Option<Record>> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        Ok(self
+            .gather(self.names.get(&name.to_text()).copied().into_iter(), Lookup::Named(std::slice::from_ref(name)))?
+            .pop())
+    }
+
+    pub fn edges_at(&self, ids: &[u64]) -> Fallible<Vec<Record>> {
+        self.gather(ids.iter().flat_map(|&id| with_first(&self.edges, id)), Lookup::EdgesAt(ids))
+    }
+
+    /// The memberships of these elements, or in them, that have an end in S. Their other end may be gone.
+    pub fn memberships(
+        &self,
+        ids: &[u64],
+        upward: bool,
+        is_in_memory: impl Fn(u64) -> bool,
+    ) -> Fallible<Vec<Membership>> {
+        let lookup = if upward { Lookup::ContainersOf(ids) } else { Lookup::MembersOf(ids) };
+        let mut found = self.ask(|store| store.read(lookup))?.memberships;
+        // While an end has stayed in S, nothing can have changed the membership.
+        let has_stayed = |id: u64| !self.moved.contains(&id) && !is_in_memory(id);
+        found.retain(|link| {
+            (has_stayed(link.container) || has_stayed(link.member))
+                && !self.down.contains_key(&(link.container, link.member))
+        });
+        for &id in ids {
+            let pairs: Vec<(u64, u64)> = match upward {
+                true => with_first(&self.up, id).map(|container| (container, id)).collect(),
+                false => self.down.range((id, 0)..=(id, u64::MAX)).map(|entry| *entry.0).collect(),
+            };
+            found.extend(pairs.into_iter().filter_map(|(container, member)| self.membership(container, member)));
+        }
+        Ok(found)
+    }
+
+    pub fn membership(&self, container: u64, member: u64) -> Option<Membership> {
+        self.down.get(&(container, member)).map(|&order| Membership { container, member, order })
+    }
+
+    pub fn link(&mut self, link: Membership) {
+        self.down.insert((link.container, link.member), link.order);
+        self.up.insert((link.member, link.container));
+    }
+
+    pub fn unlink(&mut self, link: Membership) {
+        self.down.remove(&(link.container, link.member));
+        self.up.remove(&(link.member, link.container));
+    }
+
+    /// Rewrites a record that is in S.
+    pub fn update(&mut self, record: &Record) {
+        self.names.extend(record.node_name().map(|name| (name.to_text(), record.id)));
+        self.edges.extend(record.ends.into_iter().flatten().map(|end| (end, record.id)));
+        self.records.insert(record.id, encode(record).into());
+    }
+
+    fn note_move(&mut self, id: u64) {
+        if self.store.strong_count() > 0 {
+            self.moved.insert(id);
+        }
+    }
+
+    pub fn put(&mut self, record: &Record) {
+        self.update(record);
+        self.note_move(record.id);
+        self.count += 1;
+    }
+
+    pub fn take(&mut self, record: &Record) {
+        if let Some(name) = record.node_name() {
+            self.names.remove(&name.to_text());
+        }
+        for end in record.ends.into_iter().flatten() {
+            self.edges.remove(&(end, record.id));
+        }
+        self.records.remove(&record.id);
+        self.note_move(record.id);
+        self.count = self.count.saturating_sub(1);
+    }
+
+    pub fn holds(&self, id: u64) -> bool {
+        self.records.contains_key(&id)
+    }
+
+    /// What is here and not yet in the store.
+    pub fn unwritten(&self) -> impl Iterator<Item = Op> + '_ {
+        let links =
+            self.down.iter().map(|(&(container, member), &order)| Op::Link(Membership { container, member, order }));
+        self.records.values().filter_map(|bytes| decode(bytes).ok()).map(Op::Put).chain(links)
+    }
+
+    /// Everything in S, with every membership that the store has.
+    pub fn everything(&self) -> Fallible<Fragment> {
+        let mut all = Fragment::default();
+        let mut add = |op, is_here: bool| match op {
+            Op::Put(record) if is_here || !self.is_superseded(&record) => all.records.push(record),
+            Op::Link(link) => all.memberships.push(link),
+            _ => {}
+        };
+        if !self.is_empty() {
+            self.ask(|store| {
+                store.scan(true, &mut |op| {
+                    add(op, false);
+                    Ok(())
+                })
+            })?;
+            self.unwritten().for_each(|op| add(op, true));
+        }
+        Ok(all)
+    }
+
+    /// A copy that needs no store.
+    pub fn detached(&self) -> Fallible<Self> {
+        let mut own = Self { store: Weak::new(), moved: im::HashSet::new(), ..self.for_reader() };
+        if self.store.strong_count() > 0 {
+            let all = self.for_reader().everything()?;
+            all.records.iter().for_each(|record| own.update(record));
+            let has_stayed = |own: &Self, id: u64| own.holds(id) && !self.moved.contains(&id);
+            for link in all.memberships {
+                if has_stayed(&own, link.container) || has_stayed(&own, link.member) {
+                    own.link(link);
+                }
+            }
+        }
+        Ok(own)
+    }
+}

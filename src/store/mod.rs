@@ -1,0 +1,103 @@
+//! Passive storage: the flat form of a metagraph, and the places that it can be kept in.
+//!
+//! A back end keeps three tables (records, memberships and notes) and knows nothing of rules.
+
+#[cfg(feature = "bolt")]
+mod bolt;
+#[cfg(any(feature = "postgres", feature = "bolt"))]
+mod document;
+#[cfg(feature = "embedded")]
+mod embedded;
+#[cfg(feature = "postgres")]
+mod postgres;
+#[cfg(feature = "postgres")]
+mod postgres_tls;
+mod record;
+mod ron_file;
+mod text_form;
+mod url;
+
+pub(crate) use record::{
+    AgentRecord, Batch, Datum, FaultRecord, Fragment, Header, Membership, Op, Record, Remembered, decode, encode,
+};
+pub(crate) use url::{connect, without_password};
+
+/// The version of every format. A release reads all versions up to its own.
+pub(crate) const FORMAT: u32 = 1;
+
+/// The cause alone. Whoever knows which store it is about adds that.
+pub(crate) type Outcome<T> = Result<T, String>;
+
+/// A question that a back end answers from an index.
+#[derive(Clone, Copy)]
+pub(crate) enum Lookup<'a> {
+    Records(&'a [u64]),
+    /// The nodes with these names.
+    Named(&'a [Datum]),
+    /// The edges with an end at one of these.
+    EdgesAt(&'a [u64]),
+    /// The edges from the first to the second.
+    EdgesBetween(u64, u64),
+    /// The memberships in these containers, and of these members.
+    MembersOf(&'a [u64]),
+    ContainersOf(&'a [u64]),
+    /// The node of this name with all in it: the records, the memberships, and the ends of the edges among them.
+    Hierarchy(&'a Datum),
+}
+
+/// One open store, which no one else can write to for as long as this lives.
+pub(crate) trait Backend: Send {
+    /// Visits every record and membership and note, records first. Those in S come only `with_stored`.
+    fn scan(&mut self, with_stored: bool, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Outcome<()>;
+
+    fn read(&mut self, lookup: Lookup<'_>) -> Outcome<Fragment>;
+
+    /// The header as of the last write, or `None` for a store that has had none.
+    fn header(&mut self) -> Outcome<Option<Header>>;
+
+    /// Applies all of the batch, with its header, or none of it, and returns once that is durable.
+    /// Deleting a record deletes its memberships.
+    fn write(&mut self, batch: &Batch) -> Outcome<()>;
+
+    /// Gets ready for use again after a failure, such as a lost connection.
+    fn recover(&mut self) -> Outcome<()> {
+        Ok(())
+    }
+
+    /// Checks what only this back end knows about, such as its indexes.
+    fn check(&mut self) -> Outcome<()> {
+        Ok(())
+    }
+}
+
+fn check_format(found: u32) -> Outcome<()> {
+    match found {
+        0 => Err("it is not a metarete store".into()),
+        1..=FORMAT => Ok(()),
+        _ => Err(format!("it has format {found}, from a newer release; this one reads up to format {FORMAT}")),
+    }
+}
+
+pub(crate) fn damaged(cause: impl std::fmt::Display) -> String {
+    format!("it is damaged: {cause}")
+}
+
+const IN_USE: &str = "it is in use by another writer";
+
+/// [`Lookup::Hierarchy`] level by level, for back ends where a lookup is cheap or that have nothing better.
+fn hierarchy_by_levels(backend: &mut dyn Backend, name: &Datum) -> Outcome<Fragment> {
+    let mut found = backend.read(Lookup::Named(std::slice::from_ref(name)))?;
+    let mut level: Vec<u64> = found.records.iter().map(|record| record.id).collect();
+    let (mut seen, mut inside): (crate::value::Set<u64>, _) = (level.iter().copied().collect(), Vec::new());
+    while !level.is_empty() {
+        let memberships = backend.read(Lookup::MembersOf(&level))?.memberships;
+        level = memberships.iter().map(|link| link.member).filter(|&member| seen.insert(member)).collect();
+        inside.extend(&level);
+        found.memberships.extend(memberships);
+    }
+    found.records.extend(backend.read(Lookup::Records(&inside))?.records);
+    let ends: Vec<u64> =
+        found.records.iter().filter_map(|record| record.ends).flatten().filter(|&end| seen.insert(end)).collect();
+    found.records.extend(backend.read(Lookup::Records(&ends))?.records);
+    Ok(found)
+}

@@ -1,0 +1,279 @@
+//! PostgreSQL, as relational tables or as JSONB documents.
+//!
+//! Both layouts take and give records as JSON, so they differ only in their SQL. A small commit and a hierarchy are
+//! one statement each. No name or value is ever part of a statement's text.
+
+use super::document::{from_json, in_pieces, parse};
+use super::postgres_tls::Settings;
+use super::{Backend, Batch, Datum, FORMAT, Fragment, Header, IN_USE, Lookup, Membership, Op, Outcome, check_format};
+use crate::value::Map;
+use postgres::fallible_iterator::FallibleIterator;
+use postgres::types::ToSql;
+use postgres::{Client, Row, Statement};
+use std::time::Duration;
+
+const PIECE: usize = 20_000;
+/// A killed writer's lock lasts until the server notices, which takes it a moment.
+const LOCK_TRIES: u32 = 20;
+const LOCK_PAUSE: Duration = Duration::from_millis(50);
+
+struct Layout {
+    name: &'static str,
+    tables: &'static str,
+    /// The JSON of the element `e`.
+    select: &'static str,
+    /// Common table expressions that write `put` and clear up after `gone`.
+    write: &'static str,
+}
+
+const RELATIONAL: Layout = Layout {
+    name: "relational",
+    tables: "
+        CREATE TABLE metarete_elements (id bigint PRIMARY KEY, kind text NOT NULL, stored boolean NOT NULL, term boolean,
+            name text, label text, source bigint, target bigint, directed boolean, key text, extra text);
+        CREATE TABLE metarete_attributes (element bigint NOT NULL, key text NOT NULL, value jsonb NOT NULL);
+        CREATE INDEX ON metarete_attributes (element);",
+    select: "(to_jsonb(e) || jsonb_build_object('attributes',
+        (SELECT jsonb_object_agg(a.key, a.value) FROM metarete_attributes a WHERE a.element = e.id)))::text",
+    write: "
+        written AS (INSERT INTO metarete_elements SELECT (r).* FROM put, jsonb_populate_record(NULL::metarete_elements, d) r
+            ON CONFLICT (id) DO UPDATE SET kind = excluded.kind, stored = excluded.stored, extra = excluded.extra),
+        cleared AS (DELETE FROM metarete_attributes
+            WHERE element = ANY (ARRAY (SELECT (d->>'id')::bigint FROM put UNION ALL SELECT id FROM gone))),
+        filled AS (INSERT INTO metarete_attributes SELECT (d->>'id')::bigint, key, value FROM put, jsonb_each(d->'attributes'))",
+};
+
+const DOCUMENT: Layout = Layout {
+    name: "document",
+    tables: "
+        CREATE TABLE metarete_elements (id bigint PRIMARY KEY, document jsonb NOT NULL,
+            stored boolean GENERATED ALWAYS AS ((document->'stored')::boolean) STORED,
+            name text GENERATED ALWAYS AS (document->>'name') STORED,
+            source bigint GENERATED ALWAYS AS ((document->'source')::bigint) STORED,
+            target bigint GENERATED ALWAYS AS ((document->'target')::bigint) STORED);",
+    select: "e.document::text",
+    write: "written AS (INSERT INTO metarete_elements (id, document) SELECT (d->>'id')::bigint, d FROM put
+        ON CONFLICT (id) DO UPDATE SET document = excluded.document)",
+};
+
+/// A hash index takes names of any length.
+const SHARED_TABLES: &str = "
+    CREATE INDEX ON metarete_elements USING hash (name) WHERE name IS NOT NULL;
+    CREATE INDEX ON metarete_elements (source, target) WHERE source IS NOT NULL;
+    CREATE INDEX ON metarete_elements (target) WHERE target IS NOT NULL;
+    CREATE TABLE metarete_members (container bigint, member bigint, position bigint NOT NULL, PRIMARY KEY (container, member));
+    CREATE INDEX ON metarete_members (member);
+    CREATE TABLE metarete_notes (key text PRIMARY KEY, value bytea NOT NULL);
+    CREATE TABLE metarete_store (format integer NOT NULL, layout text NOT NULL, header jsonb);";
+
+const WRITE: &str = "
+    WITH put AS (SELECT d FROM jsonb_array_elements($1::text::jsonb) d),
+        gone AS (SELECT unnest($2::bigint[]) AS id),
+        {write},
+        deleted AS (DELETE FROM metarete_elements WHERE id = ANY ($2)),
+        detached AS (DELETE FROM metarete_members WHERE container = ANY ($2) OR member = ANY ($2)),
+        linked AS (INSERT INTO metarete_members SELECT container, member, \"order\"
+            FROM jsonb_to_recordset($3::text::jsonb) AS l (container bigint, member bigint, \"order\" bigint)
+            ON CONFLICT (container, member) DO UPDATE SET position = excluded.position),
+        unlinked AS (DELETE FROM metarete_members m
+            USING jsonb_to_recordset($4::text::jsonb) AS l (container bigint, member bigint)
+            WHERE m.container = l.container AND m.member = l.member),
+        notes AS (SELECT * FROM jsonb_to_recordset($5::text::jsonb) AS n (key text, value text)),
+        noted AS (INSERT INTO metarete_notes SELECT key, decode(value, 'hex') FROM notes WHERE value IS NOT NULL
+            ON CONFLICT (key) DO UPDATE SET value = excluded.value),
+        dropped AS (DELETE FROM metarete_notes WHERE key = ANY (ARRAY (SELECT key FROM notes WHERE value IS NULL)))
+    UPDATE metarete_store SET header = $6::text::jsonb";
+
+const HIERARCHY: &str = "
+    WITH RECURSIVE inside (id) AS (
+            SELECT id FROM metarete_elements WHERE name = $1
+            UNION SELECT m.member FROM inside JOIN metarete_members m ON m.container = inside.id),
+        ids AS (SELECT ARRAY (SELECT id FROM inside) AS inside),
+        ends AS (SELECT unnest(ARRAY [source, target]) AS id FROM metarete_elements
+            WHERE id = ANY ((SELECT inside FROM ids)::bigint[]) AND source IS NOT NULL)
+    SELECT {select}, NULL::bigint, NULL::bigint, NULL::bigint FROM metarete_elements e
+        WHERE id = ANY (ARRAY (SELECT id FROM inside UNION SELECT id FROM ends))
+    UNION ALL SELECT NULL, * FROM metarete_members WHERE container = ANY ((SELECT inside FROM ids)::bigint[])";
+
+pub(super) struct Postgres {
+    settings: Settings,
+    client: Client,
+    layout: &'static Layout,
+    statements: Map<&'static str, Statement>,
+}
+
+fn cause(error: postgres::Error) -> String {
+    match (error.as_db_error(), std::error::Error::source(&error)) {
+        (Some(refusal), _) => format!("the server says: {}", refusal.message()),
+        (None, Some(source)) => format!("{error}: {source}"),
+        (None, None) => error.to_string(),
+    }
+}
+
+/// A row is a record's JSON, or null and then a membership.
+fn op(row: &Row) -> Outcome<Op> {
+    let number = |column: usize| row.try_get::<_, i64>(column).map(|number| number as u64).map_err(cause);
+    match row.try_get::<_, Option<&str>>(0).map_err(cause)? {
+        Some(json) => Ok(Op::Put(from_json(&parse(json)?)?)),
+        None => Ok(Op::Link(Membership { container: number(1)?, member: number(2)?, order: number(3)? })),
+    }
+}
+
+fn signed(ids: &[u64]) -> Vec<i64> {
+    ids.iter().map(|&id| id as i64).collect()
+}
+
+impl Postgres {
+    pub fn open(url: &str) -> Outcome<Self> {
+        let settings = Settings::parse(url)?;
+        let (client, layout) = Self::connect(&settings)?;
+        Ok(Self { settings, client, layout, statements: Map::default() })
+    }
+
+    fn connect(settings: &Settings) -> Outcome<(Client, &'static Layout)> {
+        let layout = |name: &str| {
+            [&RELATIONAL, &DOCUMENT]
+                .into_iter()
+                .find(|layout| layout.name == name)
+                .ok_or("the layout is `relational` or `document`")
+        };
+        let asked = settings.layout.as_deref().map(layout).transpose()?;
+        let mut client = settings.config.connect(settings.tls.clone()).map_err(cause)?;
+        // Every statement but a scan goes by an index, and that must not depend on how fresh the statistics are.
+        let session = "SET synchronous_commit = on; SET jit = off; SET plan_cache_mode = force_generic_plan;
+            SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off";
+        client.batch_execute(session).map_err(cause)?;
+        let lock = "SELECT pg_try_advisory_lock(1296519764, hashtext(coalesce(current_schema(), '')))";
+        let mut tries = 0;
+        while !client.query_one(lock, &[]).and_then(|row| row.try_get(0)).map_err(cause)? {
+            tries += 1;
+            if tries == LOCK_TRIES {
+                return Err(IN_USE.into());
+            }
+            std::thread::sleep(LOCK_PAUSE);
+        }
+        let exists = "SELECT to_regclass(quote_ident(current_schema()) || '.metarete_store') IS NOT NULL";
+        if !client.query_one(exists, &[]).and_then(|row| row.try_get(0)).map_err(cause)? {
+            let Layout { name, tables, .. } = asked.unwrap_or(&RELATIONAL);
+            client
+                .batch_execute(&format!(
+                    "{tables} {SHARED_TABLES} INSERT INTO metarete_store VALUES ({FORMAT}, '{name}')"
+                ))
+                .map_err(cause)?;
+        }
+        let row = client
+            .query_one("SELECT format, layout FROM metarete_store", &[])
+            .map_err(|error| super::damaged(cause(error)))?;
+        check_format(row.try_get::<_, i32>(0).map_err(cause)?.max(0) as u32)?;
+        let found = layout(row.try_get(1).map_err(cause)?)?;
+        if asked.is_some_and(|asked| asked.name != found.name) {
+            return Err(format!("it has the {} layout; copy it to another database to change that", found.name));
+        }
+        Ok((client, found))
+    }
+
+    fn prepare(&mut self, template: &'static str) -> Outcome<Statement> {
+        if !self.statements.contains_key(template) {
+            let sql = template.replace("{select}", self.layout.select).replace("{write}", self.layout.write);
+            self.statements.insert(template, self.client.prepare(&sql).map_err(cause)?);
+        }
+        Ok(self.statements[template].clone())
+    }
+
+    fn each_row(
+        &mut self,
+        template: &'static str,
+        parameters: &[&(dyn ToSql + Sync)],
+        mut visit: impl FnMut(&Row) -> Outcome<()>,
+    ) -> Outcome<()> {
+        let statement = self.prepare(template)?;
+        let mut rows = self.client.query_raw(&statement, parameters.iter().copied()).map_err(cause)?;
+        while let Some(row) = rows.next().map_err(cause)? {
+            visit(&row)?;
+        }
+        Ok(())
+    }
+
+    fn fragment(&mut self, template: &'static str, parameters: &[&(dyn ToSql + Sync)]) -> Outcome<Fragment> {
+        let mut found = Fragment::default();
+        self.each_row(template, parameters, |row| op(row).map(|op| found.add(op)))?;
+        Ok(found)
+    }
+}
+
+impl Backend for Postgres {
+    fn scan(&mut self, with_stored: bool, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Outcome<()> {
+        self.each_row(
+            "SELECT {select} FROM metarete_elements e WHERE $1 OR NOT stored ORDER BY id",
+            &[&with_stored],
+            |row| visit(op(row)?),
+        )?;
+        self.each_row("SELECT NULL::text, * FROM metarete_members", &[], |row| visit(op(row)?))?;
+        self.each_row("SELECT key, value FROM metarete_notes", &[], |row| {
+            visit(Op::Note(row.try_get(0).map_err(cause)?, Some(row.try_get(1).map_err(cause)?)))
+        })
+    }
+
+    fn read(&mut self, lookup: Lookup<'_>) -> Outcome<Fragment> {
+        match lookup {
+            Lookup::Records(ids) => {
+                self.fragment("SELECT {select} FROM metarete_elements e WHERE id = ANY ($1)", &[&signed(ids)])
+            }
+            Lookup::Named(names) => {
+                let names: Vec<String> = names.iter().map(Datum::to_text).collect();
+                self.fragment(
+                    "SELECT {select} FROM unnest($1::text[]) wanted JOIN metarete_elements e ON e.name = wanted",
+                    &[&names],
+                )
+            }
+            Lookup::EdgesAt(ids) => self.fragment(
+                "SELECT {select} FROM metarete_elements e WHERE source = ANY ($1) OR target = ANY ($1)",
+                &[&signed(ids)],
+            ),
+            Lookup::EdgesBetween(from, to) => self.fragment(
+                "SELECT {select} FROM metarete_elements e WHERE source = $1 AND target = $2",
+                &[&(from as i64), &(to as i64)],
+            ),
+            Lookup::MembersOf(ids) => {
+                self.fragment("SELECT NULL::text, * FROM metarete_members WHERE container = ANY ($1)", &[&signed(ids)])
+            }
+            Lookup::ContainersOf(ids) => {
+                self.fragment("SELECT NULL::text, * FROM metarete_members WHERE member = ANY ($1)", &[&signed(ids)])
+            }
+            Lookup::Hierarchy(name) => self.fragment(HIERARCHY, &[&name.to_text()]),
+        }
+    }
+
+    fn header(&mut self) -> Outcome<Option<Header>> {
+        let row = self.client.query_one("SELECT header::text FROM metarete_store", &[]).map_err(cause)?;
+        row.try_get::<_, Option<&str>>(0).map_err(cause)?.map(parse).transpose()
+    }
+
+    fn write(&mut self, batch: &Batch) -> Outcome<()> {
+        fn json(value: &impl serde::Serialize) -> String {
+            serde_json::to_string(value).unwrap_or_default()
+        }
+        let (statement, is_long, client) = (self.prepare(WRITE)?, batch.len > PIECE, &mut self.client);
+        let bracket =
+            |client: &mut Client, sql| if is_long { client.batch_execute(sql).map_err(cause) } else { Ok(()) };
+        bracket(client, "BEGIN")?;
+        let sent = in_pieces(batch, PIECE, |piece| {
+            let [put, link, unlink, notes, header] =
+                [json(&piece.put), json(&piece.link), json(&piece.unlink), json(&piece.notes), json(&batch.header)];
+            client
+                .execute(&statement, &[&put, &signed(&piece.delete), &link, &unlink, &notes, &header])
+                .map(drop)
+                .map_err(cause)
+        });
+        let ended = bracket(client, if sent.is_ok() { "COMMIT" } else { "ROLLBACK" });
+        sent.and(ended)
+    }
+
+    fn recover(&mut self) -> Outcome<()> {
+        if self.client.is_valid(Duration::from_secs(5)).is_err() {
+            (self.client, self.layout) = Self::connect(&self.settings)?;
+            self.statements.clear();
+        }
+        Ok(())
+    }
+}

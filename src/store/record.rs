@@ -1,0 +1,220 @@
+//! The flat form, and its binary encoding.
+//!
+//! The encoding is postcard's, which goes by the order of fields and variants. So that order is part of the format:
+//! a change here needs a new [`FORMAT`](super::FORMAT) and a reader for the old one.
+
+use super::{Outcome, damaged};
+use crate::graph::Kind;
+use crate::value::{Handle, Value, deep};
+use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
+use std::collections::BTreeMap;
+
+/// A value that depends on no heap. A handle is the id of its record.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Datum {
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Text(SmolStr),
+    List(Vec<Datum>),
+    Handle(u64),
+}
+
+impl Datum {
+    pub fn of(value: &Value) -> Self {
+        match value {
+            Value::Bool(flag) => Self::Bool(*flag),
+            Value::Int(int) => Self::Int(*int),
+            Value::Float(float) => Self::Float(*float),
+            Value::Text(text) => Self::Text(crate::value::nfc(text).as_ref().into()),
+            Value::List(items) => Self::List(deep(|| items.iter().map(Self::of).collect())),
+            Value::Handle(handle) => Self::Handle(handle.age),
+        }
+    }
+
+    pub fn to_value(&self) -> Value {
+        match self {
+            Self::Bool(flag) => Value::Bool(*flag),
+            Self::Int(int) => Value::Int(*int),
+            Self::Float(float) => Value::Float(*float),
+            Self::Text(text) => Value::Text(text.to_string()),
+            Self::List(items) => Value::List(deep(|| items.iter().map(Self::to_value).collect())),
+            Self::Handle(age) => Value::Handle(Handle { age: *age, slot: 0 }),
+        }
+    }
+}
+
+/// A vertex, metavertex, metagraph, edge, metaedge, agent, or term of an agent.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    /// The element's age.
+    pub id: u64,
+    pub kind: Kind,
+    /// In S, so it stays in the store when the store is opened.
+    pub stored: bool,
+    pub term: bool,
+    pub name: Option<Datum>,
+    pub ends: Option<[u64; 2]>,
+    pub directed: bool,
+    pub key: Option<Datum>,
+    pub attributes: Vec<(SmolStr, Datum)>,
+    pub extra: Option<Box<Extra>>,
+}
+
+impl Record {
+    /// The name, if it is a node's and therefore unique.
+    pub fn node_name(&self) -> Option<&Datum> {
+        self.name.as_ref().filter(|_| self.ends.is_none())
+    }
+
+    pub fn extra(&mut self) -> &mut Extra {
+        self.extra.get_or_insert_default()
+    }
+}
+
+/// What few records have.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Extra {
+    pub agent: Option<AgentRecord>,
+    /// For a record in S: the fired matches that wait for its return.
+    pub remembered: Vec<Remembered>,
+    /// For a record in S: the attributes that held its handle, as (holder, key).
+    pub held_by: Vec<(u64, SmolStr)>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct AgentRecord {
+    /// 0 stopped, 1 waiting for its start condition, 2 waiting for a start rule, 3 running.
+    pub phase: u8,
+    pub home: Option<Datum>,
+    pub fault: Option<FaultRecord>,
+    /// The serial number of each rule, in the order of the text.
+    pub rules: Vec<u32>,
+    pub version: u64,
+    /// For an agent in S, its versions as text. Otherwise they are notes.
+    pub versions: Vec<(u64, String)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FaultRecord {
+    pub rule: Option<String>,
+    pub message: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Remembered {
+    pub agent: u64,
+    pub rule: u32,
+    pub identity: Vec<Datum>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Membership {
+    pub container: u64,
+    pub member: u64,
+    pub order: u64,
+}
+
+/// A store's counters.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Header {
+    /// Counts the writes.
+    pub commit: u64,
+    pub last_id: u64,
+    pub last_order: u64,
+    pub last_rule: u32,
+    /// How many records are in S.
+    pub stored: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Op {
+    Put(Record),
+    Delete(u64),
+    Link(Membership),
+    Unlink(u64, u64),
+    /// Sets or deletes a note.
+    Note(String, Option<Vec<u8>>),
+}
+
+#[derive(Default)]
+pub(crate) struct Fragment {
+    pub records: Vec<Record>,
+    pub memberships: Vec<Membership>,
+}
+
+#[cfg(any(feature = "postgres", feature = "bolt"))]
+impl Fragment {
+    pub(super) fn add(&mut self, op: Op) {
+        match op {
+            Op::Put(record) => self.records.push(record),
+            Op::Link(link) => self.memberships.push(link),
+            _ => {}
+        }
+    }
+}
+
+/// The changes of one commit, encoded as they are added. Of two on the same thing, the later counts.
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub bytes: Vec<u8>,
+    pub len: usize,
+    pub header: Header,
+}
+
+/// A batch with one change per thing.
+#[derive(Default)]
+pub(super) struct Changes {
+    pub records: BTreeMap<u64, Option<Record>>,
+    pub memberships: BTreeMap<(u64, u64), Option<u64>>,
+    pub notes: BTreeMap<String, Option<Vec<u8>>>,
+}
+
+impl Batch {
+    #[inline]
+    pub fn push(&mut self, op: &Op) {
+        crate::value::make_room(&mut self.bytes, 256);
+        encode_into(&mut self.bytes, op);
+        self.len += 1;
+    }
+
+    pub(super) fn changes(&self) -> Outcome<Changes> {
+        let mut changes = Changes::default();
+        for op in ops(&self.bytes) {
+            match op? {
+                Op::Put(record) => drop(changes.records.insert(record.id, Some(record))),
+                Op::Delete(id) => drop(changes.records.insert(id, None)),
+                Op::Link(link) => drop(changes.memberships.insert((link.container, link.member), Some(link.order))),
+                Op::Unlink(container, member) => drop(changes.memberships.insert((container, member), None)),
+                Op::Note(key, value) => drop(changes.notes.insert(key, value)),
+            }
+        }
+        Ok(changes)
+    }
+}
+
+pub(super) fn ops(mut bytes: &[u8]) -> impl Iterator<Item = Outcome<Op>> {
+    std::iter::from_fn(move || {
+        let taken = (!bytes.is_empty()).then(|| postcard::take_from_bytes(std::mem::take(&mut bytes)))?;
+        Some(taken.map_err(damaged).map(|(op, rest)| {
+            bytes = rest;
+            op
+        }))
+    })
+}
+
+#[inline]
+fn encode_into(bytes: &mut Vec<u8>, value: &impl Serialize) {
+    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("a vector takes any number of bytes");
+}
+
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    encode_into(&mut bytes, value);
+    bytes
+}
+
+pub(crate) fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Outcome<T> {
+    postcard::from_bytes(bytes).map_err(damaged)
+}

@@ -1,0 +1,299 @@
+//! `ron:PATH`: a document of flat tables, one row a line. It is held in memory, and each commit replaces the file.
+
+use super::text_form::{from_hex, kind_name, kind_of, to_hex};
+use super::{Backend, Batch, Datum, FORMAT, Fragment, Header, IN_USE, Lookup, Membership, Op, Outcome, Record};
+use super::{check_format, damaged, decode, encode};
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+
+/// The first line names the format, so that it can be told before anything else is trusted.
+const FIRST_LINE: &str = "// metarete store, format ";
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+/// A value is `.mg` text, since RON does not read back lists that nest deeply.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ElementRow {
+    id: u64,
+    kind: String,
+    #[serde(skip_serializing_if = "is_default")]
+    stored: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    term: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    name: String,
+    #[serde(skip_serializing_if = "is_default")]
+    ends: Vec<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    directed: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    key: String,
+    #[serde(skip_serializing_if = "is_default")]
+    attributes: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "is_default")]
+    extra: String,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    header: Header,
+    elements: Vec<ElementRow>,
+    members: Vec<Membership>,
+    notes: Vec<(String, String)>,
+}
+
+impl ElementRow {
+    fn of(record: &Record) -> Self {
+        let text = |datum: &Option<Datum>| datum.as_ref().map(Datum::to_text).unwrap_or_default();
+        Self {
+            id: record.id,
+            kind: kind_name(record.kind),
+            stored: record.stored,
+            term: record.term,
+            name: text(&record.name),
+            ends: record.ends.map(Vec::from).unwrap_or_default(),
+            directed: record.directed,
+            key: text(&record.key),
+            attributes: record.attributes.iter().map(|(key, value)| (key.to_string(), value.to_text())).collect(),
+            extra: record.extra.as_ref().map(|extra| to_hex(&encode(extra))).unwrap_or_default(),
+        }
+    }
+
+    fn record(self) -> Outcome<Record> {
+        let datum = |text: &str| (!text.is_empty()).then(|| Datum::from_text(text)).transpose();
+        Ok(Record {
+            id: self.id,
+            kind: kind_of(&self.kind)?,
+            stored: self.stored,
+            term: self.term,
+            name: datum(&self.name)?,
+            ends: self.ends.try_into().ok(),
+            directed: self.directed,
+            key: datum(&self.key)?,
+            attributes: self
+                .attributes
+                .iter()
+                .map(|(key, value)| Ok((key.into(), Datum::from_text(value)?)))
+                .collect::<Outcome<_>>()?,
+            extra: (!self.extra.is_empty()).then(|| decode(&from_hex(&self.extra)?)).transpose()?,
+        })
+    }
+}
+
+#[derive(Default)]
+struct Tables {
+    header: Option<Header>,
+    records: BTreeMap<u64, Record>,
+    memberships: BTreeMap<(u64, u64), u64>,
+    notes: BTreeMap<String, Vec<u8>>,
+    names: BTreeMap<String, u64>,
+    /// (member, container) and (end, edge).
+    upward: BTreeSet<(u64, u64)>,
+    incident: BTreeSet<(u64, u64)>,
+}
+
+fn with_first(pairs: &BTreeSet<(u64, u64)>, first: u64) -> impl Iterator<Item = u64> + '_ {
+    pairs.range((first, 0)..=(first, u64::MAX)).map(|pair| pair.1)
+}
+
+impl Tables {
+    fn parse(text: &str) -> Outcome<Self> {
+        let mut tables = Self::default();
+        if text.is_empty() {
+            return Ok(tables);
+        }
+        check_format(
+            text.lines().next().and_then(|line| line.strip_prefix(FIRST_LINE)?.trim().parse().ok()).unwrap_or(0),
+        )?;
+        let document: Document = ron::from_str(text).map_err(damaged)?;
+        tables.header = Some(document.header);
+        for row in document.elements {
+            if tables.records.contains_key(&row.id) {
+                return Err(damaged(format_args!("two elements have the id {}", row.id)));
+            }
+            tables.put(row.id, Some(row.record()?));
+        }
+        document.members.into_iter().for_each(|link| tables.link((link.container, link.member), Some(link.order)));
+        tables.notes =
+            document.notes.into_iter().map(|(key, value)| Ok((key, from_hex(&value)?))).collect::<Outcome<_>>()?;
+        Ok(tables)
+    }
+
+    fn text(&self) -> Outcome<String> {
+        let document = Document {
+            header: self.header.unwrap_or_default(),
+            elements: self.records.values().map(ElementRow::of).collect(),
+            members: self.links(self.memberships.keys().copied()),
+            notes: self.notes.iter().map(|(key, value)| (key.clone(), to_hex(value))).collect(),
+        };
+        let layout = ron::ser::PrettyConfig::new().depth_limit(2).indentor("  ").new_line("\n");
+        Ok(format!(
+            "{FIRST_LINE}{FORMAT}\n{}\n",
+            ron::ser::to_string_pretty(&document, layout).map_err(|error| error.to_string())?
+        ))
+    }
+
+    fn links(&self, pairs: impl Iterator<Item = (u64, u64)>) -> Vec<Membership> {
+        pairs
+            .map(|(container, member)| Membership { container, member, order: self.memberships[&(container, member)] })
+            .collect()
+    }
+
+    fn members_of(&self, id: u64) -> impl Iterator<Item = (u64, u64)> + '_ {
+        self.memberships.range((id, 0)..=(id, u64::MAX)).map(|entry| *entry.0)
+    }
+
+    fn containers_of(&self, id: u64) -> impl Iterator<Item = (u64, u64)> + '_ {
+        with_first(&self.upward, id).map(move |container| (container, id))
+    }
+
+    fn put(&mut self, id: u64, record: Option<Record>) {
+        if let Some(old) = self.records.remove(&id) {
+            let name = old.node_name().map(Datum::to_text).filter(|name| self.names.get(name) == Some(&id));
+            if let Some(name) = name {
+                self.names.remove(&name);
+            }
+            for end in old.ends.into_iter().flatten() {
+                self.incident.remove(&(end, id));
+            }
+        }
+        let Some(record) = record else {
+            return self
+                .members_of(id)
+                .chain(self.containers_of(id))
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|pair| self.link(pair, None));
+        };
+        self.names.extend(record.node_name().map(|name| (name.to_text(), id)));
+        self.incident.extend(record.ends.into_iter().flatten().map(|end| (end, id)));
+        self.records.insert(id, record);
+    }
+
+    fn link(&mut self, (container, member): (u64, u64), order: Option<u64>) {
+        self.memberships.remove(&(container, member));
+        self.upward.remove(&(member, container));
+        self.memberships.extend(order.map(|order| ((container, member), order)));
+        self.upward.extend(order.map(|_| (member, container)));
+    }
+}
+
+pub(super) struct RonFile {
+    path: PathBuf,
+    /// Holds the lock.
+    file: File,
+    tables: Tables,
+}
+
+fn read_tables(mut file: &File) -> Outcome<Tables> {
+    let mut bytes = Vec::new();
+    std::io::Seek::rewind(&mut file).and_then(|()| file.read_to_end(&mut bytes)).map_err(|error| error.to_string())?;
+    match String::from_utf8(bytes) {
+        Ok(text) => Tables::parse(&text),
+        Err(error) if error.as_bytes().starts_with(FIRST_LINE.as_bytes()) => Err(damaged(error)),
+        Err(_) => check_format(0).map(|()| Tables::default()),
+    }
+}
+
+impl RonFile {
+    pub fn open(path: &Path) -> Outcome<Self> {
+        let open = || {
+            File::options()
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(path)
+                .map_err(|error| error.to_string())
+        };
+        let file = open()?;
+        file.try_lock().map_err(|_| IN_USE)?;
+        // The writer may have replaced the file, and let go of this one, in between. If so, the path is not locked by us.
+        let (ours, now) = (
+            file.metadata().map_err(|error| error.to_string())?,
+            open()?.metadata().map_err(|error| error.to_string())?,
+        );
+        if (ours.len(), ours.modified().ok()) != (now.len(), now.modified().ok()) {
+            return Err(IN_USE.into());
+        }
+        Ok(Self { path: path.canonicalize().map_err(|error| error.to_string())?, tables: read_tables(&file)?, file })
+    }
+
+    fn replace(&mut self, text: &str) -> std::io::Result<()> {
+        let folder = self.path.parent().unwrap_or(Path::new("."));
+        // A fixed name, so that a killed writer leaves at most one draft behind.
+        let draft = folder.join(format!(".{}.draft", self.path.file_name().unwrap_or_default().display()));
+        drop(std::fs::remove_file(&draft));
+        let mut file = File::create_new(&draft)?;
+        let written = (file.try_lock().map_err(std::io::Error::from))
+            .and_then(|()| file.set_permissions(self.file.metadata()?.permissions()))
+            .and_then(|()| file.write_all(text.as_bytes()))
+            .and_then(|()| file.sync_all())
+            .and_then(|()| std::fs::rename(&draft, &self.path));
+        written.inspect_err(|_| drop(std::fs::remove_file(&draft)))?;
+        self.file = file;
+        if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+    }
+}
+
+impl Backend for RonFile {
+    fn scan(&mut self, with_stored: bool, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Outcome<()> {
+        let records = self.tables.records.values().filter(|record| with_stored || !record.stored).cloned().map(Op::Put);
+        let links = self.tables.links(self.tables.memberships.keys().copied()).into_iter().map(Op::Link);
+        records
+            .chain(links)
+            .chain(self.tables.notes.iter().map(|(key, value)| Op::Note(key.clone(), Some(value.clone()))))
+            .try_for_each(visit)
+    }
+
+    fn read(&mut self, lookup: Lookup<'_>) -> Outcome<Fragment> {
+        let tables = &self.tables;
+        let records = |ids: Vec<u64>| Fragment {
+            records: ids.iter().filter_map(|id| tables.records.get(id)).cloned().collect(),
+            ..Fragment::default()
+        };
+        let links = |memberships| Fragment { memberships, ..Fragment::default() };
+        Ok(match lookup {
+            Lookup::Records(ids) => records(ids.into()),
+            Lookup::Named(names) => {
+                records(names.iter().filter_map(|name| tables.names.get(&name.to_text())).copied().collect())
+            }
+            Lookup::EdgesAt(ids) => records(ids.iter().flat_map(|&id| with_first(&tables.incident, id)).collect()),
+            Lookup::EdgesBetween(from, to) => records(
+                with_first(&tables.incident, from).filter(|id| tables.records[id].ends == Some([from, to])).collect(),
+            ),
+            Lookup::MembersOf(ids) => links(tables.links(ids.iter().flat_map(|&id| tables.members_of(id)))),
+            Lookup::ContainersOf(ids) => links(tables.links(ids.iter().flat_map(|&id| tables.containers_of(id)))),
+            Lookup::Hierarchy(name) => return super::hierarchy_by_levels(self, name),
+        })
+    }
+
+    fn header(&mut self) -> Outcome<Option<Header>> {
+        Ok(self.tables.header)
+    }
+
+    fn write(&mut self, batch: &Batch) -> Outcome<()> {
+        let (changes, tables) = (batch.changes()?, &mut self.tables);
+        tables.header = Some(batch.header);
+        changes.memberships.into_iter().for_each(|(pair, order)| tables.link(pair, order));
+        changes.records.into_iter().for_each(|(id, record)| tables.put(id, record));
+        for (key, value) in changes.notes {
+            tables.notes.remove(&key);
+            tables.notes.extend(value.map(|value| (key, value)));
+        }
+        let text = tables.text()?;
+        self.replace(&text).map_err(|error| error.to_string())
+    }
+
+    fn recover(&mut self) -> Outcome<()> {
+        self.tables = read_tables(&self.file)?;
+        Ok(())
+    }
+}

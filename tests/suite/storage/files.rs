@@ -1,0 +1,143 @@
+//! The two back ends that are files.
+
+use super::{LEDGER, contract, in_folder, refusal};
+use crate::support::command::{finish, run};
+use crate::support::{printed, root, rows};
+use metarete::{State, Store, Workspace};
+
+fn contract_in_a_folder(prefix: &str) {
+    let (folder, mut count) = (tempfile::tempdir().unwrap(), 0);
+    contract::check(|| {
+        count += 1;
+        in_folder(&folder, prefix, &format!("store{count}"))
+    });
+}
+
+#[test]
+fn the_embedded_store_keeps_the_contract() {
+    contract_in_a_folder("");
+}
+
+#[test]
+fn the_ron_store_keeps_the_contract() {
+    contract_in_a_folder("ron:");
+}
+
+const FIXTURES: [(&str, &str); 2] = [("", "format-1.db"), ("ron:", "format-1.ron")];
+
+/// The fixtures were written from `tests/stores/format-1.mg` by the release that brought their format. Never remake them.
+#[test]
+fn stores_of_every_released_format_open_whole() {
+    for (prefix, name) in FIXTURES {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::copy(root("tests/stores").join(name), folder.path().join(name)).unwrap();
+        let url = in_folder(&folder, prefix, name);
+        assert_eq!(Store::open(&url).unwrap().verify().unwrap().stored, 6);
+        let mut workspace = Workspace::open(&url).unwrap();
+        assert!(printed(&mut workspace).is_empty());
+        assert_eq!(
+            rows(&workspace, "Vertex(Name=7, Attribute($k, $v))"),
+            ["big 9223372036854775807", "list [1.0, [x], true]", "text a\0b"]
+        );
+        assert_eq!(
+            rows(&workspace, "$n = Count(Vertex(filler=_)), Metaedge(Name=route, Key=2, $m = Vertex(seen=true))"),
+            ["300 stop"]
+        );
+        assert_eq!((workspace.history("watch").unwrap().len(), workspace.state("sleeper")), (2, Some(State::Stored)));
+        assert!(workspace.agent("broken").unwrap().fault.is_some());
+        workspace.apply("Vertex(Name=go, k=4) Do(Load(attic), Load(sleeper), Start(sleeper))").unwrap();
+        let mut lines = printed(&mut workspace);
+        lines.sort();
+        assert_eq!(
+            (lines, rows(&workspace, "Vertex(Name=owner, owns=$x), $x = Vertex(k=$k)").len()),
+            (["asleep 4", "k 4", "through"].map(String::from).into(), 1)
+        );
+    }
+}
+
+#[test]
+fn what_is_no_store_or_is_damaged_or_newer_is_refused_by_name_and_left_untouched() {
+    let folder = tempfile::tempdir().unwrap();
+    let [embedded, ron] = FIXTURES.map(|fixture| std::fs::read(root("tests/stores").join(fixture.1)).unwrap());
+    let patched = |bytes: &[u8], old: &[u8], new: &[u8]| {
+        let at = bytes.windows(old.len()).rposition(|window| window == old).unwrap();
+        [&bytes[..at], new, &bytes[at + old.len()..]].concat()
+    };
+    let cases: [(&str, Vec<u8>, &str); 9] = [
+        ("", b"Vertex(Name=a)".into(), "not a metarete store"),
+        ("", patched(&embedded[..4096], b"MGRT", b"GPKG"), "not a metarete store"),
+        ("", [&embedded[..63], &[2], &embedded[64..]].concat(), "from a newer release"),
+        ("", embedded[..embedded.len() / 2].into(), "damaged"),
+        ("", patched(&embedded, b"filler", b"filter"), "damaged"),
+        ("ron:", embedded.clone(), "not a metarete store"),
+        ("ron:", patched(&ron, b"format 1", b"format 2"), "from a newer release"),
+        ("ron:", ron[..ron.len() / 2].into(), "damaged"),
+        ("ron:", patched(&ron, b"\"Metaedge\"", b"\"Vertex\""), "damaged"),
+    ];
+    for (prefix, bytes, cause) in cases {
+        std::fs::write(folder.path().join("odd"), &bytes).unwrap();
+        let message = refusal(&in_folder(&folder, prefix, "odd"));
+        assert!(message.contains(cause) && message.contains("odd"), "{cause}: {message}");
+        assert!(
+            std::fs::read(folder.path().join("odd")).unwrap() == bytes
+                && folder.path().read_dir().unwrap().count() == 1,
+            "{message}"
+        );
+    }
+    assert!(run(&["store", "list", "--store", &in_folder(&folder, "", "absent")], "").err.contains("no such file"));
+}
+
+#[test]
+fn a_full_disk_fails_the_commit_and_leaves_the_store_as_it_was() {
+    for prefix in ["", "ron:"] {
+        let folder = tempfile::tempdir().unwrap();
+        let url = in_folder(&folder, prefix, "store");
+        assert_eq!(run(&["run", "-", "--store", &url], &format!("{LEDGER} Vertex(amount=5)")).status, 0);
+        let mut limited = std::process::Command::new("sh");
+        limited.args([
+            "-c",
+            "trap '' XFSZ; ulimit -f 200; exec \"$0\" run - --store \"$1\"",
+            env!("CARGO_BIN_EXE_metarete"),
+            &url,
+        ]);
+        limited
+            .stdin(std::process::Stdio::piped())
+            .stdout(std::process::Stdio::piped())
+            .stderr(std::process::Stdio::piped());
+        let finished = finish(
+            &mut limited,
+            "Do(Print(lost), ForEach(Condition($i = Each(range(0, 20000))), Add(Vertex(other=$i))))",
+        );
+        assert!(
+            finished.status == 1 && finished.out.is_empty() && finished.err.contains("cannot write to the store"),
+            "{}",
+            finished.err
+        );
+        assert_eq!(Store::open(&url).unwrap().verify().unwrap().nodes, 3);
+    }
+}
+
+#[test]
+fn a_commit_writes_only_what_changed() {
+    let folder = tempfile::tempdir().unwrap();
+    let url = in_folder(&folder, "", "store");
+    run(
+        &["run", "-", "--store", &url],
+        &format!("{LEDGER} Do(Condition($i = Each(range(0, 3000))), Add(Vertex(Name=$i, amount=$i)))"),
+    );
+    let written = |input| {
+        let finished = finish(
+            crate::support::command::metarete(&root(""), &["run", "-", "--store", &url])
+                .env("RUST_LOG", "metarete::runtime::storage=debug"),
+            input,
+        );
+        finished
+            .err
+            .split("changes=")
+            .skip(1)
+            .map(|rest| rest.split(' ').next().unwrap().parse::<u32>().unwrap())
+            .sum::<u32>()
+    };
+    // The order, the total, the receipt, and one chunk of fired matches.
+    assert_eq!((written(""), written("Do(Set(17, amount=1))")), (0, 4));
+}
