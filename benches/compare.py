@@ -66,8 +66,9 @@ def run_once(engine: str, command: list[str], folder: str) -> tuple[list[str], C
     seconds = time.perf_counter() - began
     if status or not lines:
         sys.exit(f"{engine} failed: {command}")
+    pathlib.Path(folder, "store.db").unlink(missing_ok=True)
     # A peer's last line is its own timing.
-    return lines, Cost(seconds if engine == "metarete" else float(lines.pop()), usage.ru_maxrss / 1024)
+    return lines, Cost(float(lines.pop()) if engine in ("CLIPS", "Drools") else seconds, usage.ru_maxrss / 1024)
 
 
 def measure(engines: dict[str, list[str]], name: str, size: int, seed: int, runs: int) -> dict[str, Cost]:
@@ -98,17 +99,21 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--scale", type=int, metavar="N", help="compare metarete with itself on N times the size")
+    parser.add_argument("--store", action="store_true", help="compare metarete with itself on a new embedded store")
     args = parser.parse_args()
+    with_peers = not (args.scale or args.store)
     if not args.binary:
         subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
     binary = os.path.abspath(args.binary or ROOT / "target" / "release" / "metarete")
-    if not args.scale:
+    if with_peers:
         install_peers()
         if not shutil.which("java"):
             print("Drools is left out: there is no java on the PATH", file=sys.stderr)
     ratios = {}
     for name in args.names:
-        size, engines = args.size or generate.WORKLOADS[name][1], commands(binary, name, not args.scale)
+        size, engines = args.size or generate.WORKLOADS[name][1], commands(binary, name, with_peers)
+        if args.store:
+            engines["with a store"] = [*engines["metarete"], "--store", "store.db"]
         costs = measure(engines, name, size, args.seed, args.runs)
         ours = costs.pop("metarete")
         line = f"{name:9} metarete {show(ours)}"
