@@ -24,6 +24,7 @@
 //! The language and the command line are described in the package's `docs/` folder.
 //! With `default-features = false`, the command line and its dependencies are left out.
 
+mod formats;
 mod graph;
 mod program;
 mod rete;
@@ -32,6 +33,7 @@ mod store;
 mod syntax;
 mod value;
 
+pub use formats::{Exported, Format};
 pub use runtime::{
     AgentInfo, Budget, Change, Element, Entry, Error, Event, Fault, Limits, Query, Receipt, Report, Row, Rows,
     RuleInfo, ScenarioResult, Snapshot, State, StopReason, Store, Subscription, Summary, Update, Version, Workspace,

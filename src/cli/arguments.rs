@@ -41,6 +41,12 @@ pub enum Command {
         #[command(subcommand)]
         command: StoreCommand,
     },
+    /// Run the engine as a daemon, with an HTTP API
+    #[cfg(feature = "daemon")]
+    Serve(Box<crate::serve::Serve>),
+    /// Send a request to a daemon
+    #[cfg(feature = "daemon")]
+    Ctl(Box<crate::ctl::Ctl>),
     /// Print the compiled alpha and beta network as a metagraph
     Network {
         /// .mg text; - is standard input

@@ -2,11 +2,18 @@
 
 mod arguments;
 mod check;
+#[cfg(feature = "daemon")]
+mod ctl;
+#[cfg(feature = "daemon")]
+#[path = "../daemon/mod.rs"]
+mod daemon;
 mod files;
 mod output;
 mod progress;
 mod rows;
 mod run;
+#[cfg(feature = "daemon")]
+mod serve;
 mod store;
 mod test;
 
@@ -32,13 +39,21 @@ fn start_logging(trace: bool) {
 
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    start_logging(matches!(&command, Command::Run(run) if run.trace));
+    match &command {
+        #[cfg(feature = "daemon")]
+        Command::Serve(_) => {}
+        other => start_logging(matches!(other, Command::Run(run) if run.trace)),
+    }
     let result = match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Test { paths, limits } => test::test(&paths, &limits),
         Command::Check { files } => check::check(&files),
         Command::Store { store, command } => store::store(store.as_deref(), command),
         Command::Network { files } => check::network(&files),
+        #[cfg(feature = "daemon")]
+        Command::Serve(arguments) => serve::serve(*arguments),
+        #[cfg(feature = "daemon")]
+        Command::Ctl(arguments) => ctl::ctl(&arguments),
     };
     result.unwrap_or_else(Failure::report)
 }

@@ -30,6 +30,7 @@ pub(crate) enum Overflow {
     Steps,
     Matches,
     Text,
+    Time,
 }
 
 /// Where a step stood when its search was stopped.
@@ -46,6 +47,8 @@ pub(super) struct Position {
 /// The state of a search that outlives one [`Join`].
 #[derive(Clone, Default)]
 pub(super) struct Search {
+    /// When to give up, and the last step that is allowed before then.
+    pub deadline: Option<(std::time::Instant, u64)>,
     pub frame: Vec<Word>,
     /// By atom.
     pub rows: Vec<Row>,
@@ -131,7 +134,20 @@ impl<'a> Join<'a> {
     #[inline(always)]
     pub fn tick(&mut self) -> bool {
         self.search.work += 1;
-        self.search.work <= self.max_work || self.overflow(Overflow::Steps)
+        self.search.work <= self.max_work || self.renew()
+    }
+
+    /// A search with a deadline gets its steps a few at a time, and reads the clock in between.
+    #[cold]
+    fn renew(&mut self) -> bool {
+        match self.search.deadline.filter(|&(_, last)| self.search.work <= last && self.search.overflow.is_none()) {
+            None => self.overflow(Overflow::Steps),
+            Some((end, _)) if std::time::Instant::now() >= end => self.overflow(Overflow::Time),
+            Some((_, last)) => {
+                self.max_work = last.min(self.search.work + 32);
+                true
+            }
+        }
     }
 
     /// Checks a count of matches held. False if it is too many.

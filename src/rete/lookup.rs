@@ -76,7 +76,8 @@ pub(crate) fn find_once(
     condition: &Condition,
     given: &[Word],
     env: &mut Env<'_>,
-    allowance: Allowance,
+    mut allowance: Allowance,
+    deadline: Option<std::time::Instant>,
     wanted: usize,
 ) -> Result<Matches, Overflow> {
     let (mut alpha, mut search) = (Alpha::default(), Search::default());
@@ -85,6 +86,7 @@ pub(crate) fn find_once(
         alpha.run_round(env);
     }
     search.fit(condition);
+    search.deadline = deadline.map(|end| (end, std::mem::take(&mut allowance.steps)));
     search.frame[..given.len()].copy_from_slice(given);
     let mut join = Join::new(Env { graph: env.graph, heap: env.heap }, &alpha.memories, &mut search, allowance);
     super::with_stack_for(condition, || lookup.run(condition, &mut join, wanted))

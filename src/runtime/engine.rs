@@ -4,6 +4,7 @@ use super::agents::Agents;
 use super::derive::Derivation;
 use super::events::Events;
 use super::limits::size_bound;
+use super::notes::Notes;
 use super::storage::{Journal, Shelf};
 use super::term_edits::Edits;
 use super::{Limits, Receipt, State};
@@ -64,8 +65,11 @@ pub(super) struct Engine {
     pub pending: Pending,
     /// What the caller has not been given yet.
     pub output: Receipt,
-    /// Top-level `Do`s, each waiting for the agents to settle.
-    pub queued: VecDeque<Arc<Transaction>>,
+    /// Top-level `Do`s, each waiting for the agents to settle. One that is to run only once has the key of a note.
+    pub queued: VecDeque<(Arc<Transaction>, Option<String>)>,
+    pub notes: Notes,
+    /// Writes wait for the end of [`Workspace::group`](super::Workspace::group).
+    pub is_grouping: bool,
     pub timing: bool,
     pub collect_at: usize,
 }
@@ -94,6 +98,8 @@ impl Default for Engine {
             pending: Pending::default(),
             output: Receipt::default(),
             queued: VecDeque::new(),
+            notes: Notes::default(),
+            is_grouping: false,
             timing: false,
             collect_at: FIRST_COLLECTION,
         };
@@ -110,11 +116,16 @@ impl Engine {
         self.collect_at = self.collect_at.min(self.heap.max_bytes / 2);
     }
 
+    pub fn set_note(&mut self, key: &str, text: Option<String>) {
+        self.notes.set(key, text, self.journal.0.is_some());
+    }
+
     pub fn fork(&self) -> Self {
         let mut fork = self.clone();
         // If the store cannot be read now, the fork asks it again when it needs something from S.
         fork.shelf = self.shelf.detached().unwrap_or_else(|_| self.shelf.for_reader());
         fork.network.track_fired(false);
+        fork.is_grouping = false;
         fork
     }
 
@@ -138,7 +149,7 @@ impl Engine {
         self.network.mark(&mut marks);
         self.derivation.mark(&mut marks);
         self.agents.mark(&mut marks);
-        self.queued.iter().for_each(|transaction| marks.all(transaction.constants.iter().copied()));
+        self.queued.iter().for_each(|(transaction, _)| marks.all(transaction.constants.iter().copied()));
         self.heap.sweep(marks);
         // Marking walks the whole graph, so a large graph earns a longer wait.
         let live = self.heap.bytes();

@@ -69,6 +69,9 @@ impl Limits {
                 format!("a condition has more than {} matches", self.max_matches),
                 "narrow the condition, or raise the limit `max-matches`",
             ),
+            Overflow::Time => {
+                ("the query is out of time".into(), "join its patterns by a shared variable, or narrow it")
+            }
             Overflow::Text => (
                 format!("text and lists take more than {} bytes", self.max_text_bytes),
                 "compute less text, or raise the limit `max-text-bytes`",

@@ -13,6 +13,7 @@ mod execute;
 mod lifecycle;
 mod limits;
 mod load;
+mod notes;
 mod query;
 mod report;
 mod scenario;

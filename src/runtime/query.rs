@@ -8,6 +8,7 @@ use crate::syntax::{Diagnostic, Parser, Severity, Source, Sources, Term};
 use crate::value::Value;
 use smol_str::SmolStr;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 /// Conditions as text, with values for some of their variables.
 ///
@@ -16,6 +17,8 @@ use std::sync::Arc;
 pub struct Query {
     source: Source,
     parameters: Vec<(SmolStr, Value)>,
+    time: Option<Duration>,
+    bytes: usize,
 }
 
 impl Query {
@@ -30,6 +33,27 @@ impl Query {
         set_parameter(&mut self.parameters, name, value.into());
         self
     }
+
+    /// Refuses the query once its search has taken this long.
+    #[must_use]
+    pub fn time_limit(self, time: Duration) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// Refuses the query once its answer takes about this many bytes of memory.
+    #[must_use]
+    pub fn size_limit(self, bytes: usize) -> Self {
+        Self { bytes, ..self }
+    }
+}
+
+fn size_of_value(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::Text(text) => text.len(),
+            Value::List(items) => crate::value::deep(|| items.iter().map(size_of_value).sum()),
+            _ => 0,
+        }
 }
 
 pub(super) fn set_parameter(parameters: &mut Vec<(SmolStr, Value)>, name: &str, value: Value) {
@@ -40,7 +64,7 @@ pub(super) fn set_parameter(parameters: &mut Vec<(SmolStr, Value)>, name: &str, 
 
 impl From<Source> for Query {
     fn from(source: Source) -> Self {
-        Self { source, parameters: Vec::new() }
+        Self { source, parameters: Vec::new(), time: None, bytes: usize::MAX }
     }
 }
 
@@ -127,6 +151,7 @@ impl Snapshot {
         terms: &[Term],
         sources: &Sources,
         parameters: &[(SmolStr, Value)],
+        deadline: Option<Instant>,
         wanted: usize,
     ) -> Result<(Arc<Condition>, Matches), Error> {
         let mut compiler = Compiler::new(Env { graph: &self.graph, heap: &mut self.heap }, &self.host, sources);
@@ -142,25 +167,38 @@ impl Snapshot {
             shelf.take_failure().map_or(Ok(()), Err)?;
         }
         let env = &mut Env { graph: &self.graph, heap: &mut self.heap };
-        let matches = find_once(&condition, &given, env, self.limits.allowance(), wanted).map_err(|overflow| {
-            let (cause, hint) = self.limits.explain(overflow);
-            Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
-        })?;
+        let matches =
+            find_once(&condition, &given, env, self.limits.allowance(), deadline, wanted).map_err(|overflow| {
+                let (cause, hint) = self.limits.explain(overflow);
+                Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
+            })?;
         Ok((condition, matches))
     }
 
     pub(super) fn answer(mut self, query: Query) -> Result<Rows, Error> {
         let sources = Sources::new(vec![query.source]);
         let terms = parse_conditions(&sources)?;
-        let (condition, mut matches) = self.find(&terms, &sources, &query.parameters, usize::MAX)?;
-        let values = |frame: &[_]| {
+        let deadline = query.time.and_then(|time| Instant::now().checked_add(time));
+        self.heap.max_bytes = self.heap.max_bytes.min(self.heap.bytes().saturating_add(query.bytes));
+        let most = query.bytes / (2 * size_of::<Value>()) + 1;
+        let (condition, mut matches) = self.find(&terms, &sources, &query.parameters, deadline, most)?;
+        let values = |frame: &[_]| -> Vec<Value> {
             condition
                 .variables
                 .iter()
                 .map(|variable| self.graph.export(&self.heap, frame[variable.1 as usize]))
                 .collect()
         };
-        let mut rows: Vec<Vec<Value>> = matches.frames().map(values).collect();
+        let (mut rows, mut bytes) = (Vec::new(), 0);
+        for row in matches.frames().map(values) {
+            bytes += size_of::<Value>() + row.iter().map(size_of_value).sum::<usize>();
+            if bytes > query.bytes || rows.len() + 1 == most {
+                let cause = format!("the answer takes more than {} bytes", query.bytes);
+                let refusal = Diagnostic::new(Severity::Error, cause, None).with_hint("narrow the query");
+                return Err(Error::Refused(Box::new(refusal)));
+            }
+            rows.push(row);
+        }
         rows.sort();
         rows.dedup();
         let warning = |failure: crate::value::Failure| {

@@ -142,13 +142,13 @@ impl Trial<'_> {
     fn expect(&mut self, step: &Term, conditions: &[Term]) -> Verdict {
         let mut asker = self.engine.snapshot();
         let (_, matches) =
-            asker.find(conditions, self.sources, &[], 1).map_err(|error| error.diagnostics().to_vec())?;
+            asker.find(conditions, self.sources, &[], None, 1).map_err(|error| error.diagnostics().to_vec())?;
         if matches.len() > 0 {
             return Ok(());
         }
         // The longest run of conditions from the first that still has a match shows where it goes wrong.
         for count in (0..conditions.len()).rev() {
-            let Ok((condition, found)) = asker.find(&conditions[..count], self.sources, &[], 1) else { continue };
+            let Ok((condition, found)) = asker.find(&conditions[..count], self.sources, &[], None, 1) else { continue };
             let Some(frame) = found.frames().next() else { continue };
             let binding = |(name, slot): &(smol_str::SmolStr, u32)| {
                 format!("${name} = {}", asker.graph.show(&asker.heap, frame[*slot as usize]))

@@ -60,15 +60,20 @@ impl Engine {
                 return StopReason::Interrupted;
             }
             let Some(rule) = self.agents.next_rule() else {
-                let Some(transaction) = self.queued.front().cloned() else { return StopReason::Settled };
+                let Some((transaction, receipt)) = self.queued.front().cloned() else { return StopReason::Settled };
                 if budget.firings.is_some_and(|most| most > 0 && *firings >= most) {
                     return StopReason::Firings;
                 }
-                let result = self.transact(&transaction);
+                let has_run = receipt.as_ref().is_some_and(|key| self.notes.get(key).is_some());
+                let result = if has_run { Ok(()) } else { self.transact(&transaction) };
                 self.queued.pop_front();
                 if let Err(error) = result {
                     self.queued.clear();
                     return StopReason::Refused(error);
+                }
+                receipt.into_iter().for_each(|key| self.set_note(&key, Some(String::new())));
+                if deadline.is_some_and(|end| Instant::now() >= end) && !self.queued.is_empty() {
+                    return StopReason::Time;
                 }
                 continue;
             };

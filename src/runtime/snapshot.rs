@@ -87,17 +87,34 @@ impl Snapshot {
         write_data(&self.graph, &self.heap, None)
     }
 
+    /// One element and all in it.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`] if nothing has this name or handle, [`Error::WrongState`] if it is in S.
+    pub fn export_element(&self, element: impl Into<Value>, _format: crate::Format) -> Result<crate::Exported, Error> {
+        let mut left_out = Vec::new();
+        let document = crate::formats::Document::of(
+            &self.graph,
+            &self.heap,
+            Some(self.in_memory(&element.into())?),
+            &mut left_out,
+        );
+        Ok(crate::Exported { text: serde_json::to_string(&document).unwrap_or_default(), left_out })
+    }
+
+    pub(super) fn in_memory(&self, element: &Value) -> Result<Id, Error> {
+        if self.state(element) == Some(State::Stored) {
+            return Err(Error::wrong_state(format!("`{element}` is in passive storage; load it first")));
+        }
+        find(&self.graph, &self.heap, element).ok_or_else(|| Error::not_found(format!("nothing is named `{element}`")))
+    }
+
     /// One element and all in it as `.mg` text; for an agent, its definition.
     ///
     /// # Errors
     /// [`Error::NotFound`] if nothing has this name or handle, [`Error::WrongState`] if it is in S.
     pub fn element_to_text(&self, element: impl Into<Value>) -> Result<String, Error> {
-        let element = element.into();
-        if self.state(&element) == Some(State::Stored) {
-            return Err(Error::wrong_state(format!("`{element}` is in passive storage; load it first")));
-        }
-        let id = find(&self.graph, &self.heap, &element)
-            .ok_or_else(|| Error::not_found(format!("nothing is named `{element}`")))?;
+        let id = self.in_memory(&element.into())?;
         let reader = crate::program::TermReader { graph: &self.graph, heap: &self.heap };
         let definition = (self.graph[id].term || self.graph[id].is_agent()).then(|| reader.read(id).ok()).flatten();
         Ok(definition.map_or_else(|| write_data(&self.graph, &self.heap, Some(id)), |term| format!("{term:#}\n")))

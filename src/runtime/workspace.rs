@@ -116,6 +116,63 @@ impl Workspace {
         self.submit(Request { sources: sources.into_iter().collect(), ..Request::default() })
     }
 
+    /// Like [`load_sources`](Self::load_sources), but loads only what is new in each source since this call last saw
+    /// one of its name, also before a restart. So nothing is added twice, and no later change is undone.
+    ///
+    /// An agent that has left its source is removed. Data that has left it stays.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], with every error in the sources.
+    pub fn load_changes(&mut self, sources: impl IntoIterator<Item = Source>) -> Result<Receipt, Error> {
+        self.transact(|engine| engine.load_changes(sources.into_iter().collect()))
+    }
+
+    /// Makes all the calls in `work` durable in one write, at its end. Each still succeeds or fails by itself.
+    /// With a store, their events are held back until then.
+    ///
+    /// # Errors
+    /// [`Error::Store`], and then none of them has happened.
+    pub fn group<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Result<T, Error> {
+        self.engine.ensure_store()?;
+        let is_nested = std::mem::replace(&mut self.engine.is_grouping, true);
+        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(self)));
+        self.engine.is_grouping = is_nested;
+        let result = result.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        self.engine.flush().map(|()| result)
+    }
+
+    /// Keeps a text under a key, out of sight of rules, or with `None` drops it. In a [`group`](Self::group) it commits
+    /// with the transactions, so it can record how far some input has been read. Keys under `metarete/` are taken.
+    ///
+    /// # Errors
+    /// [`Error::Store`].
+    pub fn set_note(&mut self, key: &str, text: Option<&str>) -> Result<(), Error> {
+        self.engine.ensure_store()?;
+        self.engine.set_note(key, text.map(String::from));
+        self.engine.flush()
+    }
+
+    /// The text of a note.
+    pub fn note(&self, key: &str) -> Option<&str> {
+        self.engine.notes.get(key)
+    }
+
+    /// The keys and texts of the notes whose keys start with `prefix`, by key.
+    pub fn notes<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.engine.notes.under(prefix)
+    }
+
+    /// How many elements are in a state. The terms of an agent count as elements.
+    pub fn count(&self, state: State) -> u64 {
+        let agents = self.engine.agents.all.iter();
+        let active = agents.filter(|(_, agent)| agent.phase != super::agents::Phase::Stopped).count() as u64;
+        match state {
+            State::Stored => self.engine.shelf.count,
+            State::Deserialised => (self.engine.graph.len() as u64).saturating_sub(active),
+            State::Active => active,
+        }
+    }
+
     /// Applies one transaction: an [`Update`], an [`Element`](crate::Element), or `.mg` text with any number of `Do`s.
     ///
     /// # Errors
@@ -123,7 +180,8 @@ impl Workspace {
     pub fn apply(&mut self, update: impl Into<Update>) -> Result<Receipt, Error> {
         let Update { sources, actions, parameters } = update.into();
         let transaction = (!actions.is_empty()).then(|| Term::call(Keyword::Do, actions));
-        self.submit(Request { sources, transactions: transaction.as_slice(), parameters: &parameters, at_once: true })
+        let (transactions, parameters) = (transaction.as_slice(), &parameters[..]);
+        self.submit(Request { sources, transactions, parameters, at_once: true, selection: None })
     }
 
     /// Fires rules until no agent has an unfired match.

@@ -1,5 +1,6 @@
 //! Values as an embedder sees them, independent of any workspace.
 
+use serde::de;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -184,6 +185,57 @@ impl Serialize for Value {
                 map.end()
             }
         }
+    }
+}
+
+/// The opposite of `Serialize`. A handle read this way finds its element in a workspace that has a store.
+impl<'de> serde::Deserialize<'de> for Value {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(ValueVisitor)
+    }
+}
+
+struct ValueVisitor;
+
+impl<'de> de::Visitor<'de> for ValueVisitor {
+    type Value = Value;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(r#"a boolean, a number, text, a list or {"id": N}"#)
+    }
+
+    fn visit_bool<E>(self, flag: bool) -> Result<Value, E> {
+        Ok(flag.into())
+    }
+
+    fn visit_i64<E>(self, int: i64) -> Result<Value, E> {
+        Ok(int.into())
+    }
+
+    fn visit_u64<E: de::Error>(self, int: u64) -> Result<Value, E> {
+        int.try_into().map(Value::Int).map_err(|_| E::custom(format_args!("{int} is too large for an integer")))
+    }
+
+    fn visit_f64<E: de::Error>(self, float: f64) -> Result<Value, E> {
+        if float.is_finite() { Ok(float.into()) } else { Err(E::custom("a number must be finite")) }
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+        Ok(text.into())
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Value::List)
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut fields: A) -> Result<Value, A::Error> {
+        if fields.next_key::<String>()?.is_some_and(|key| key == "id") {
+            let age = fields.next_value()?;
+            if fields.next_key::<String>()?.is_none() {
+                return Ok(Handle { age, slot: 0 }.into());
+            }
+        }
+        Err(de::Error::invalid_type(de::Unexpected::Map, &self))
     }
 }
 

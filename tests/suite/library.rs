@@ -343,3 +343,20 @@ fn the_rete_compiler_agent_finds_the_engines_alpha_nodes() {
     assert_eq!(of_agent(&compiled), of_engine(&mut plain));
     assert_eq!(of_agent(&compiled).len(), 6);
 }
+
+#[test]
+fn only_what_is_new_in_a_source_is_loaded() {
+    let mut workspace = Workspace::new();
+    let mut load = |text: &str, then: &str| {
+        workspace.load_changes([metarete::Source::new("file", text)]).unwrap();
+        workspace.settle();
+        workspace.apply(then).unwrap();
+        (workspace.snapshot().to_text(), workspace.agents().len())
+    };
+    let first = "$e = Edge(a, b, w=1) Vertex(Name=a, x=1, y=1) Vertex(k=1) Agent(Name=old) Do(Add(Vertex(d=1)))";
+    let changed = load(first, "Do(Set(a, x=5)) Edge(a, b, w=5)");
+    assert_eq!(load(first, ""), changed);
+    let second = "$e = Edge(a, b, w=1) Vertex(Name=a, x=1, y=2, via=$e) Vertex(k=1) Vertex(k=1) Do(Add(Vertex(d=1)))";
+    let expected = "Vertex(Name=a, via=$x1, x=5, y=2)\nVertex(Name=b)\n$x1 = Edge(a, b, w=5)\nVertex(k=1)\nVertex(d=1)\nVertex(k=1)\n";
+    assert_eq!(load(second, ""), (expected.into(), 0));
+}

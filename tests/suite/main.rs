@@ -5,8 +5,10 @@ mod bad_input;
 mod command_line;
 #[cfg(feature = "cli")]
 mod conformance;
+#[cfg(all(unix, feature = "daemon"))]
+mod daemon;
 mod library;
-#[cfg(all(unix, feature = "cli"))]
+#[cfg(all(unix, feature = "daemon"))]
 mod manual;
 mod model;
 mod properties;

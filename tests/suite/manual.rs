@@ -1,5 +1,6 @@
 //! The examples in the README and the docs, and the example programs. Rust blocks run as doctests.
 
+use crate::daemon::Daemon;
 use crate::support::{read, root};
 use metarete::{Source, Workspace};
 use std::path::Path;
@@ -30,7 +31,9 @@ fn blocks(page: &str) -> Vec<(&str, Option<&str>, &str)> {
 fn shell(command: &str, folder: &Path) -> String {
     let binary = Path::new(env!("CARGO_BIN_EXE_metarete")).parent().unwrap();
     let path = format!("{}:{}", binary.display(), std::env::var("PATH").unwrap());
-    let output = Command::new("sh").args(["-c", command]).current_dir(folder).env("PATH", path).output().unwrap();
+    let mut shell = Command::new("sh");
+    shell.args(["-c", command]).current_dir(folder).env("PATH", path).env("no_proxy", "*").env_remove("METARETE_TOKEN");
+    let output = shell.output().unwrap();
     assert!(output.status.success(), "{command}\n{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
@@ -44,6 +47,7 @@ fn every_example_does_what_its_page_says() {
     {
         let (page, folder) = (std::fs::read_to_string(&path).unwrap(), tempfile::tempdir().unwrap());
         shell(&format!("cp -R '{}' .", root("agents").display()), folder.path());
+        let mut daemon = None;
         for (language, name, text) in blocks(&page) {
             match name {
                 Some(name) if root(name).exists() => {
@@ -61,7 +65,19 @@ fn every_example_does_what_its_page_says() {
             }
             for exchange in format!("\n{text}").split("\n$ ").skip(1).filter(|_| language == "console") {
                 let (command, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
-                assert_eq!(shell(command, folder.path()).trim_end(), expected, "{}: {command}", path.display());
+                // The page's daemon gets a free port, in place of the default one.
+                if let Some(arguments) = command.strip_prefix("metarete serve ") {
+                    let arguments: Vec<&str> = arguments.trim_end_matches(" &").split(' ').collect();
+                    daemon = Some(Daemon::start_with(folder.path(), &arguments, None));
+                }
+                let placed = |text: &str| {
+                    daemon.iter().fold(text.to_string(), |text, at| text.replace("127.0.0.1:7462", &at.address))
+                };
+                let output = match &daemon {
+                    Some(daemon) if command.starts_with("metarete serve ") => daemon.greeting.clone(),
+                    _ => shell(&placed(command), folder.path()),
+                };
+                assert_eq!(output.trim_end(), placed(expected), "{}: {command}", path.display());
                 commands += 1;
             }
         }

@@ -1,5 +1,6 @@
 //! Loading text: one transaction that writes data and agents, and compiles the `Do`s.
 
+mod changes;
 mod elements;
 mod lints;
 
@@ -27,6 +28,7 @@ pub(super) struct Request<'a> {
     pub parameters: &'a [(SmolStr, Value)],
     /// Whether the `Do`s are part of this transaction. If not, they are queued.
     pub at_once: bool,
+    pub selection: Option<changes::Selection>,
 }
 
 /// What a load has read but not acted on.
@@ -75,8 +77,15 @@ impl Engine {
         }
         self.agents.epoch += 1;
         let mut loader = Loader::new(self, &sources, request.parameters);
+        let changes::Selection { statements, receipts } = request.selection.unwrap_or_default();
+        let mut selected = statements.into_iter();
         for (text, base) in sources.texts() {
-            let problems = parse(text, base, |term| loader.statement(term));
+            let problems = if let Some(mut terms) = selected.next() {
+                terms.iter_mut().for_each(|term| loader.statement(term));
+                Vec::new()
+            } else {
+                parse(text, base, |term| loader.statement(term))
+            };
             loader.end_file(problems);
         }
         let (mut problems, dos, scenarios) = loader.finish();
@@ -113,7 +122,8 @@ impl Engine {
                 return Err(Error::Refused(diagnostic));
             }
         } else {
-            self.queued.extend(transactions.into_iter().map(Arc::new));
+            let mut receipts = receipts.into_iter();
+            self.queued.extend(transactions.into_iter().map(|transaction| (Arc::new(transaction), receipts.next())));
         }
         self.output.warnings.extend(in_order(diagnostics, &sources));
         // Nearly all that a load adds is in use, so it earns no collection.

@@ -134,7 +134,7 @@ impl Engine {
 
     /// Makes everything that has been committed durable. On failure, the workspace is again what the store has.
     pub(in crate::runtime) fn flush(&mut self) -> Result<(), Error> {
-        let Some(mut journal) = self.journal.0.take() else { return Ok(()) };
+        let Some(mut journal) = self.journal.0.take_if(|_| !self.is_grouping) else { return Ok(()) };
         let result = journal
             .lost
             .clone()
@@ -156,6 +156,7 @@ impl Engine {
         let mut batch = Batch::default();
         self.write_agents(journal, &mut batch);
         self.write_elements(journal, &mut batch);
+        self.notes.write(&mut batch);
         if batch.len > 0 {
             let (last_id, last_order) = self.graph.counters();
             let (commit, last_rule, stored) = (journal.header.commit + 1, self.agents.rule_serials, self.shelf.count);

@@ -8,6 +8,7 @@ use crate::rete::CHUNK;
 use crate::runtime::agents::{AgentId, Definition, Phase, RuleId};
 use crate::runtime::commit::is_error;
 use crate::runtime::engine::env_of;
+use crate::runtime::notes::STORE_PREFIX;
 use crate::runtime::{Engine, Error, Fault};
 use crate::store::{AgentRecord, Datum, Header, Op, Outcome, damaged, decode};
 use crate::syntax::{Diagnostic, Form, Parser, Severity, Sources};
@@ -54,6 +55,7 @@ impl Engine {
         }
         let mut journal = Journal::new(store, Header::default());
         self.graph.index_ages();
+        self.notes.mark_all();
         for id in self.graph.ids().filter(|&id| self.graph[id].stated_kind != Kind::Stub) {
             journal.mark(&self.graph, id);
             self.graph.members(id).for_each(|link| journal.mark_link(&self.graph, id, link.member));
@@ -94,7 +96,7 @@ impl Engine {
         let faults = std::mem::take(&mut self.output.faults);
         (self.host, self.events, self.output, self.timing) = (old.host, old.events, old.output, old.timing);
         self.output.faults.extend(faults);
-        self.network.timing = self.timing;
+        (self.network.timing, self.is_grouping) = (self.timing, old.is_grouping);
         self.set_limits(old.limits);
     }
 
@@ -163,6 +165,7 @@ impl Engine {
                 builder.link(link);
                 Ok(())
             }
+            Op::Note(key, Some(value)) if key.starts_with(STORE_PREFIX) => self.notes.read(&key, &value),
             Op::Note(key, value) => file(&mut notes, &key, value.unwrap_or_default())
                 .ok_or_else(|| damaged(format_args!("the note {key:?} is malformed"))),
             _ => Ok(()),

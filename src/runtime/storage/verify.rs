@@ -53,6 +53,7 @@ fn inspect(store: &mut dyn Backend, mut also: impl FnMut(&Op)) -> Outcome<Summar
                 edges.extend(record.ends.map(|ends| (record.id, ends)));
             }
             Op::Link(link) => links.push((link.container, link.member)),
+            Op::Note(key, _) if key.starts_with(crate::runtime::notes::STORE_PREFIX) => {}
             Op::Note(key, _)
                 if key
                     .split('/')

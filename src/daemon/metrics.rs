@@ -1,0 +1,89 @@
+//! Prometheus metrics.
+
+use super::wire::state_name;
+use metarete::{Event, State, Value};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+pub(super) const STATES: [State; 3] = [State::Stored, State::Deserialised, State::Active];
+/// Agents may come and go for ever, so beyond this many names the counters start again.
+const MAX_AGENTS: usize = 10_000;
+
+type Label = [(&'static str, String); 1];
+
+pub(super) struct Metrics {
+    registry: Registry,
+    agents: AtomicUsize,
+    firings: Family<Label, Counter>,
+    faults: Family<Label, Counter>,
+    commit_time: Histogram,
+    failed_commits: Counter,
+    queue_depth: Gauge,
+    elements: Family<Label, Gauge>,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let (agents, firings, faults, failed_commits, queue_depth, elements) = Default::default();
+        let (registry, commit_time) =
+            (Registry::with_prefix("metarete"), Histogram::new(exponential_buckets(1e-4, 2.0, 16)));
+        let mut all = Self { registry, agents, firings, faults, commit_time, failed_commits, queue_depth, elements };
+        all.registry.register("firings", "Firings that are durable", all.firings.clone());
+        all.registry.register("faults", "Faults of agents", all.faults.clone());
+        all.registry.register(
+            "commit_seconds",
+            "Time to make a group of transactions durable",
+            all.commit_time.clone(),
+        );
+        all.registry.register("failed_commits", "Groups that the store did not take", all.failed_commits.clone());
+        all.registry.register("queue_depth", "Requests that wait for the engine", all.queue_depth.clone());
+        all.registry.register("elements", "Elements in each state", all.elements.clone());
+        all
+    }
+
+    /// `None` for one that failed.
+    pub fn note_commit(&self, time: Option<Duration>) {
+        self.failed_commits.inc_by(time.is_none().into());
+        time.into_iter().for_each(|time| self.commit_time.observe(time.as_secs_f64()));
+    }
+
+    pub fn note_events(&self, events: &[Event]) {
+        let mut counts: BTreeMap<&Value, [u64; 2]> = BTreeMap::new();
+        for event in events {
+            match event {
+                Event::Fired { agent, .. } => counts.entry(agent).or_default()[0] += 1,
+                Event::Faulted(fault) => counts.entry(&fault.agent).or_default()[1] += 1,
+                _ => {}
+            }
+        }
+        for (agent, [firings, faults]) in counts {
+            let label = [("agent", agent.to_string())];
+            if self.firings.get(&label).is_none() && self.agents.fetch_add(1, Relaxed) >= MAX_AGENTS {
+                self.firings.clear();
+                self.faults.clear();
+                self.agents.store(1, Relaxed);
+            }
+            self.firings.get_or_create(&label).inc_by(firings);
+            self.faults.get_or_create(&label).inc_by(faults);
+        }
+    }
+
+    pub fn note_elements(&self, counts: [u64; 3]) {
+        for (state, count) in STATES.into_iter().zip(counts) {
+            self.elements.get_or_create(&[("state", state_name(state).into())]).set(count as i64);
+        }
+    }
+
+    pub fn text(&self, queue_depth: usize) -> String {
+        self.queue_depth.set(queue_depth as i64);
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &self.registry).unwrap_or_default();
+        text
+    }
+}

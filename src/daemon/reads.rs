@@ -1,0 +1,99 @@
+//! The routes that change nothing.
+
+use super::failure::Failure;
+use super::request::{Name, Received};
+use super::wire::{Agent, Agents, Answer, Finding, JSON, TEXT, Text, json, typed};
+use super::{App, Shared};
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::Response;
+use metarete::{Format, Query, Workspace};
+
+pub(super) fn limited(query: Query, shared: &Shared) -> Query {
+    query.time_limit(shared.bounds.query_timeout).size_limit(shared.bounds.max_answer)
+}
+
+/// Where to go from here
+#[utoipa::path(get, path = "/", security(()), responses((status = 200, description = "A few lines", body = String)))]
+pub(super) async fn front_page() -> Response {
+    let version = env!("CARGO_PKG_VERSION");
+    typed(
+        TEXT,
+        format!("metarete {version}\n\n/openapi.json describes the routes. `metarete ctl` is a client for them.\n"),
+    )
+}
+
+/// Whether the daemon is ready
+#[utoipa::path(get, path = "/healthz", security(()), responses((status = 200, description = "Ready", body = String)))]
+pub(super) async fn health() -> Response {
+    typed(TEXT, "ok\n".into())
+}
+
+/// Prometheus metrics
+#[utoipa::path(get, path = "/metrics",
+    responses((status = 200, description = "The metrics", content_type = "application/openmetrics-text", body = String)))]
+pub(super) async fn metrics(State(shared): App) -> Response {
+    typed("application/openmetrics-text; version=1.0.0; charset=utf-8", shared.metrics.text(shared.jobs.len()))
+}
+
+/// Find the matches of some conditions, in one consistent snapshot
+#[utoipa::path(post, path = "/v1/query",
+    request_body(content((String = "text/plain", example = "$v = Vertex()"), (Text = "application/json"))),
+    responses((status = 200, description = "The rows", body = Answer)))]
+pub(super) async fn query(State(shared): App, request: Received) -> Result<Response, Failure> {
+    let (source, parameters) = request.source("query")?;
+    let query = parameters.into_iter().fold(Query::from(source), |query, (name, value)| query.parameter(&name, value));
+    let query = limited(query, &shared);
+    let answer = |snapshot: &metarete::Snapshot| {
+        let rows = snapshot.query(query)?;
+        Ok(json(&Answer { rows: rows.iter().collect(), warnings: rows.warnings().iter().map(Finding::from).collect() }))
+    };
+    shared.read(answer).await
+}
+
+/// Whether `Accept` ranks text above JSON.
+fn prefers_text(headers: &HeaderMap) -> bool {
+    let ranges =
+        headers.get_all("accept").iter().filter_map(|value| value.to_str().ok()).flat_map(|value| value.split(','));
+    let rank = |range: &str| {
+        let quality = range.split(';').find_map(|part| part.trim().strip_prefix("q=")?.parse::<f32>().ok());
+        let (is_text, is_json) = (range.trim().starts_with("text/"), range.trim().starts_with(JSON));
+        (is_text || is_json).then_some(((quality.unwrap_or(1.0) * 1000.0) as u32, is_json))
+    };
+    ranges.filter_map(rank).max().is_some_and(|(_, is_json)| !is_json)
+}
+
+/// An element and all in it
+#[utoipa::path(get, path = "/v1/elements/{name}", params(("name" = String, Path, example = "plant")),
+    responses((status = 200, description = "A JSON document with the element first, or `.mg` text, by `Accept`",
+        content((Object = "application/json"), (String = "text/plain")))))]
+pub(super) async fn element(State(shared): App, name: Name, headers: HeaderMap) -> Result<Response, Failure> {
+    let as_text = prefers_text(&headers);
+    let answer = move |snapshot: &metarete::Snapshot| {
+        let name = name.resolve(|name| snapshot.state(name));
+        Ok(if as_text {
+            typed(TEXT, snapshot.element_to_text(name)?)
+        } else {
+            typed(JSON, snapshot.export_element(name, Format::Json)?.text)
+        })
+    };
+    shared.read(answer).await
+}
+
+/// The agents in memory
+#[utoipa::path(get, path = "/v1/agents", responses((status = 200, description = "Oldest first", body = Agents)))]
+pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
+    let agents = shared.inspect(Workspace::agents).await?;
+    Ok(json(&Agents { agents: agents.into_iter().map(|agent| Agent::new(agent, None)).collect() }))
+}
+
+/// One agent, with its definition and versions
+#[utoipa::path(get, path = "/v1/agents/{name}", params(("name" = String, Path, example = "watch")),
+    responses((status = 200, description = "The agent", body = Agent)))]
+pub(super) async fn agent(State(shared): App, name: Name) -> Result<Response, Failure> {
+    let look = move |workspace: &Workspace| {
+        let name = name.resolve(|name| workspace.state(name));
+        workspace.history(&name).map(|history| workspace.agent(name).map(|agent| Agent::new(agent, Some(history))))
+    };
+    Ok(json(&shared.inspect(look).await??))
+}

@@ -1,0 +1,95 @@
+//! The parts of a request, with a [`Failure`] for each way in which they can be wrong.
+
+use super::Shared;
+use super::failure::Failure;
+use super::wire::{JSON, Text};
+use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::request::Parts;
+use futures_util::StreamExt;
+use metarete::{Error, Source, State, Value};
+use serde::de::DeserializeOwned;
+use std::sync::Arc;
+
+/// The `{name}` of a path.
+pub(super) struct Name(String);
+
+impl Name {
+    /// A path cannot tell the name `7` from the name `"7"`, so it means whichever exists.
+    pub fn resolve(self, state: impl FnOnce(&str) -> Option<State>) -> Value {
+        self.0.parse().ok().filter(|_| state(&self.0).is_none()).map_or(Value::Text(self.0), Value::Int)
+    }
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Name {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Failure> {
+        let found = Path::from_request_parts(parts, state).await;
+        found.map(|Path(name)| Self(name)).map_err(|refusal| Failure::new(400, refusal.body_text()))
+    }
+}
+
+pub(super) struct Received {
+    pub head: Parts,
+    pub body: Vec<u8>,
+}
+
+pub(super) fn options<T: DeserializeOwned>(head: &Parts) -> Result<T, Failure> {
+    Query::try_from_uri(&head.uri).map(|Query(found)| found).map_err(|refusal| Failure::new(400, refusal.body_text()))
+}
+
+impl FromRequest<Arc<Shared>> for Received {
+    type Rejection = Failure;
+
+    async fn from_request(request: Request, shared: &Arc<Shared>) -> Result<Self, Failure> {
+        let ((head, body), most) = (request.into_parts(), shared.bounds.max_body);
+        let too_large = || Failure::new(413, format!("a body takes at most {most} bytes"));
+        let declared = head.headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+        // A client that is still sending would miss the answer, so a moderate excess is read and thrown away.
+        let drained = most.saturating_mul(4).max(64 << 20);
+        if declared.is_some_and(|length| length > if head.headers.contains_key("expect") { most } else { drained }) {
+            return Err(too_large());
+        }
+        let (mut chunks, mut body, mut length) = (body.into_data_stream(), Vec::new(), 0);
+        let read = async {
+            while let Some(chunk) = if length <= drained { chunks.next().await } else { None } {
+                let chunk = chunk.map_err(|_| Failure::new(400, "the body is cut short"))?;
+                length += chunk.len();
+                body.extend_from_slice(if length <= most { &chunk } else { &[] });
+            }
+            Ok(())
+        };
+        let late = |_| Err(Failure::new(408, "the body came too slowly"));
+        let result = tokio::time::timeout(shared.bounds.client_timeout, read).await.unwrap_or_else(late);
+        if length.max(declared.unwrap_or(0)) > most { Err(too_large()) } else { result.map(|()| Self { head, body }) }
+    }
+}
+
+impl Received {
+    /// An empty body is the default.
+    pub fn json<T: DeserializeOwned + Default>(&self) -> Result<T, Failure> {
+        if self.body.is_empty() { Ok(T::default()) } else { self.object() }
+    }
+
+    /// Serde would take a list for a struct as well.
+    fn object<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        let is_list = self.body.trim_ascii_start().starts_with(b"[");
+        if is_list {
+            Err(Failure::new(400, "the body is not a JSON object"))
+        } else {
+            Ok(serde_json::from_slice(&self.body)?)
+        }
+    }
+
+    /// The body as `.mg` text, or as JSON with that and its parameters.
+    pub fn source(self, name: &str) -> Result<(Source, Vec<(String, Value)>), Failure> {
+        let kind = self.head.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok()?.split(';').next());
+        if kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case(JSON)) {
+            let Text { text, parameters } = self.object()?;
+            Ok((Source::new(name, text), parameters.into_iter().map(|(name, value)| (name, value.0)).collect()))
+        } else {
+            Ok((Source::decode(name, self.body).map_err(Error::from)?, Vec::new()))
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The JSON that goes in and out.
+
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use metarete::{AgentInfo, Diagnostic, Receipt, Report, Severity, State, Value};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use utoipa::ToSchema;
+
+pub(super) const JSON: &str = "application/json";
+pub(super) const TEXT: &str = "text/plain; charset=utf-8";
+/// Printed lines, warnings and faults in one answer. The rest are in the log and the events.
+const MAX_LINES: usize = 10_000;
+
+pub(super) fn to_json(body: &impl Serialize) -> String {
+    serde_json::to_string(body).unwrap_or_default()
+}
+
+pub(super) fn typed(content_type: &'static str, body: String) -> Response {
+    ([(CONTENT_TYPE, content_type)], body).into_response()
+}
+
+pub(super) fn json(body: &impl Serialize) -> Response {
+    typed(JSON, to_json(body))
+}
+
+pub(super) fn state_name(state: State) -> &'static str {
+    match state {
+        State::Stored => "S",
+        State::Active => "A",
+        _ => "D",
+    }
+}
+
+/// A boolean, a number, text, a list, or `{"id": N}` for an element without a name.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+#[schema(value_type = serde_json::Value)]
+pub(super) struct Datum(pub Value);
+
+/// `.mg` text, with values for its `$variables`. A parameter is never read as text of the language.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Text {
+    #[schema(example = "Vertex(Name=$name)")]
+    pub text: String,
+    #[serde(default)]
+    pub parameters: BTreeMap<String, Datum>,
+}
+
+/// Another input or output than those of the function agent's definition.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Call {
+    pub input: Option<Datum>,
+    pub output: Option<Datum>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Rollback {
+    /// By default, the one before the present one.
+    pub version: Option<u64>,
+}
+
+/// An error or a warning.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub(super) struct Finding {
+    /// `error` or `warning`.
+    severity: String,
+    message: String,
+    file: Option<String>,
+    line: Option<usize>,
+    column: Option<usize>,
+    hint: Option<String>,
+    /// All of it as the command line shows it.
+    rendered: String,
+}
+
+impl From<&Diagnostic> for Finding {
+    fn from(found: &Diagnostic) -> Self {
+        Self {
+            severity: if found.severity() == Severity::Error { "error" } else { "warning" }.into(),
+            message: found.message().into(),
+            file: found.location().map(|place| place.file().into()),
+            line: found.location().map(|place| place.line()),
+            column: found.location().map(|place| place.column()),
+            hint: found.hint().map(String::from),
+            rendered: found.to_string(),
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+pub(super) struct Fault {
+    agent: Datum,
+    rule: Option<String>,
+    #[serde(flatten)]
+    cause: Finding,
+}
+
+impl From<&metarete::Fault> for Fault {
+    fn from(fault: &metarete::Fault) -> Self {
+        let cause = Finding { rendered: fault.to_string(), ..(&fault.diagnostic).into() };
+        Self { agent: Datum(fault.agent.clone()), rule: fault.rule.clone(), cause }
+    }
+}
+
+/// A write that is durable. With `wait=settled`, the lists include what all agents did in the meantime.
+#[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
+pub(super) struct Applied {
+    printed: Vec<String>,
+    warnings: Vec<Finding>,
+    faults: Vec<Fault>,
+    /// Whether the agents had settled by the time of the answer.
+    pub settled: bool,
+    /// Whether an earlier request with this `Idempotency-Key` had done the work.
+    pub replayed: bool,
+}
+
+impl Applied {
+    fn add(&mut self, printed: &[String], warnings: &[Diagnostic], faults: &[metarete::Fault]) {
+        self.printed.extend(printed.iter().take(MAX_LINES - self.printed.len()).cloned());
+        self.warnings.extend(warnings.iter().take(MAX_LINES - self.warnings.len()).map(Finding::from));
+        self.faults.extend(faults.iter().take(MAX_LINES - self.faults.len()).map(Fault::from));
+    }
+
+    pub fn add_run(&mut self, report: &Report) {
+        self.add(&report.printed, &report.warnings, &report.faults);
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.printed.is_empty() && self.warnings.is_empty() && self.faults.is_empty()
+    }
+}
+
+impl From<&Receipt> for Applied {
+    fn from(receipt: &Receipt) -> Self {
+        let mut applied = Self::default();
+        applied.add(&receipt.printed, &receipt.warnings, &receipt.faults);
+        applied
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Answer<'a> {
+    /// One object per distinct binding, keyed by variable name, sorted.
+    #[schema(value_type = Vec<Object>)]
+    pub rows: Vec<metarete::Row<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub warnings: Vec<Finding>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Agents {
+    pub agents: Vec<Agent>,
+}
+
+/// Counters start again with the daemon, and with each change to their rule.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Agent {
+    name: Datum,
+    /// `A` is active and `D` is stopped.
+    state: &'static str,
+    function: bool,
+    fault: Option<Fault>,
+    version: u64,
+    firings: u64,
+    rules: Vec<Rule>,
+    /// Only where one agent is asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    definition: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    versions: Option<Vec<Version>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Rule {
+    name: String,
+    open: bool,
+    derives: bool,
+    matches: u64,
+    firings: u64,
+    rows: u64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Version {
+    number: u64,
+    text: String,
+}
+
+impl Agent {
+    pub fn new(agent: AgentInfo, history: Option<Vec<metarete::Version>>) -> Self {
+        let rule = |rule: metarete::RuleInfo| {
+            let metarete::RuleInfo { name, is_open: open, derives, matches, firings, rows, .. } = rule;
+            Rule { name, open, derives, matches, firings, rows }
+        };
+        let version = |version: metarete::Version| Version { number: version.number, text: version.text };
+        Self {
+            name: Datum(agent.name),
+            state: state_name(agent.state),
+            function: agent.is_function,
+            fault: agent.fault.as_ref().map(Fault::from),
+            version: agent.version,
+            firings: agent.rules.iter().map(|rule| rule.firings).sum(),
+            rules: agent.rules.into_iter().map(rule).collect(),
+            definition: history.as_ref().and_then(|all| Some(all.last()?.text.clone())),
+            versions: history.map(|all| all.into_iter().map(version).collect()),
+        }
+    }
+}

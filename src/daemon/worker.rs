@@ -1,0 +1,236 @@
+//! The engine's thread. Each round does the requests that wait, gives the agents a turn, and makes it all durable in
+//! one write. Only then is anyone told.
+
+use super::Shared;
+use super::failure::Failure;
+use super::feed::Notice;
+use super::retries::{Retries, Retry};
+use super::wire::Applied;
+use crossbeam_channel::{Receiver, TrySendError};
+use metarete::{Budget, Error, Event, Receipt, Report, Source, StopReason, Workspace};
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+use tokio::sync::oneshot;
+
+/// How long requests, and then the agents, may go on in one round.
+const TURN: Duration = Duration::from_millis(10);
+/// How often a store that has failed is tried again when no request comes.
+const PAUSE: Duration = Duration::from_secs(1);
+/// The engine finds more stack by itself when it needs to, but that is slower.
+const STACK_BYTES: usize = 16 << 20;
+
+pub(super) type Work = Box<dyn FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send>;
+type Reply = oneshot::Sender<Result<Applied, Failure>>;
+
+pub(super) enum Job {
+    Write {
+        work: Work,
+        retry: Option<Retry>,
+        waits: bool,
+        reply: Reply,
+    },
+    /// Runs between rounds, so it sees only what is durable.
+    Inspect(Box<dyn FnOnce(&Workspace) + Send>),
+    Reload(Result<Vec<Source>, String>),
+    Wake,
+}
+
+impl Shared {
+    pub(super) async fn submit<T>(&self, job: impl FnOnce(oneshot::Sender<T>) -> Job) -> Result<T, Failure> {
+        let (reply, answer) = oneshot::channel();
+        match self.jobs.try_send(job(reply)) {
+            Err(TrySendError::Full(_)) => Err(Failure::busy("too many requests are waiting for the engine")),
+            _ => tokio::select! {
+                biased;
+                answer = answer => answer.map_err(|_| Failure::stopping()),
+                () = self.feed.ended() => Err(Failure::stopping()),
+            },
+        }
+    }
+
+    pub(super) async fn inspect<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Workspace) -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        self.submit(|reply| Job::Inspect(Box::new(move |workspace| drop(reply.send(look(workspace)))))).await
+    }
+
+    pub(super) fn stop(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        // If the queue is full, the engine is awake.
+        drop(self.jobs.try_send(Job::Wake));
+    }
+}
+
+/// A write whose answer has not gone out.
+struct Pending {
+    outcome: Result<Applied, Failure>,
+    reply: Reply,
+    /// For `wait=settled`: when to answer anyway.
+    waits_until: Option<Instant>,
+}
+
+struct Worker {
+    shared: Arc<Shared>,
+    inbox: Receiver<Job>,
+    retries: Retries,
+    /// Where the workspace's subscriber leaves the events.
+    events: Arc<Mutex<Vec<Event>>>,
+    notices: Vec<Notice>,
+    in_round: Vec<Pending>,
+    waiting: Vec<Pending>,
+    inspections: Vec<Box<dyn FnOnce(&Workspace) + Send>>,
+}
+
+pub(super) fn start(
+    mut workspace: Workspace,
+    inbox: Receiver<Job>,
+    shared: Arc<Shared>,
+) -> std::io::Result<std::thread::JoinHandle<()>> {
+    let events = Arc::new(Mutex::new(Vec::new()));
+    let heard = events.clone();
+    workspace.subscribe(move |event| heard.lock().unwrap_or_else(PoisonError::into_inner).push(event.clone()));
+    let (retries, (notices, in_round, waiting, inspections)) = (Retries::of(&workspace), Default::default());
+    let mut worker = Worker { shared, inbox, retries, events, notices, in_round, waiting, inspections };
+    std::thread::Builder::new().name("engine".into()).stack_size(STACK_BYTES).spawn(move || {
+        let run = std::panic::AssertUnwindSafe(|| worker.run(&mut workspace));
+        // Memory can no longer be trusted, but the store can, and a supervisor will start the daemon again.
+        std::panic::catch_unwind(run).unwrap_or_else(|_| std::process::exit(1));
+        worker.shared.feed.end();
+        workspace.detach();
+        std::mem::forget(workspace);
+    })
+}
+
+impl Worker {
+    fn run(&mut self, workspace: &mut Workspace) {
+        let mut first = None;
+        while !self.shared.is_stopping.load(Ordering::Relaxed) {
+            first = match self.round(workspace, first) {
+                Ok(StopReason::Settled) => self.next_job(workspace),
+                Ok(_) => None,
+                Err(error) => {
+                    tracing::error!("{error}");
+                    self.retries = Retries::of(workspace);
+                    self.inbox.recv_timeout(PAUSE).ok()
+                }
+            };
+        }
+        for pending in self.waiting.drain(..) {
+            drop(pending.reply.send(pending.outcome));
+        }
+    }
+
+    /// Sleeps until there is something to write.
+    fn next_job(&self, workspace: &Workspace) -> Option<Job> {
+        while !self.shared.is_stopping.load(Ordering::Relaxed) {
+            match self.inbox.recv().ok()? {
+                Job::Inspect(look) => look(workspace),
+                job => return Some(job),
+            }
+        }
+        None
+    }
+
+    fn round(&mut self, workspace: &mut Workspace, mut first: Option<Job>) -> Result<StopReason, Error> {
+        let began = Instant::now();
+        let mut worked = began;
+        let result = workspace.group(|workspace| {
+            while let Some(job) = first.take().or_else(|| self.inbox.try_recv().ok()) {
+                self.perform(workspace, job);
+                if began.elapsed() > TURN {
+                    break;
+                }
+            }
+            let report = workspace.run(&Budget::unlimited().time(TURN).interrupt(self.shared.is_stopping.clone()));
+            worked = Instant::now();
+            report
+        });
+        self.shared.metrics.note_commit(result.is_ok().then(|| worked.elapsed()));
+        if let Err(error) = &result {
+            self.notices.clear();
+            // With the store out of reach, the round has not even begun.
+            for job in first.into_iter().chain(self.inbox.try_iter().take(self.inbox.len())) {
+                match job {
+                    Job::Write { reply, .. } => drop(reply.send(Err(error.clone().into()))),
+                    Job::Inspect(look) => look(workspace),
+                    _ => {}
+                }
+            }
+            self.in_round.iter_mut().for_each(|pending| pending.outcome = Err(error.clone().into()));
+        }
+        if let Ok(report) = &result {
+            report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            if let StopReason::Refused(error) = &report.stop {
+                self.complain(error.to_string());
+            }
+        }
+        self.announce(workspace);
+        self.answer(result.as_ref().ok());
+        self.inspections.drain(..).for_each(|look| look(workspace));
+        result.map(|report| report.stop)
+    }
+
+    fn perform(&mut self, workspace: &mut Workspace, job: Job) {
+        match job {
+            Job::Write { work, retry, waits, reply } => {
+                let work = |workspace: &mut Workspace| Ok(Applied::from(&work(workspace)?));
+                let outcome = match retry {
+                    Some(retry) => self.retries.once(workspace, retry, work),
+                    None => work(workspace),
+                };
+                let waits_until = waits.then(|| Instant::now() + self.shared.bounds.query_timeout);
+                self.in_round.push(Pending { outcome, reply, waits_until });
+            }
+            Job::Inspect(look) => self.inspections.push(look),
+            Job::Reload(read) => match read.and_then(|all| workspace.load_changes(all).map_err(|e| e.to_string())) {
+                Ok(receipt) => {
+                    receipt.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+                    self.notices.push(Notice::Reloaded);
+                }
+                Err(cause) => self.complain(cause),
+            },
+            Job::Wake => {}
+        }
+    }
+
+    fn complain(&mut self, cause: String) {
+        tracing::error!("{cause}");
+        self.notices.push(Notice::Refused(cause));
+    }
+
+    fn announce(&mut self, workspace: &Workspace) {
+        let events = std::mem::take(&mut *self.events.lock().unwrap_or_else(PoisonError::into_inner));
+        self.shared.metrics.note_events(&events);
+        self.shared.metrics.note_elements(super::metrics::STATES.map(|state| workspace.count(state)));
+        self.notices.extend(events.into_iter().map(Notice::from));
+        for notice in &self.notices {
+            match notice {
+                Notice::Event(Event::Printed(line)) => tracing::info!(line, "printed"),
+                Notice::Event(Event::Faulted(fault)) => tracing::warn!("{fault}"),
+                Notice::Reloaded => tracing::info!("the files are loaded again"),
+                _ => {}
+            }
+        }
+        self.shared.feed.publish(workspace.snapshot(), self.notices.drain(..));
+    }
+
+    fn answer(&mut self, report: Option<&Report>) {
+        let (settled, now) = (report.is_some_and(|report| report.stop == StopReason::Settled), Instant::now());
+        self.in_round.append(&mut self.waiting);
+        for mut pending in self.in_round.drain(..) {
+            if let (Ok(applied), Some(report)) = (&mut pending.outcome, report) {
+                applied.settled = settled;
+                if let Some(end) = pending.waits_until {
+                    applied.add_run(report);
+                    if !settled && now < end && !pending.reply.is_closed() {
+                        self.waiting.push(pending);
+                        continue;
+                    }
+                }
+            }
+            drop(pending.reply.send(pending.outcome));
+        }
+    }
+}

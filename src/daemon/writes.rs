@@ -1,0 +1,120 @@
+//! The routes that change something. Each answers once its change is durable.
+
+use super::failure::Failure;
+use super::request::{Name, Received, options};
+use super::retries::Retry;
+use super::wire::{Applied, Call, Rollback, Text, json};
+use super::worker::Job;
+use super::{App, Shared};
+use axum::extract::State;
+use axum::response::Response;
+use metarete::{Error, Receipt, Update, Value, Workspace};
+
+#[derive(serde::Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum Wait {
+    Durable,
+    Settled,
+}
+
+#[derive(serde::Deserialize, utoipa::IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct Options {
+    /// With `settled`, the answer also waits for the agents, up to the query timeout.
+    #[param(inline)]
+    wait: Option<Wait>,
+}
+
+#[derive(utoipa::IntoParams)]
+#[into_params(parameter_in = Header)]
+#[expect(dead_code, reason = "it only describes the header")]
+struct Headers {
+    /// A request that repeats this key gets the first one's answer, and changes nothing.
+    #[param(rename = "Idempotency-Key", nullable = false, pattern = "^[!-~]{1,255}$")]
+    key: Option<String>,
+}
+
+/// What every write has, beside its own body.
+struct Manner {
+    retry: Option<Retry>,
+    waits: bool,
+}
+
+impl Manner {
+    fn of(request: &Received) -> Result<Self, Failure> {
+        let waits = matches!(options::<Options>(&request.head)?.wait, Some(Wait::Settled));
+        Ok(Self { retry: Retry::of(request)?, waits })
+    }
+
+    async fn write(
+        self,
+        shared: &Shared,
+        work: impl FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send + 'static,
+    ) -> Result<Response, Failure> {
+        let job = |reply| Job::Write { work: Box::new(work), retry: self.retry, waits: self.waits, reply };
+        Ok(json(&shared.submit(job).await??))
+    }
+}
+
+async fn write_to(
+    shared: &Shared,
+    name: Name,
+    request: &Received,
+    work: impl FnOnce(&mut Workspace, Value) -> Result<Receipt, Error> + Send + 'static,
+) -> Result<Response, Failure> {
+    let named = |workspace: &mut Workspace| {
+        let name = name.resolve(|name| workspace.state(name));
+        work(workspace, name)
+    };
+    Manner::of(request)?.write(shared, named).await
+}
+
+/// Apply data, agents and `Do`s, all or nothing
+#[utoipa::path(post, path = "/v1/apply", params(Options, Headers),
+    request_body(content((String = "text/plain", example = "Vertex(Name=s1, temp=71)"), (Text = "application/json"))),
+    responses((status = 200, description = "Durable", body = Applied)))]
+pub(super) async fn apply(State(shared): App, request: Received) -> Result<Response, Failure> {
+    let (manner, (source, parameters)) = (Manner::of(&request)?, request.source("request")?);
+    let update =
+        parameters.into_iter().fold(Update::from(source), |update, (name, value)| update.parameter(&name, value));
+    manner.write(&shared, |workspace| workspace.apply(update)).await
+}
+
+macro_rules! state_move {
+    ($name:ident, $path:literal, $example:literal, $summary:literal) => {
+        #[utoipa::path(post, path = $path, summary = $summary,
+                            params(("name" = String, Path, example = $example), Options, Headers),
+                            responses((status = 200, description = "Durable", body = Applied)))]
+        pub(super) async fn $name(State(shared): App, name: Name, request: Received) -> Result<Response, Failure> {
+            write_to(&shared, name, &request, |workspace, name| workspace.$name(name)).await
+        }
+    };
+}
+
+state_move!(save, "/v1/elements/{name}/save", "line1", "SAVE: move a node to passive storage");
+state_move!(load, "/v1/elements/{name}/load", "line1", "LOAD: bring a node back from passive storage");
+state_move!(start, "/v1/agents/{name}/start", "watch", "START: make an agent active, and clear its fault");
+state_move!(stop, "/v1/agents/{name}/stop", "watch", "STOP: stop an agent, and withdraw what it derived");
+
+/// Call a function agent
+#[utoipa::path(post, path = "/v1/agents/{name}/call", params(("name" = String, Path), Options, Headers),
+    request_body(content = Option<Call>), responses((status = 200, description = "Durable", body = Applied)))]
+pub(super) async fn call(State(shared): App, name: Name, request: Received) -> Result<Response, Failure> {
+    let Call { input, output } = request.json::<Option<Call>>()?.unwrap_or_default();
+    let [input, output] = [input, output].map(|end| end.map(|end| end.0));
+    write_to(&shared, name, &request, |workspace, name| workspace.call(name, input, output)).await
+}
+
+/// Make an earlier definition the present one, as a new version
+#[utoipa::path(post, path = "/v1/agents/{name}/rollback", params(("name" = String, Path, example = "watch"), Options, Headers),
+    request_body(content = Option<Rollback>), responses((status = 200, description = "Durable", body = Applied)))]
+pub(super) async fn rollback(State(shared): App, name: Name, request: Received) -> Result<Response, Failure> {
+    let Rollback { version } = request.json::<Option<Rollback>>()?.unwrap_or_default();
+    let work = move |workspace: &mut Workspace, name: Value| {
+        let previous = || workspace.agent(&name).map_or(0, |agent| agent.version.saturating_sub(1));
+        let version = version.unwrap_or_else(previous);
+        workspace.rollback(name, version)
+    };
+    write_to(&shared, name, &request, work).await
+}

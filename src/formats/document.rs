@@ -1,0 +1,118 @@
+//! A metagraph as one flat table. JSON and RON write it as it is, and the other formats are mapped to and from it.
+
+use crate::graph::{Graph, Id, Kind};
+use crate::program::TermReader;
+use crate::value::{Heap, Key, Set, Value, Word};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+pub(super) const VERSION: u32 = 1;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Document {
+    pub(super) metarete: u32,
+    pub(super) elements: Vec<Item>,
+}
+
+/// One element. Others refer to it by `id`, and so does a handle among the values.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Item {
+    pub id: u64,
+    #[serde(default)]
+    pub kind: Kind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<Value>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub directed: Option<bool>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<Value>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub attributes: BTreeMap<String, Value>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub members: Vec<u64>,
+    /// An agent's `.mg` text.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub definition: Option<String>,
+    /// The container that an agent was written in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub home: Option<u64>,
+    /// Where it was read, if that is known.
+    #[serde(skip)]
+    pub line: usize,
+}
+
+/// An agent's terms are written as its text, so nothing can point at them.
+fn is_writable(graph: &Graph, id: Id) -> bool {
+    let (mut waiting, mut seen) = (vec![id], Set::default());
+    while let Some(id) = waiting.pop() {
+        if graph[id].term || graph[id].stated_kind == Kind::Stub {
+            return false;
+        }
+        let ends = graph[id].ends.into_iter().filter_map(Id::some);
+        waiting.extend(ends.filter(|&end| !graph[end].is_edge() || seen.insert(end)));
+    }
+    true
+}
+
+/// `root` with all in it and all that those point at, or else everything. Oldest first, but for the root.
+fn select(graph: &Graph, root: Option<Id>) -> Vec<Id> {
+    let mut ids: Vec<Id> = match root {
+        Some(root) => std::iter::once(root).chain(graph.descendants(root, false)).collect(),
+        None => graph.ids().collect(),
+    };
+    ids.retain(|&id| is_writable(graph, id));
+    let (mut seen, mut next): (Set<Id>, _) = (ids.iter().copied().filter(|_| root.is_some()).collect(), 0);
+    while let Some(&id) = ids.get(next).filter(|_| root.is_some()) {
+        next += 1;
+        let held = graph[id].visible().filter_map(|attribute| attribute.value.as_handle().map(Id));
+        let targets = graph[id].ends.into_iter().filter_map(Id::some).chain(held);
+        ids.extend(targets.filter(|&target| is_writable(graph, target) && seen.insert(target)));
+    }
+    ids.sort_by_key(|&id| (Some(id) != root, graph[id].age));
+    ids
+}
+
+impl Document {
+    /// `left_out` gets a line for each kind of thing that no format holds.
+    pub fn of(graph: &Graph, heap: &Heap, root: Option<Id>, left_out: &mut Vec<String>) -> Self {
+        let ids = select(graph, root);
+        let chosen: Set<Id> = ids.iter().copied().collect();
+        let age = |id: Id| id.some().filter(|id| chosen.contains(id)).map(|id| graph[id].age);
+        let value = |word: Word| word.some().map(|word| graph.export(heap, word));
+        let mut points_into_agents = false;
+        let item = |id: Id| {
+            let element = &graph[id];
+            let mut item = Item { id: element.age, kind: element.kind(), name: value(element.name), ..Item::default() };
+            if element.is_agent() {
+                item.definition = TermReader { graph, heap }.read(id).ok().map(|term| format!("{term:#}"));
+                item.home = element.get(Key::HOME).some().and_then(|home| graph.resolve(heap, home)).and_then(age);
+                return item;
+            }
+            if element.is_edge() {
+                [item.from, item.to] = element.ends.map(age);
+                (item.directed, item.key) = (Some(element.directed), value(element.get(Key::IDENTITY)));
+            }
+            for attribute in element.visible() {
+                if attribute.value.as_handle().is_some_and(|target| !chosen.contains(&Id(target))) {
+                    points_into_agents = true;
+                } else {
+                    item.attributes.insert(heap.key_text(attribute.key).into(), graph.export(heap, attribute.value));
+                }
+            }
+            item.members = graph.members(id).filter_map(|link| age(link.member)).collect();
+            item
+        };
+        let elements = ids.into_iter().map(item).collect();
+        let is_lost = |id: Id| graph[id].is_edge() && !graph[id].term && !chosen.contains(&id);
+        if points_into_agents || (root.is_none() && graph.ids().any(is_lost)) {
+            left_out.push("edges and attributes that point inside an agent".into());
+        }
+        Self { metarete: VERSION, elements }
+    }
+}

@@ -1,0 +1,143 @@
+//! Loading only what is new in a file since it was last loaded. The last text, and each `Do` that ran, is a note.
+
+use super::Request;
+use crate::program::Written;
+use crate::runtime::{Engine, Error, snapshot};
+use crate::syntax::{Form, Keyword, Label, Parser, Source, Sources, Term};
+use crate::value::{Map, Set, Value, deep};
+
+const FILE: &str = "metarete/file/";
+const DONE: &str = "metarete/done/";
+
+/// What to load in place of the sources' text.
+#[derive(Default)]
+pub(in crate::runtime) struct Selection {
+    /// For each source.
+    pub statements: Vec<Vec<Term>>,
+    /// For each `Do` among them, the note to make once it has run.
+    pub receipts: Vec<String>,
+}
+
+/// A term with only what tells which element it is, if anything does.
+fn skeleton(term: &Term) -> Option<Term> {
+    let head = term.keyword().filter(|head| head.is_data())?;
+    let written = Written::of(term).ok().filter(|written| head.is_edge() || written.name.is_some())?;
+    let contents: Set<*const Term> = written.contents().map(std::ptr::from_ref).collect();
+    let identity = term.arguments().iter().filter(|&argument| !contents.contains(&std::ptr::from_ref(argument)));
+    Some(Term { span: term.span, label: term.label.clone(), ..Term::call(head, identity.cloned().collect()) })
+}
+
+fn contents(term: &Term) -> Vec<&Term> {
+    Written::of(term).map(|written| written.contents().collect()).unwrap_or_default()
+}
+
+/// Those of `new` that are not in `old`, each cut down to what it adds.
+fn additions(new: &[&Term], old: &[&Term]) -> Vec<Term> {
+    let (mut same, mut earlier): (Map<String, usize>, Map<String, Vec<&Term>>) = Default::default();
+    for &term in old {
+        *same.entry(term.to_string()).or_default() += 1;
+        skeleton(term).into_iter().for_each(|bare| earlier.entry(bare.to_string()).or_default().extend(contents(term)));
+    }
+    let added = |&term: &&Term| {
+        if let Some(count @ 1..) = same.get_mut(&term.to_string()) {
+            *count -= 1;
+            return None;
+        }
+        let known = skeleton(term).and_then(|bare| Some((earlier.get(&bare.to_string())?, bare)));
+        let Some((before, mut bare)) = known else { return Some(term.clone()) };
+        let more = deep(|| additions(&contents(term), before));
+        let Form::Call(_, arguments) = &mut bare.form else { return None };
+        (!more.is_empty()).then(|| arguments.extend(more))?;
+        Some(bare)
+    };
+    new.iter().filter_map(added).collect()
+}
+
+/// The data and agents of some statements, without what is inside the agents.
+fn data_terms<'a>(statements: impl IntoIterator<Item = &'a Term>) -> impl Iterator<Item = &'a Term> {
+    let mut stack: Vec<&Term> = statements.into_iter().collect();
+    std::iter::from_fn(move || {
+        let term = stack.pop()?;
+        let is_open = term.keyword().is_none_or(|head| head.is_data() || head == Keyword::Attribute);
+        stack.extend(term.arguments().iter().filter(|_| is_open));
+        Some(term)
+    })
+}
+
+/// What is kept may use labels that were given in what is not.
+fn restore_labels(kept: &mut Vec<Term>, all: &[Term]) {
+    let mut missing: Map<_, &Term> = data_terms(all).filter_map(|term| Some((term.bind()?.clone(), term))).collect();
+    let mut checked = 0;
+    while checked < kept.len() && !missing.is_empty() {
+        for label in data_terms(&kept[checked..]).filter_map(Term::bind) {
+            missing.remove(label);
+        }
+        let wanted: Vec<_> = data_terms(&kept[checked..]).filter_map(|term| missing.remove(term.variable()?)).collect();
+        checked = kept.len();
+        kept.extend(wanted.into_iter().map(|term| skeleton(term).unwrap_or_else(|| term.clone())));
+    }
+}
+
+fn agent_names(statements: &[Term]) -> impl Iterator<Item = Value> {
+    let agents = data_terms(statements).filter(|term| term.keyword().is_some_and(Keyword::is_agent));
+    agents.filter_map(|agent| Some(agent.argument("Name")?.literal()?.to_value()))
+}
+
+impl Engine {
+    /// The name that a source had when it was last loaded: its own, or that of a file with the very same text.
+    fn former_name(&self, source: &Source, all: &[Source]) -> Option<String> {
+        if self.notes.get(&format!("{FILE}{}", source.name())).is_some() {
+            return Some(source.name().into());
+        }
+        let known = self.notes.under(FILE).filter(|note| note.1 == source.text()).map(|note| &note.0[FILE.len()..]);
+        known.into_iter().find(|name| all.iter().all(|other| other.name() != *name)).map(String::from)
+    }
+
+    pub(in crate::runtime) fn load_changes(&mut self, sources: Vec<Source>) -> Result<(), Error> {
+        let (mut selection, laid_out) = (Selection::default(), Sources::new(sources.clone()));
+        let (mut notes, mut dropped, mut present) = (Vec::new(), Vec::new(), std::collections::BTreeSet::new());
+        for (source, (text, base)) in sources.iter().zip(laid_out.texts()) {
+            let mut parser = Parser::new(text, base);
+            let new: Vec<Term> = parser.by_ref().collect();
+            if !parser.finish().is_empty() {
+                return self.load(Request { sources, ..Request::default() }).map(drop);
+            }
+            let former = self.former_name(source, &sources).unwrap_or_else(|| source.name().into());
+            let old: Vec<Term> =
+                Parser::new(self.notes.get(&format!("{FILE}{former}")).unwrap_or_default(), 1).collect();
+            dropped.extend(agent_names(&old));
+            present.extend(agent_names(&new));
+            let (dos, rest): (Vec<&Term>, Vec<&Term>) = new.iter().partition(|term| term.is(Keyword::Do));
+            let mut kept = additions(&rest, &old.iter().collect::<Vec<_>>());
+            restore_labels(&mut kept, &new);
+
+            let done_by = |name: &str| format!("{DONE}{name}\0");
+            notes.extend(self.notes.under(&done_by(&former)).map(|note| (note.0.to_string(), None)));
+            notes.extend([(format!("{FILE}{former}"), None), (format!("{FILE}{}", source.name()), Some(text.into()))]);
+            let mut seen: Map<String, usize> = Map::default();
+            for term in dos {
+                let count = seen.entry(term.to_string()).and_modify(|count| *count += 1).or_default();
+                let [old_key, key] = [&*former, source.name()].map(|name| format!("{}{count}\0{term}", done_by(name)));
+                if self.notes.get(&old_key).is_some() {
+                    notes.push((key, Some(String::new())));
+                } else {
+                    kept.push(Term { label: Label::None, ..term.clone() });
+                    selection.receipts.push(key);
+                }
+            }
+            selection.statements.push(kept);
+        }
+        self.load(Request { sources, selection: Some(selection), ..Request::default() })?;
+        for (key, text) in notes.into_iter().collect::<std::collections::BTreeMap<_, _>>() {
+            self.set_note(&key, text);
+        }
+        let is_agent = |name| snapshot::find(&self.graph, &self.heap, name).is_some_and(|id| self.graph[id].is_agent());
+        let gone = dropped.iter().filter(|&name| !present.contains(name) && is_agent(name));
+        let removals: Vec<Term> = gone.map(|name| Term::call(Keyword::Remove, vec![Term::value(name)])).collect();
+        if removals.is_empty() {
+            return Ok(());
+        }
+        let transactions = &[Term::call(Keyword::Do, removals)];
+        self.load(Request { transactions, at_once: true, ..Request::default() }).map(drop)
+    }
+}
