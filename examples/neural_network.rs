@@ -7,7 +7,7 @@
 //!
 //! With no argument it uses Fisher's iris measurements (UCI Machine Learning Repository, CC BY 4.0).
 
-use metarete::{Element, Source, Update, Value, Workspace};
+use metarete::{Element, Import, Update, Value, Workspace};
 use std::error::Error;
 use std::process::ExitCode;
 
@@ -30,51 +30,31 @@ struct Sample {
 }
 
 /// The samples, and the number of classes.
-fn read_table(source: &Source) -> Outcome<(Vec<Sample>, i64)> {
-    let text = source.text().trim_start_matches('\u{FEFF}');
-    let header = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
-    let delimiter =
-        b",;\t".iter().copied().max_by_key(|&delimiter| header.matches(delimiter as char).count()).unwrap_or(b',');
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(delimiter).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes());
-    let names = reader.headers()?.clone();
-    let (mut samples, mut classes) = (Vec::new(), Vec::<String>::new());
-    for record in reader.records() {
-        let record = record?;
-        let place = format!("{}:{}", source.name(), record.position().map_or(0, csv::Position::line));
-        if record.iter().all(str::is_empty) {
-            continue;
-        } else if record.len() != names.len() {
-            return Err(
-                format!("{place}: the row has {} cells, but the header has {}", record.len(), names.len()).into()
-            );
-        }
-        let number = |(cell, name): (&str, &str)| {
-            let plain = if delimiter == b',' { cell.into() } else { cell.replace(',', ".") };
-            plain
-                .parse()
-                .ok()
-                .filter(|number: &f64| number.is_finite())
-                .ok_or_else(|| format!("{place}: {cell:?} in column {name:?} is not a number"))
+fn read_table(name: &str, bytes: Vec<u8>) -> Outcome<(Vec<Sample>, i64)> {
+    let table = Import::new().read_table(name, bytes)?;
+    table.remarks.iter().for_each(|remark| eprintln!("note: {name}: {remark}"));
+    let (mut samples, mut classes) = (Vec::new(), Vec::new());
+    for (line, mut cells) in table.rows {
+        let label = cells.pop().flatten().ok_or_else(|| format!("{name}:{line}: the class is empty"))?;
+        // One word makes its whole column text, and it is that word that is to be reported.
+        let number = |(cell, column): (&Option<Value>, &String)| {
+            let text = cell.as_ref().map(Value::to_string).unwrap_or_default();
+            let number = cell.as_ref().and_then(Value::as_float).or_else(|| text.replace(',', ".").parse().ok());
+            number
+                .filter(|number| number.is_finite())
+                .ok_or_else(|| format!("{name}:{line}: {text:?} in column {column:?} is not a number"))
         };
-        let inputs = record.iter().zip(&names).take(names.len() - 1).map(number).collect::<Result<_, _>>()?;
-        let label = record
-            .iter()
-            .next_back()
-            .filter(|label| !label.is_empty())
-            .ok_or_else(|| format!("{place}: the class is empty"))?;
-        let class = classes.iter().position(|known| known == label).unwrap_or_else(|| {
-            classes.push(label.into());
+        let inputs = cells.iter().zip(&table.columns).map(number).collect::<Result<_, _>>()?;
+        let class = classes.iter().position(|known| *known == label).unwrap_or_else(|| {
+            classes.push(label);
             classes.len() - 1
         });
         samples.push(Sample { inputs, class: class as i64 });
     }
-    if names.len() < 2 || classes.len() < 2 {
-        return Err(format!(
-            "{} needs a header, a numeric column, and at least two classes in its last column",
-            source.name()
-        )
-        .into());
+    if table.columns.len() < 2 || classes.len() < 2 {
+        return Err(
+            format!("{name} needs a header, a numeric column, and at least two classes in its last column").into()
+        );
     }
     Ok((samples, classes.len() as i64))
 }
@@ -142,13 +122,10 @@ fn train(workspace: &mut Workspace, samples: &mut [Sample], window: usize, rando
 }
 
 fn run() -> Outcome<()> {
-    let source = match std::env::args().nth(1) {
-        Some(path) => {
-            Source::decode(&path, std::fs::read(&path).map_err(|error| format!("cannot read {path}: {error}"))?)?
-        }
-        None => Source::new("iris.csv", IRIS),
+    let (samples, classes) = match std::env::args().nth(1) {
+        Some(path) => read_table(&path, std::fs::read(&path).map_err(|error| format!("cannot read {path}: {error}"))?)?,
+        None => read_table("iris.csv", IRIS.into())?,
     };
-    let (samples, classes) = read_table(&source)?;
     let mut random = fastrand::Rng::with_seed(SEED);
     let mut parts = split(samples, &mut random);
     standardise(&mut parts);

@@ -4,7 +4,7 @@
 //! cargo run --release --example polypeptide -- FILE.fasta
 //! ```
 
-use metarete::{Element, Source, Update, Workspace};
+use metarete::{Element, Format, Import, Source, Update, Workspace};
 use seq_io::fasta::{Reader, Record};
 use std::error::Error;
 use std::io::{self, Write};
@@ -64,7 +64,10 @@ fn translate(cell: &Workspace, bases: &str, id: &str) -> Outcome<String> {
 fn run() -> Outcome<()> {
     let source = match std::env::args().nth(1) {
         Some(path) => {
-            Source::decode(&path, std::fs::read(&path).map_err(|error| format!("cannot read {path}: {error}"))?)?
+            // As `.mg`, the file is only decoded.
+            let imported = Import::new().format(Format::Mg).read_path(&path)?;
+            imported.remarks.iter().for_each(|remark| eprintln!("note: {path}: {remark}"));
+            imported.source
         }
         None => Source::new("sample", SAMPLE),
     };
@@ -73,7 +76,7 @@ fn run() -> Outcome<()> {
     // The file's own message goes, and the ribosome waits for the next start codon.
     cell.apply(Update::new().remove_deep("mRNA").stop("ribosome").start("ribosome"))?;
 
-    let text = source.text().trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
+    let text = source.text().replace("\r\n", "\n").replace('\r', "\n");
     let lines: Vec<&str> =
         text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(';')).collect();
     if lines.first().is_none_or(|first| !first.starts_with('>')) {

@@ -1,7 +1,8 @@
 //! The command line's grammar.
 
+use crate::input::Input;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use metarete::{Limits, Workspace};
+use metarete::{Format, Limits, Workspace};
 use std::path::PathBuf;
 
 /// Rule agents on metagraphs.
@@ -26,12 +27,30 @@ pub enum Command {
         paths: Vec<PathBuf>,
         #[command(flatten)]
         limits: LimitFlags,
+        #[command(flatten)]
+        input: Input,
+    },
+    /// Write a file's data and agents in another format; no rule runs
+    Convert {
+        /// - is standard input
+        #[arg(value_name = "IN")]
+        file: PathBuf,
+        /// - is standard output
+        #[arg(value_name = "OUT")]
+        output: PathBuf,
+        /// The format of OUT, if not that of its extension: those of --from, flat, neo4j or arangodb
+        #[arg(long, value_name = "FORMAT")]
+        to: Option<Format>,
+        #[command(flatten)]
+        input: Input,
     },
     /// Report all errors and warnings, and each rule as open or closed
     Check {
-        /// .mg text; - is standard input
+        /// In any format; - is standard input
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
+        #[command(flatten)]
+        input: Input,
     },
     /// List, read and edit a store directly, without loading it
     Store {
@@ -49,9 +68,11 @@ pub enum Command {
     Ctl(Box<crate::ctl::Ctl>),
     /// Print the compiled alpha and beta network as a metagraph
     Network {
-        /// .mg text; - is standard input
+        /// In any format; - is standard input
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
+        #[command(flatten)]
+        input: Input,
     },
 }
 
@@ -99,7 +120,7 @@ pub enum StoreCommand {
 
 #[derive(Args)]
 pub struct Run {
-    /// .mg text; - is standard input
+    /// In any format; - is standard input
     #[arg(required_unless_present = "store", value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Open this store first, and commit to it: a path, ron:PATH, postgres://… or bolt://…
@@ -115,6 +136,8 @@ pub struct Run {
     pub trace: bool,
     #[command(flatten)]
     pub limits: LimitFlags,
+    #[command(flatten)]
+    pub input: Input,
 }
 
 #[derive(Args)]
@@ -122,9 +145,15 @@ pub struct Results {
     /// Write the resulting data, or one container, as .mg text
     #[arg(long, value_name = "NAME")]
     pub show: Option<Option<String>>,
-    /// Write the resulting data to a file, which is replaced only on success
+    /// Write the resulting data to a file, in the format of its extension; it is replaced only on success
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// The format for --show or -o
+    #[arg(long, value_name = "FORMAT")]
+    pub to: Option<Format>,
+    /// Write the agents' definitions with the data
+    #[arg(long)]
+    pub with_agents: bool,
     /// Print one row per distinct binding of the conditions' variables
     #[arg(long, value_name = "CONDITIONS")]
     pub query: Option<String>,

@@ -1,20 +1,18 @@
 //! `metarete check` and `metarete network`: what loading alone shows.
 
-use crate::files::read_sources;
 use crate::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all};
-use metarete::{Receipt, State, Workspace};
-use std::path::PathBuf;
+use metarete::{Receipt, Source, State, Workspace};
 use std::process::ExitCode;
 
-fn load(files: &[PathBuf]) -> Result<(Workspace, Receipt), Failure> {
+fn load(files: Vec<Source>) -> Result<(Workspace, Receipt), Failure> {
     let mut workspace = Workspace::new();
-    let receipt = workspace.load_sources(read_sources(files)?)?;
+    let receipt = workspace.load_sources(files)?;
     note_all(&receipt.warnings);
     note_all(&receipt.faults);
     Ok((workspace, receipt))
 }
 
-pub fn check(files: &[PathBuf]) -> Outcome {
+pub fn check(files: Vec<Source>) -> Outcome {
     let (workspace, receipt) = load(files)?;
     let (agents, mut lines) = (workspace.agents(), Vec::new());
     for agent in &agents {
@@ -37,7 +35,7 @@ pub fn check(files: &[PathBuf]) -> Outcome {
     Ok(if receipt.faults.is_empty() { ExitCode::SUCCESS } else { crate::output::FAILED.into() })
 }
 
-pub fn network(files: &[PathBuf]) -> Outcome {
+pub fn network(files: Vec<Source>) -> Outcome {
     let (mut workspace, _) = load(files)?;
     // Only active agents have a network. No rule fires here, so starting the others does no harm.
     for agent in workspace.agents().into_iter().filter(|agent| agent.state != State::Active && agent.fault.is_none()) {

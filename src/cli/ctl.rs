@@ -1,6 +1,6 @@
 //! `metarete ctl`: the daemon's client.
 
-use crate::files::read_source;
+use crate::input::Input;
 use crate::output::{BAD_INPUT, FAILED, Failure, Outcome, emit, emit_lines, note};
 use crate::serve::{ADDRESS, TOKEN_FILE};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -65,6 +65,8 @@ enum Route {
         text: Option<String>,
         #[command(flatten)]
         parameters: Parameters,
+        #[command(flatten)]
+        input: Box<Input>,
     },
     /// Print the rows of some conditions, as JSON lines
     Query {
@@ -126,8 +128,8 @@ impl Route {
         let post =
             |kind: &str, name: &str, verb: &str, body| (format!("/v1/{kind}/{}/{verb}", encoded(name)), Some(body));
         Ok(match self {
-            Self::Apply { file, text, parameters } => {
-                let source = file.as_deref().map(read_source).transpose()?;
+            Self::Apply { file, text, parameters, input } => {
+                let source = file.as_deref().map(|file| input.read(file)).transpose()?;
                 let text = source.as_ref().map(metarete::Source::text).or(text.as_deref());
                 ("/v1/apply".into(), Some(parameters.with(text.unwrap_or_default())))
             }

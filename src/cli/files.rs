@@ -1,36 +1,9 @@
-//! Reading sources and replacing output files.
+//! Replacing output files and folders.
 
-use crate::output::{BAD_INPUT, Failure, emit};
-use metarete::{Error, Source};
-use std::io::{Read, Write};
+use crate::input::is_standard;
+use crate::output::{Failure, emit};
+use std::io::Write;
 use std::path::{Path, PathBuf};
-
-fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
-pub fn read_source(path: &Path) -> Result<Source, Failure> {
-    let (name, bytes) = if is_standard(path) {
-        let mut bytes = Vec::new();
-        ("<stdin>".into(), std::io::stdin().read_to_end(&mut bytes).map(|_| bytes))
-    } else {
-        (path.display().to_string(), std::fs::read(path))
-    };
-    let bytes = bytes.map_err(|error| Failure::bad_input(format_args!("cannot read {name}: {error}")))?;
-    Ok(Source::decode(name, bytes).map_err(Error::from)?)
-}
-
-/// Reports every file that cannot be read, not just the first. A file named twice is read once.
-pub fn read_sources(paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
-    let (mut sources, mut messages, mut seen) = (Vec::new(), Vec::new(), std::collections::HashSet::new());
-    for path in paths.iter().filter(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| (*path).clone()))) {
-        match read_source(path) {
-            Ok(source) => sources.push(source),
-            Err(failure) => messages.push(failure.message),
-        }
-    }
-    if messages.is_empty() { Ok(sources) } else { Err(Failure { status: BAD_INPUT, message: messages.join("\n") }) }
-}
 
 /// A file in the making, which takes the place of its target only when it is whole.
 pub struct Replacement {
@@ -40,11 +13,6 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    /// Fails now, before any long run, if the file cannot be written. Leaves nothing behind, in case the run is killed.
-    pub fn check(path: &Path) -> Result<&Path, Failure> {
-        Self::begin(path).map(|_| path)
-    }
-
     pub fn begin(path: &Path) -> Result<Self, Failure> {
         let target = path.canonicalize().unwrap_or_else(|_| path.into());
         let existing = std::fs::metadata(&target).ok();
@@ -80,4 +48,31 @@ impl Replacement {
 
 fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Failure {
     Failure::bad_input(format_args!("cannot write {}: {cause}", path.display()))
+}
+
+/// Writes a folder of two tables, or without `contents` checks that it can. A folder with anything else in it is refused.
+pub fn replace_folder(path: &Path, tables: [&str; 2], contents: Option<[&str; 2]>) -> Result<(), Failure> {
+    let target =
+        path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(|error| cannot_write(path, error))?;
+    let is_ours = |entry: std::io::Result<std::fs::DirEntry>| {
+        entry.is_ok_and(|entry| tables.iter().any(|table| entry.file_name() == *table))
+    };
+    if target.exists() && !std::fs::read_dir(&target).is_ok_and(|mut entries| entries.all(is_ours)) {
+        return Err(cannot_write(path, "it exists, and is not a folder of just these tables"));
+    }
+    let swap = || {
+        let draft = tempfile::Builder::new().prefix(".metarete").tempdir_in(target.parent().unwrap_or(&target))?;
+        let (new, old) = (draft.path().join("new"), draft.path().join("old"));
+        let Some(contents) = contents else { return Ok(()) };
+        std::fs::create_dir(&new)?;
+        for (table, text) in tables.into_iter().zip(contents) {
+            let mut file = std::fs::File::create(new.join(table))?;
+            file.write_all(text.as_bytes()).and_then(|()| file.sync_all())?;
+        }
+        if target.exists() {
+            std::fs::rename(&target, &old)?;
+        }
+        std::fs::rename(&new, &target).inspect_err(|_| drop(std::fs::rename(&old, &target)))
+    };
+    swap().map_err(|error: std::io::Error| cannot_write(path, error.kind()))
 }

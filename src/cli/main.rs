@@ -2,12 +2,14 @@
 
 mod arguments;
 mod check;
+mod convert;
 #[cfg(feature = "daemon")]
 mod ctl;
 #[cfg(feature = "daemon")]
 #[path = "../daemon/mod.rs"]
 mod daemon;
 mod files;
+mod input;
 mod output;
 mod progress;
 mod rows;
@@ -44,16 +46,20 @@ fn main() -> ExitCode {
         Command::Serve(_) => {}
         other => start_logging(matches!(other, Command::Run(run) if run.trace)),
     }
-    let result = match command {
+    perform(command).unwrap_or_else(Failure::report)
+}
+
+fn perform(command: Command) -> output::Outcome {
+    match command {
         Command::Run(arguments) => run::run(&arguments),
-        Command::Test { paths, limits } => test::test(&paths, &limits),
-        Command::Check { files } => check::check(&files),
+        Command::Test { paths, limits, input } => test::test(&paths, &limits, &input),
+        Command::Convert { file, output, to, input } => convert::convert(&file, &output, to, &input),
+        Command::Check { files, input } => check::check(input.read_all(&files)?),
         Command::Store { store, command } => store::store(store.as_deref(), command),
-        Command::Network { files } => check::network(&files),
+        Command::Network { files, input } => check::network(input.read_all(&files)?),
         #[cfg(feature = "daemon")]
         Command::Serve(arguments) => serve::serve(*arguments),
         #[cfg(feature = "daemon")]
         Command::Ctl(arguments) => ctl::ctl(&arguments),
-    };
-    result.unwrap_or_else(Failure::report)
+    }
 }

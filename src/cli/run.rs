@@ -1,7 +1,7 @@
 //! `metarete run`.
 
 use crate::arguments::{Results, Run};
-use crate::files::{Replacement, read_sources};
+use crate::convert::Destination;
 use crate::output::{FAILED, Failure, Outcome, counted, emit, emit_lines, note, note_all};
 use crate::progress::{INTERRUPTED, Progress, interrupt_flag};
 use crate::rows::{table, write_rows};
@@ -28,9 +28,9 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     arguments.limits.apply_to(workspace);
     workspace.set_timing(arguments.stats);
     check_query(&arguments.results)?;
-    let sources = read_sources(&arguments.files)?;
+    let sources = arguments.input.read_all(&arguments.files)?;
     let progress = Progress::start(!arguments.trace);
-    let output = arguments.results.output.as_deref().map(Replacement::check).transpose()?;
+    let output = destination(&arguments.results)?;
     let opened = arguments.store.as_ref().map(|url| workspace.attach(metarete::Store::open(url)?)).transpose()?;
     let mut receipt = workspace.load_sources(sources)?;
     receipt.faults.extend(opened.into_iter().flat_map(|opened| opened.faults));
@@ -74,28 +74,32 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
 }
 
 /// A slip in the query should not come out only at the end of a long run.
-fn check_query(results: &Results) -> Result<(), Failure> {
+pub fn check_query(results: &Results) -> Result<(), Failure> {
     match results.query.as_ref().map(|query| Workspace::new().query(Source::new("--query", query))) {
         Some(Err(error @ Error::Invalid(_))) => Err(error.into()),
         _ => Ok(()),
     }
 }
 
-fn write_results(
+pub fn destination(results: &Results) -> Result<Option<Destination<'_>>, Failure> {
+    let path = results.output.as_deref().or((results.show.is_some() || results.to.is_some()).then_some("-".as_ref()));
+    path.map(|path| Destination::new(path, results.to)).transpose()
+}
+
+pub fn write_results(
     snapshot: &Snapshot,
     results: &Results,
-    output: Option<&std::path::Path>,
+    output: Option<Destination<'_>>,
     succeeded: bool,
 ) -> Result<(), Failure> {
     let rows = results.query.as_ref().map(|query| snapshot.query(Source::new("--query", query))).transpose()?;
-    let text = || match results.show.as_ref().and_then(Option::as_deref) {
-        Some(name) => snapshot.element_to_text(name_in(snapshot, name)),
-        None => Ok(snapshot.to_text()),
+    let choose = |export: metarete::Export| {
+        let root = results.show.iter().flatten().map(|name| name_in(snapshot, name));
+        root.fold(export.agents(results.with_agents), metarete::Export::element)
     };
     match output {
-        Some(output) if succeeded => Replacement::begin(output)?.finish(text()?.as_bytes())?,
-        Some(_) => note("the output file is left as it was"),
-        None if results.show.is_some() => text().map(|text| emit(|out| out.write_all(text.as_bytes())))??,
+        Some(_) if !succeeded && results.output.is_some() => note("the output file is left as it was"),
+        Some(output) => output.write(snapshot, choose)?,
         None => {}
     }
     let Some(rows) = rows else { return Ok(()) };
@@ -104,7 +108,7 @@ fn write_results(
 }
 
 /// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
-fn name_in(snapshot: &Snapshot, name: &str) -> Value {
+pub fn name_in(snapshot: &Snapshot, name: &str) -> Value {
     name.parse().ok().filter(|_| snapshot.state(name).is_none()).map_or_else(|| name.into(), Value::Int)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::arguments::LimitFlags;
 use crate::daemon::{Bounds, Daemon, Tokens};
-use crate::files::read_sources;
+use crate::input::Input;
 use crate::output::{FAILED, Failure, Outcome, emit_lines};
 use metarete::{Store, Workspace};
 use std::path::PathBuf;
@@ -36,6 +36,8 @@ pub struct Serve {
     bounds: Bounds,
     #[command(flatten)]
     limits: LimitFlags,
+    #[command(flatten)]
+    input: Input,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -70,7 +72,7 @@ pub fn serve(arguments: Serve) -> Outcome {
     if arguments.watch && files.iter().any(|file| file.as_os_str() == "-") {
         return Err(Failure::bad_input("standard input cannot be watched"));
     }
-    let sources = read_sources(&files)?;
+    let sources = arguments.input.read_all_telling(&files, |remark| tracing::warn!("{remark}"))?;
     let cannot_listen = |error: std::io::Error| {
         let cause = format!("cannot listen on {}: {error}", arguments.listen);
         if error.kind() == std::io::ErrorKind::InvalidInput { Failure::bad_input(cause) } else { failed(cause) }
@@ -98,7 +100,9 @@ pub fn serve(arguments: Serve) -> Outcome {
         ]));
     };
     let watched = if arguments.watch { files.clone() } else { Vec::new() };
-    let read = Box::new(move || read_sources(&files).map_err(|failure| failure.message));
+    let read = Box::new(move || {
+        arguments.input.read_all_telling(&files, |remark| tracing::warn!("{remark}")).map_err(|failure| failure.message)
+    });
     Daemon { listener, tokens, bounds: arguments.bounds, watched, read }.serve(workspace, ready).map_err(failed)?;
     Ok(ExitCode::SUCCESS)
 }

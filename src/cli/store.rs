@@ -1,7 +1,7 @@
 //! `metarete store`.
 
 use crate::arguments::StoreCommand;
-use crate::files::read_source;
+use crate::input::Input;
 use crate::output::{Failure, Outcome, counted, emit, emit_lines};
 use crate::rows::{one_line, table};
 use metarete::{Element, Error, Source, State, Store, Summary, Update, Value};
@@ -20,7 +20,7 @@ pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
             emit(|out| out.write_all(text.as_bytes()))?;
         }
         StoreCommand::Insert { text, into } => {
-            let source = if text == "-" { read_source("-".as_ref())? } else { Source::new("argument", text) };
+            let source = if text == "-" { Input::default().read("-".as_ref())? } else { Source::new("argument", text) };
             match into.map(|container| name_in(&mut store, &container)) {
                 Some(container) => store.insert_into(container, source)?,
                 None => store.insert(source)?,

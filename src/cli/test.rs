@@ -1,7 +1,7 @@
 //! `metarete test`.
 
 use crate::arguments::LimitFlags;
-use crate::files::read_source;
+use crate::input::Input;
 use crate::output::{FAILED, Failure, Outcome, emit_lines, note};
 use metarete::Workspace;
 use std::path::{Path, PathBuf};
@@ -21,7 +21,7 @@ fn search(folder: &Path, found: &mut Vec<PathBuf>) -> std::io::Result<()> {
     Ok(())
 }
 
-pub fn test(paths: &[PathBuf], limits: &LimitFlags) -> Outcome {
+pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
     let mut files = Vec::new();
     for path in paths {
         if path.is_dir() {
@@ -38,7 +38,7 @@ pub fn test(paths: &[PathBuf], limits: &LimitFlags) -> Outcome {
     limits.apply_to(&mut workspace);
     let (mut passed, mut failed, mut status) = (0, 0, 0);
     for file in &files {
-        let results = read_source(file).and_then(|source| Ok(workspace.test(source)?)).unwrap_or_else(|failure| {
+        let results = input.read(file).and_then(|source| Ok(workspace.test(source)?)).unwrap_or_else(|failure| {
             note(format_args!("{}\n", failure.message));
             (failed, status) = (failed + 1, status.max(failure.status));
             Vec::new()

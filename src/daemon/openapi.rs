@@ -39,6 +39,10 @@ pub(super) async fn document() -> Response {
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     api.components.get_or_insert_default().add_security_scheme("token", bearer);
     for operation in api.paths.paths.values_mut().flat_map(|item| item.get.iter_mut().chain(&mut item.post)) {
+        // An empty body is empty text.
+        if let Some(utoipa::openapi::RefOr::T(body)) = &mut operation.request_body {
+            body.required = None;
+        }
         let (needs_token, responses) = (operation.security.is_none(), &mut operation.responses.responses);
         for (status, meaning) in FAILURES.into_iter().filter(|failure| needs_token || failure.0 == "503") {
             let content = Content::new(Some(Ref::from_schema_name("Failure")));

@@ -7,7 +7,7 @@ use super::{App, Shared};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::Response;
-use metarete::{Format, Query, Workspace};
+use metarete::{Export, Format, Query, Workspace};
 
 pub(super) fn limited(query: Query, shared: &Shared) -> Query {
     query.time_limit(shared.bounds.query_timeout).size_limit(shared.bounds.max_answer)
@@ -74,7 +74,7 @@ pub(super) async fn element(State(shared): App, name: Name, headers: HeaderMap) 
         Ok(if as_text {
             typed(TEXT, snapshot.element_to_text(name)?)
         } else {
-            typed(JSON, snapshot.export_element(name, Format::Json)?.text)
+            typed(JSON, snapshot.export(Export::new(Format::Json).element(name).agents(true))?.text)
         })
     };
     shared.read(answer).await

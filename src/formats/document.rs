@@ -1,18 +1,21 @@
 //! A metagraph as one flat table. JSON and RON write it as it is, and the other formats are mapped to and from it.
 
+use super::Remarks;
 use crate::graph::{Graph, Id, Kind};
 use crate::program::TermReader;
-use crate::value::{Heap, Key, Set, Value, Word};
+use crate::value::{Handle, Heap, Key, Map, Set, Value, Word};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 pub(super) const VERSION: u32 = 1;
+/// Readers of JSON and RON refuse nesting not far beyond this.
+const MAX_LIST_DEPTH: usize = 100;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Document {
-    pub(super) metarete: u32,
-    pub(super) elements: Vec<Item>,
+pub(super) struct Document {
+    pub metarete: u32,
+    pub elements: Vec<Item>,
 }
 
 /// One element. Others refer to it by `id`, and so does a handle among the values.
@@ -79,9 +82,10 @@ fn select(graph: &Graph, root: Option<Id>) -> Vec<Id> {
 }
 
 impl Document {
-    /// `left_out` gets a line for each kind of thing that no format holds.
-    pub fn of(graph: &Graph, heap: &Heap, root: Option<Id>, left_out: &mut Vec<String>) -> Self {
-        let ids = select(graph, root);
+    /// Without `agents`, one that an edge ends at is written as a bare vertex.
+    pub fn of(graph: &Graph, heap: &Heap, root: Option<Id>, agents: bool, left_out: &mut Remarks) -> Self {
+        let mut ids = select(graph, root);
+        ids.retain(|&id| agents || !graph[id].is_agent() || graph.edges_at(id).next().is_some());
         let chosen: Set<Id> = ids.iter().copied().collect();
         let age = |id: Id| id.some().filter(|id| chosen.contains(id)).map(|id| graph[id].age);
         let value = |word: Word| word.some().map(|word| graph.export(heap, word));
@@ -89,9 +93,18 @@ impl Document {
         let item = |id: Id| {
             let element = &graph[id];
             let mut item = Item { id: element.age, kind: element.kind(), name: value(element.name), ..Item::default() };
-            if element.is_agent() {
+            if element.is_agent() && !agents {
+                return Item { kind: Kind::Vertex, ..item };
+            } else if element.is_agent() {
                 item.definition = TermReader { graph, heap }.read(id).ok().map(|term| format!("{term:#}"));
-                item.home = element.get(Key::HOME).some().and_then(|home| graph.resolve(heap, home)).and_then(age);
+                let home = element.get(Key::HOME).some();
+                item.home = home
+                    .and_then(|home| graph.resolve(heap, home))
+                    .filter(|&home| graph.link(home, id).is_some())
+                    .and_then(age);
+                if home.is_some() && item.home.is_none() {
+                    left_out.add("the default work metagraph of an agent that is no longer in it");
+                }
                 return item;
             }
             if element.is_edge() {
@@ -101,8 +114,10 @@ impl Document {
             for attribute in element.visible() {
                 if attribute.value.as_handle().is_some_and(|target| !chosen.contains(&Id(target))) {
                     points_into_agents = true;
+                } else if let Some(value) = value(attribute.value).filter(|value| is_shallow(value, MAX_LIST_DEPTH)) {
+                    item.attributes.insert(heap.key_text(attribute.key).into(), value);
                 } else {
-                    item.attributes.insert(heap.key_text(attribute.key).into(), graph.export(heap, attribute.value));
+                    left_out.add(format!("lists that are nested more than {MAX_LIST_DEPTH} deep"));
                 }
             }
             item.members = graph.members(id).filter_map(|link| age(link.member)).collect();
@@ -111,8 +126,44 @@ impl Document {
         let elements = ids.into_iter().map(item).collect();
         let is_lost = |id: Id| graph[id].is_edge() && !graph[id].term && !chosen.contains(&id);
         if points_into_agents || (root.is_none() && graph.ids().any(is_lost)) {
-            left_out.push("edges and attributes that point inside an agent".into());
+            left_out.add("edges and attributes that point inside an agent");
         }
         Self { metarete: VERSION, elements }
+    }
+
+    /// Where each id is in `elements`.
+    pub fn places(&self) -> Map<u64, usize> {
+        self.elements.iter().enumerate().map(|(at, item)| (item.id, at)).collect()
+    }
+
+    /// For readers: a new vertex, whose id is its place.
+    pub fn add(&mut self, name: Option<Value>, line: usize) -> usize {
+        self.elements.push(Item { id: self.elements.len() as u64, name, line, ..Item::default() });
+        self.elements.len() - 1
+    }
+}
+
+fn is_shallow(value: &Value, depth: usize) -> bool {
+    value.as_list().is_none_or(|items| depth > 0 && items.iter().all(|item| is_shallow(item, depth - 1)))
+}
+
+pub(super) fn reference(id: u64) -> Value {
+    Value::Handle(Handle { age: id, slot: 0 })
+}
+
+impl Item {
+    pub fn ends(&self) -> Option<[u64; 2]> {
+        Some([self.from?, self.to?])
+    }
+
+    /// The ids among its values.
+    pub fn held(&self) -> impl Iterator<Item = u64> {
+        self.attributes
+            .values()
+            .filter_map(|value| if let Value::Handle(handle) = value { Some(handle.age) } else { None })
+    }
+
+    pub fn node_name(&self) -> Option<&Value> {
+        self.name.as_ref().filter(|_| !self.kind.is_edge())
     }
 }

@@ -19,15 +19,16 @@ struct Writer<'a> {
     labels: Map<Id, usize>,
     written: Set<Id>,
     postponed: Vec<Id>,
+    agents: bool,
 }
 
 /// All data, or `root` with everything in it.
-pub(crate) fn write_data(graph: &Graph, heap: &Heap, root: Option<Id>) -> String {
+pub(crate) fn write_data(graph: &Graph, heap: &Heap, root: Option<Id>, agents: bool) -> String {
     let mut ids: Vec<Id> = match root {
         Some(root) => std::iter::once(root).chain(graph.descendants(root, false)).collect(),
         None => graph.ids().collect(),
     };
-    ids.retain(|&id| is_data(&graph[id]));
+    ids.retain(|&id| is_data(&graph[id]) || (agents && graph[id].is_agent()));
     let mut selection: Option<Set<Id>> = root.map(|_| ids.iter().copied().collect());
     // What has no name cannot be referred to without being written.
     let mut referred = Vec::new();
@@ -43,7 +44,7 @@ pub(crate) fn write_data(graph: &Graph, heap: &Heap, root: Option<Id>) -> String
         }
     }
     let (out, labels, written, postponed) = Default::default();
-    let mut writer = Writer { graph, heap, out, selection, labels, written, postponed };
+    let mut writer = Writer { graph, heap, out, selection, labels, written, postponed, agents };
     ids.sort_by_key(|&id| (Some(id) != root, graph[id].age));
     let is_shared = |id: Id| graph.containers(id).filter(|link| writer.shows(link.container)).nth(1).is_some();
     referred.extend(ids.iter().filter(|&&id| graph.value(id).as_handle().is_some() && is_shared(id)));
@@ -65,7 +66,7 @@ fn is_data(element: &Element) -> bool {
 impl Writer<'_> {
     fn shows(&self, id: Id) -> bool {
         let element = &self.graph[id];
-        is_data(element)
+        (is_data(element) || (self.agents && element.is_agent()))
             && self.selection.as_ref().is_none_or(|selection| selection.contains(&id))
             && element.ends.iter().filter_map(|end| end.some()).all(|end| !self.graph[end].term)
     }
@@ -110,6 +111,10 @@ impl Writer<'_> {
         let (graph, heap) = (self.graph, self.heap);
         let element = &graph[id];
         self.written.insert(id);
+        if element.is_agent() {
+            let definition = super::TermReader { graph, heap }.read(id).map(|term| format!("{term:#}"));
+            return self.out.push_str(&definition.unwrap_or_default());
+        }
         if self.labels.contains_key(&id) {
             self.value(Word::handle(id.0));
             self.out.push_str(" = ");
@@ -143,17 +148,22 @@ impl Writer<'_> {
             if self.shows(member) {
                 self.out.push_str(if self.out.ends_with('(') { "\n" } else { ",\n" });
                 self.out.extend(std::iter::repeat_n("  ", depth + 1));
-                self.member(member, depth + 1);
+                self.member(id, member, depth + 1);
             }
         }
         self.out.push(')');
     }
 
-    fn member(&mut self, id: Id, depth: usize) {
-        if depth < MAX_DEPTH && !self.written.contains(&id) {
+    fn member(&mut self, container: Id, id: Id, depth: usize) {
+        // Where an agent is written is its default work metagraph, so it has only one right place.
+        let home = self.graph[id].get(Key::HOME).some().and_then(|home| self.graph.resolve(self.heap, home));
+        let home = home.filter(|&home| self.shows(home) && self.graph.link(home, id).is_some());
+        if !self.written.contains(&id)
+            && if self.graph[id].is_agent() { home == Some(container) } else { depth < MAX_DEPTH }
+        {
             return self.element(id, depth);
         }
-        self.postponed.push(id);
+        self.postponed.extend(home.is_none().then_some(id));
         self.value(self.graph.value(id));
     }
 }

@@ -84,22 +84,22 @@ impl Snapshot {
     /// All data as `.mg` text, which loads as the same graph. Derived facts are written like stated ones.
     /// Agents are left out.
     pub fn to_text(&self) -> String {
-        write_data(&self.graph, &self.heap, None)
+        write_data(&self.graph, &self.heap, None, false)
     }
 
-    /// One element and all in it.
+    /// The data, or one element of it, in any [`Format`](crate::Format). Derived facts are written like stated ones.
     ///
     /// # Errors
     /// [`Error::NotFound`] if nothing has this name or handle, [`Error::WrongState`] if it is in S.
-    pub fn export_element(&self, element: impl Into<Value>, _format: crate::Format) -> Result<crate::Exported, Error> {
-        let mut left_out = Vec::new();
-        let document = crate::formats::Document::of(
-            &self.graph,
-            &self.heap,
-            Some(self.in_memory(&element.into())?),
-            &mut left_out,
-        );
-        Ok(crate::Exported { text: serde_json::to_string(&document).unwrap_or_default(), left_out })
+    #[cfg(feature = "formats")]
+    pub fn export(&self, export: impl Into<crate::Export>) -> Result<crate::Exported, Error> {
+        let export = export.into();
+        let root = export.element.as_ref().map(|element| self.in_memory(element)).transpose()?;
+        let mut exported = crate::formats::export(&self.graph, &self.heap, root, &export);
+        exported
+            .left_out
+            .extend((root.is_none() && !self.shelf.is_empty()).then(|| "what is in passive storage".into()));
+        Ok(exported)
     }
 
     pub(super) fn in_memory(&self, element: &Value) -> Result<Id, Error> {
@@ -117,6 +117,7 @@ impl Snapshot {
         let id = self.in_memory(&element.into())?;
         let reader = crate::program::TermReader { graph: &self.graph, heap: &self.heap };
         let definition = (self.graph[id].term || self.graph[id].is_agent()).then(|| reader.read(id).ok()).flatten();
-        Ok(definition.map_or_else(|| write_data(&self.graph, &self.heap, Some(id)), |term| format!("{term:#}\n")))
+        Ok(definition
+            .map_or_else(|| write_data(&self.graph, &self.heap, Some(id), false), |term| format!("{term:#}\n")))
     }
 }

@@ -116,6 +116,15 @@ impl Workspace {
         self.submit(Request { sources: sources.into_iter().collect(), ..Request::default() })
     }
 
+    /// Like [`load_sources`](Self::load_sources), but the agents stay stopped and no `Do` runs. So the workspace has
+    /// just what is written.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], with every error in the sources.
+    pub fn load_stopped(&mut self, sources: impl IntoIterator<Item = Source>) -> Result<Receipt, Error> {
+        self.submit(Request { sources: sources.into_iter().collect(), is_inert: true, ..Request::default() })
+    }
+
     /// Like [`load_sources`](Self::load_sources), but loads only what is new in each source since this call last saw
     /// one of its name, also before a restart. So nothing is added twice, and no later change is undone.
     ///
@@ -181,7 +190,7 @@ impl Workspace {
         let Update { sources, actions, parameters } = update.into();
         let transaction = (!actions.is_empty()).then(|| Term::call(Keyword::Do, actions));
         let (transactions, parameters) = (transaction.as_slice(), &parameters[..]);
-        self.submit(Request { sources, transactions, parameters, at_once: true, selection: None })
+        self.submit(Request { sources, transactions, parameters, at_once: true, ..Request::default() })
     }
 
     /// Fires rules until no agent has an unfired match.

@@ -12,6 +12,8 @@ mod vocabulary;
 pub use diagnostic::{Diagnostic, Severity};
 pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
 pub(crate) use parser::Parser;
+#[cfg(feature = "formats")]
+pub(crate) use print::write_quoted;
 pub(crate) use print::{is_bare_word, write_literal, write_text};
 pub use source::{Location, Source};
 pub(crate) use source::{Sources, Span};

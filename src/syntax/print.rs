@@ -23,7 +23,7 @@ pub(crate) fn write_text(out: &mut String, text: &str) {
     if is_bare_word(text) { out.push_str(text) } else { write_quoted(out, text) }
 }
 
-fn write_quoted(out: &mut String, text: &str) {
+pub(crate) fn write_quoted(out: &mut String, text: &str) {
     out.push('"');
     for letter in text.chars() {
         match letter {

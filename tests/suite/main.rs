@@ -7,6 +7,8 @@ mod command_line;
 mod conformance;
 #[cfg(all(unix, feature = "daemon"))]
 mod daemon;
+#[cfg(feature = "cli")]
+mod formats;
 mod library;
 #[cfg(all(unix, feature = "daemon"))]
 mod manual;

@@ -28,6 +28,8 @@ pub(super) struct Request<'a> {
     pub parameters: &'a [(SmolStr, Value)],
     /// Whether the `Do`s are part of this transaction. If not, they are queued.
     pub at_once: bool,
+    /// Leaves the agents stopped, and the `Do`s out.
+    pub is_inert: bool,
     pub selection: Option<changes::Selection>,
 }
 
@@ -88,7 +90,13 @@ impl Engine {
             };
             loader.end_file(problems);
         }
-        let (mut problems, dos, scenarios) = loader.finish();
+        let (mut problems, mut dos, scenarios) = loader.finish();
+        if request.is_inert {
+            let left_out = dos.iter().chain(&scenarios).next();
+            problems.extend(left_out.map(|term| Problem::warning(term.span, "every `Do` and `Scenario` is left out")));
+            dos.clear();
+            self.pending.edits.agents.clone().into_iter().for_each(|agent| drop(self.set_active(agent, false)));
+        }
         problems.extend(self.missing_containers(&dos));
         let mut diagnostics: Vec<Diagnostic> = problems.into_iter().map(|problem| problem.resolve(&sources)).collect();
         let compile =

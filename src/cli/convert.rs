@@ -1,0 +1,52 @@
+//! `metarete convert`, and writing in any format.
+
+use crate::files::{Replacement, replace_folder};
+use crate::input::{Input, is_standard};
+use crate::output::{Failure, Outcome, note, note_all};
+use metarete::{Export, Format, Snapshot, Workspace};
+use std::path::Path;
+
+/// Where to write, and in what format. Making one checks both, and leaves nothing behind.
+pub struct Destination<'a> {
+    path: &'a Path,
+    format: Format,
+}
+
+impl<'a> Destination<'a> {
+    pub fn new(path: &'a Path, to: Option<Format>) -> Result<Self, Failure> {
+        let is_plain = path.extension().is_none_or(|extension| extension == "txt");
+        let unknown = || {
+            Failure::bad_input(format_args!(
+                "the extension of {} is not that of a format; name one with `--to`",
+                path.display()
+            ))
+        };
+        let format = to.or(Format::of_path(path)).or(is_plain.then_some(Format::Mg)).ok_or_else(unknown)?;
+        match format.tables() {
+            Some(_) if is_standard(path) => {
+                Err(Failure::bad_input(format_args!("the {format} format is a folder; give its path")))
+            }
+            Some(tables) => replace_folder(path, tables, None),
+            None => Replacement::begin(path).map(drop),
+        }
+        .map(|()| Self { path, format })
+    }
+
+    /// `choose` says what to write.
+    pub fn write(&self, snapshot: &Snapshot, choose: impl FnOnce(Export) -> Export) -> Result<(), Failure> {
+        let exported = snapshot.export(choose(Export::new(self.format)))?;
+        exported.left_out.iter().for_each(|what| note(format_args!("note: left out: {what}")));
+        match self.format.tables().zip(exported.links) {
+            Some((tables, links)) => replace_folder(self.path, tables, Some([&exported.text, &links])),
+            None => Replacement::begin(self.path)?.finish(exported.text.as_bytes()),
+        }
+    }
+}
+
+pub fn convert(file: &Path, output: &Path, to: Option<Format>, input: &Input) -> Outcome {
+    let (destination, mut workspace) = (Destination::new(output, to)?, Workspace::new());
+    note_all(&workspace.load_stopped([input.read(file)?])?.warnings);
+    destination.write(&workspace.snapshot(), |export| export.agents(true))?;
+    std::mem::forget(workspace);
+    Ok(std::process::ExitCode::SUCCESS)
+}

@@ -1,0 +1,118 @@
+//! Reading the files that a command is given, in any format.
+
+use crate::output::{BAD_INPUT, Failure, note};
+use metarete::{Column, Error, Format, Import, Source};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args, Clone, Default)]
+#[command(next_help_heading = "Reading files")]
+pub struct Input {
+    /// Their format, if not that of their extension: mg, json, jsonl, ron, csv, tsv, graphml, turtle, ntriples, trig
+    #[arg(long, value_name = "FORMAT")]
+    from: Option<Format>,
+    /// Such as utf-16 or windows-1251
+    #[arg(long)]
+    encoding: Option<String>,
+    /// What stands between a table's cells; `tab` is a tab
+    #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// A table's decimal mark
+    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
+    decimal: Option<String>,
+    /// The line of a table's header
+    #[arg(long, value_name = "N")]
+    header_line: Option<std::num::NonZeroUsize>,
+    /// The column of names, if not `name` or `id`
+    #[arg(long, value_name = "COLUMN")]
+    name_column: Vec<String>,
+    /// The column where edges start, if not `source` or `from`
+    #[arg(long, value_name = "COLUMN")]
+    source_column: Vec<String>,
+    /// The column where edges end, if not `target` or `to`
+    #[arg(long, value_name = "COLUMN")]
+    target_column: Vec<String>,
+    /// The column of containers, if not `parent`
+    #[arg(long, value_name = "COLUMN")]
+    parent_column: Vec<String>,
+    /// Keep this column as text
+    #[arg(long, value_name = "COLUMN")]
+    text_column: Vec<String>,
+    /// Take a cell with this text for empty
+    #[arg(long, value_name = "TEXT")]
+    missing: Vec<String>,
+    /// Make a table's edges undirected
+    #[arg(long)]
+    undirected: bool,
+    /// Keep a table's spaces, leading apostrophes and header case
+    #[arg(long)]
+    verbatim: bool,
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("expected one ASCII character, or `tab`"),
+    }
+}
+
+pub fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+impl Input {
+    fn import(&self, path: &Path) -> Import {
+        let mut import = Import::new().undirected(self.undirected).verbatim(self.verbatim);
+        // Agents are given beside the data, so `--from` does not speak for a file that says it is `.mg`.
+        import =
+            self.from.filter(|_| Format::of_path(path) != Some(Format::Mg)).into_iter().fold(import, Import::format);
+        import = self.encoding.as_deref().into_iter().fold(import, Import::encoding);
+        import = self.delimiter.into_iter().fold(import, Import::delimiter);
+        import = self.decimal.iter().map(|mark| mark == ",").fold(import, Import::decimal_comma);
+        import = self.header_line.into_iter().map(usize::from).fold(import, Import::header_line);
+        import = self.missing.iter().map(String::as_str).fold(import, Import::missing);
+        let purposes = [Column::Name, Column::Source, Column::Target, Column::Parent, Column::Text];
+        let titles =
+            [&self.name_column, &self.source_column, &self.target_column, &self.parent_column, &self.text_column];
+        for (purpose, titles) in purposes.into_iter().zip(titles) {
+            import = titles.iter().fold(import, |import, title| import.column(purpose, title));
+        }
+        import
+    }
+
+    /// `tell` gets each guess.
+    fn read_telling(&self, path: &Path, tell: fn(String)) -> Result<Source, Failure> {
+        let imported = if is_standard(path) {
+            let mut bytes = Vec::new();
+            let unreadable = |error| Failure::bad_input(format_args!("cannot read standard input: {error}"));
+            std::io::stdin().read_to_end(&mut bytes).map_err(unreadable)?;
+            self.import(path).read("<stdin>", bytes)
+        } else {
+            self.import(path).read_path(path)
+        };
+        let imported = imported.map_err(Error::from)?;
+        imported.remarks.iter().for_each(|remark| tell(format!("note: {}: {remark}", imported.source.name())));
+        Ok(imported.source)
+    }
+
+    pub fn read(&self, path: &Path) -> Result<Source, Failure> {
+        self.read_telling(path, note)
+    }
+
+    /// Reports every file that cannot be read, not just the first. A file named twice is read once.
+    pub fn read_all_telling(&self, paths: &[PathBuf], tell: fn(String)) -> Result<Vec<Source>, Failure> {
+        let (mut sources, mut messages, mut seen) = (Vec::new(), Vec::new(), std::collections::HashSet::new());
+        for path in paths.iter().filter(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| (*path).clone()))) {
+            match self.read_telling(path, tell) {
+                Ok(source) => sources.push(source),
+                Err(failure) => messages.push(failure.message),
+            }
+        }
+        if messages.is_empty() { Ok(sources) } else { Err(Failure { status: BAD_INPUT, message: messages.join("\n") }) }
+    }
+
+    pub fn read_all(&self, paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
+        self.read_all_telling(paths, note)
+    }
+}

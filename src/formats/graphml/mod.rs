@@ -1,0 +1,15 @@
+//! GraphML.
+//!
+//! What GraphML has no place for, or other tools cannot read, is written as JSON under the key [`OWN_KEY`]. A plain
+//! graph needs none of that.
+
+mod read;
+mod write;
+mod xml;
+
+pub(super) use read::read;
+pub(super) use write::write;
+
+const OWN_KEY: &str = "metarete";
+/// The id of a key that is only for other tools to show.
+const LABEL_KEY: &str = "metarete-label";

@@ -1,0 +1,193 @@
+//! A [`Document`] as `.mg` text, checked so that no two of its elements become one.
+
+use super::document::{Document, Item, VERSION};
+use super::{Flaw, Reading};
+use crate::syntax::{Keyword, Parser, Term, is_bare_word, write_quoted};
+use crate::value::{Map, Set, Value, nfc};
+use std::fmt::Write;
+
+/// Always on one line.
+pub(super) fn write_value(out: &mut String, value: &Value) {
+    match value {
+        Value::Text(text) => write_quoted(out, text),
+        Value::Float(float) => write!(out, "{float:?}").unwrap_or_default(),
+        Value::Handle(handle) => write!(out, "$e{}", handle.age).unwrap_or_default(),
+        Value::List(items) => {
+            out.push('[');
+            for (at, item) in items.iter().enumerate() {
+                out.push_str(if at == 0 { "" } else { ", " });
+                write_value(out, item);
+            }
+            out.push(']');
+        }
+        Value::Bool(_) | Value::Int(_) => write!(out, "{value}").unwrap_or_default(),
+    }
+}
+
+/// What stands before and after the value of an attribute.
+pub(super) fn attribute_frame(head: Keyword, key: &str) -> [String; 2] {
+    if is_bare_word(key) && !key.starts_with('_') && head.reserved(key).is_none() {
+        return [format!("{key}="), String::new()];
+    }
+    let mut before = String::from("Attribute(");
+    write_quoted(&mut before, key);
+    [before + ", ", ")".into()]
+}
+
+struct Writer<'a> {
+    items: &'a [Item],
+    places: Map<u64, usize>,
+    labelled: Set<u64>,
+    out: String,
+}
+
+fn flaw(item: &Item, what: impl std::fmt::Display) -> Flaw {
+    let subject = match &item.name {
+        Some(name) => format!("`{name}`"),
+        None if item.line == 0 => format!("the element with id {}", item.id),
+        None => "this element".into(),
+    };
+    Flaw::on_line(item.line, 1, format!("{subject} {what}"))
+}
+
+/// What tells a value from all others, as the engine compares them.
+fn identity(value: &Value) -> String {
+    let mut text = String::new();
+    write_value(&mut text, value);
+    nfc(text.strip_suffix(".0").unwrap_or(&text)).into()
+}
+
+impl<'a> Writer<'a> {
+    fn item(&self, id: u64, holder: &Item) -> Reading<&'a Item> {
+        let missing = || flaw(holder, format_args!("refers to the id {id}, which no element has"));
+        self.places.get(&id).map(|&at| &self.items[at]).ok_or_else(missing)
+    }
+
+    fn argument(&mut self, before: &str, value: &Value, holder: &Item) -> Reading<()> {
+        self.out.extend([if self.out.ends_with('(') { "" } else { ", " }, before]);
+        let name = if let Value::Handle(handle) = value { self.item(handle.age, holder)?.node_name() } else { None };
+        write_value(&mut self.out, name.unwrap_or(value));
+        Ok(())
+    }
+
+    /// The definition is parsed and printed, so that it can be nothing but that one agent.
+    fn agent(&mut self, item: &Item) -> Reading<()> {
+        let mut parser = Parser::new(item.definition.as_deref().unwrap_or_default(), 1);
+        let terms: Vec<Term> = parser.by_ref().collect();
+        let name = |term: &Term| Some(term.argument("Name")?.literal()?.to_value());
+        let is_it = |term: &Term| term.is(item.kind.keyword()) && name(term) == item.name && term.bind().is_none();
+        match &terms[..] {
+            [term] if is_it(term) && parser.finish().is_empty() && item.members.len() + item.attributes.len() == 0 => {
+                write!(self.out, "{term}").map_err(|error| flaw(item, error))
+            }
+            _ => Err(flaw(item, "needs a `definition` that is one agent of that name and kind, and nothing else")),
+        }
+    }
+
+    fn element(&mut self, item: &Item, key: Option<&Value>) -> Reading<()> {
+        if self.labelled.contains(&item.id) && item.node_name().is_none() {
+            write!(self.out, "$e{} = ", item.id).unwrap_or_default();
+        }
+        let head = item.kind.keyword();
+        self.out.extend([head.spelling(), "("]);
+        let [from, to] = [item.from, item.to].map(|end| end.map(super::document::reference));
+        let undirected = (item.directed == Some(false)).then_some(&Value::Bool(false));
+        for (before, value) in [
+            ("Name=", item.name.as_ref()),
+            ("vS=", from.as_ref()),
+            ("vE=", to.as_ref()),
+            ("eo=", undirected),
+            ("Key=", key),
+        ] {
+            value.map_or(Ok(()), |value| self.argument(before, value, item))?;
+        }
+        for (key, value) in &item.attributes {
+            let [before, after] = attribute_frame(head, key);
+            self.argument(&before, value, item)?;
+            self.out.push_str(&after);
+        }
+        let mut seen = Set::default();
+        for &id in item.members.iter().filter(|&&id| seen.insert(id)) {
+            let member = self.item(id, item)?;
+            if member.kind.is_agent() && member.home == Some(item.id) {
+                self.out.push_str(if self.out.ends_with('(') { "" } else { ", " });
+                self.agent(member)?;
+            } else {
+                self.argument("", &super::document::reference(id), item)?;
+            }
+        }
+        self.out.push(')');
+        Ok(())
+    }
+
+    fn check(&self, at: usize, item: &Item) -> Reading<()> {
+        let has_ends = [item.from, item.to].map(|end| end.is_some());
+        if self.places[&item.id] != at {
+            Err(flaw(item, format_args!("has the id {}, which another has too", item.id)))
+        } else if has_ends != [item.kind.is_edge(); 2]
+            || (!item.kind.is_edge() && (item.key.is_some() || item.directed.is_some()))
+        {
+            Err(flaw(
+                item,
+                "does not fit its kind: an edge has `from` and `to`, and nothing else has them, a key or a direction",
+            ))
+        } else if item.kind == crate::graph::Kind::Stub || (!item.kind.is_agent() && item.definition.is_some()) {
+            Err(flaw(item, "has the wrong kind"))
+        } else if item
+            .home
+            .map(|home| self.item(home, item))
+            .transpose()?
+            .is_some_and(|home| !home.members.contains(&item.id) || !item.kind.is_agent())
+        {
+            Err(flaw(item, "has a `home`, but is not an agent in it"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Document {
+    pub(super) fn to_notation(&self) -> Reading<String> {
+        if self.metarete > VERSION {
+            return Err(Flaw::at(0, format!("this document has version {}, from a newer release", self.metarete)));
+        }
+        let targets = |item: &'_ Item| {
+            item.members.iter().copied().chain(item.from).chain(item.to).chain(item.held()).collect::<Vec<_>>()
+        };
+        let labelled = self.elements.iter().flat_map(targets).collect();
+        let mut writer = Writer { items: &self.elements, places: self.places(), labelled, out: String::new() };
+        let (mut names, mut edges, mut line) = (Set::default(), Map::default(), 1);
+        for (at, item) in self.elements.iter().enumerate() {
+            writer.check(at, item)?;
+            if item.node_name().is_some_and(|name| !names.insert(identity(name))) {
+                return Err(flaw(item, "is the name of two elements"));
+            }
+            // Edges that nothing tells apart would be one, so each repeat gets a number for its key.
+            let mut key = item.key.clone();
+            if let Some(mut ends) = item.ends() {
+                let directed = item.directed != Some(false);
+                ends[..if directed { 0 } else { 2 }].sort_unstable();
+                let with = |key: &Option<Value>| {
+                    (item.name.as_ref().map(identity), ends, directed, key.as_ref().map(identity))
+                };
+                while edges.contains_key(&with(&key)) {
+                    key = edges.get_mut(&with(&item.key)).map(|repeats: &mut i64| {
+                        *repeats += 1;
+                        Value::Int(*repeats)
+                    });
+                }
+                edges.insert(with(&key), 1);
+            }
+            let breaks = if item.line == 0 { 1 } else { item.line.saturating_sub(line) };
+            writer.out.extend(std::iter::repeat_n('\n', breaks));
+            line += breaks;
+            match item.kind.is_agent() {
+                true if item.home.is_some() => {}
+                true => writer.agent(item)?,
+                false => writer.element(item, key.as_ref())?,
+            }
+            writer.out.push(' ');
+        }
+        Ok(writer.out)
+    }
+}

@@ -1,0 +1,198 @@
+//! Quads to a document.
+
+use super::terms::{self, DEFAULT_GRAPH, EDGE, HANDLE, KEY, MEMBER, NODE, OWN, QUOTED, TRIPLE_TERM};
+use crate::formats::Remarks;
+use crate::formats::document::{Document, reference};
+use crate::graph::Kind;
+use crate::value::{Map, Set, Value, nfc};
+use oxrdf::vocab::rdf;
+use oxrdf::{GraphNameRef, NamedNodeRef, Quad, TermRef, TripleRef};
+
+#[derive(Default)]
+struct Reader<'a> {
+    document: Document,
+    resources: Map<TermRef<'a>, usize>,
+    /// By triple, and whether it is only quoted.
+    edges: Map<(TripleRef<'a>, bool), usize>,
+    /// For each element, the number of the first quad that is about it, else of the first that mentions it.
+    ranks: Vec<(bool, usize)>,
+    now: usize,
+    /// (container, position, member)
+    members: Vec<(usize, usize, usize)>,
+}
+
+fn edge_name(predicate: NamedNodeRef<'_>) -> Option<Value> {
+    (predicate.as_str().strip_prefix(OWN) != Some(EDGE)).then(|| terms::name(KEY, predicate.as_str()))
+}
+
+impl<'a> Reader<'a> {
+    fn add(&mut self, name: Option<Value>) -> usize {
+        self.ranks.push((false, self.now));
+        self.document.add(name, 0)
+    }
+
+    fn include(&mut self, container: usize, position: usize, member: usize) {
+        self.members.push((container, position, member));
+    }
+
+    fn resource(&mut self, term: TermRef<'a>) -> usize {
+        if let Some(&at) = self.resources.get(&term) {
+            return at;
+        }
+        let at =
+            self.add(if let TermRef::NamedNode(node) = term { Some(terms::name(NODE, node.as_str())) } else { None });
+        match term {
+            // Each use of a literal has a vertex of its own.
+            TermRef::Literal(literal) => {
+                self.document.elements[at].attributes = terms::attributes_of(&literal.into_owned())
+            }
+            TermRef::Triple(triple) => {
+                let edge = self.edge(triple.as_ref(), true);
+                self.include(at, 0, edge);
+                self.document.elements[at].attributes.insert(TRIPLE_TERM.into(), true.into());
+            }
+            _ => {}
+        }
+        self.resources.extend((!term.is_literal()).then_some((term, at)));
+        at
+    }
+
+    fn edge(&mut self, triple: TripleRef<'a>, is_quoted: bool) -> usize {
+        if let Some(&at) = self.edges.get(&(triple, is_quoted)) {
+            return at;
+        }
+        let ends = [self.resource(triple.subject.into()), self.resource(triple.object)].map(|end| Some(end as u64));
+        let at = self.add(edge_name(triple.predicate));
+        let item = &mut self.document.elements[at];
+        (item.kind, item.directed, item.key) = (Kind::Edge, Some(true), is_quoted.then(|| QUOTED.into()));
+        [item.from, item.to] = ends;
+        self.edges.insert((triple, is_quoted), at);
+        at
+    }
+
+    /// Takes in a triple of metarete's own vocabulary. `None` if it is not one.
+    fn describe(&mut self, at: usize, triple: TripleRef<'a>) -> Option<()> {
+        if let (rdf::TYPE, TermRef::NamedNode(class)) = (triple.predicate, triple.object) {
+            let class = class.as_str().strip_prefix(OWN)?;
+            self.document.elements[at].kind = Kind::ALL.into_iter().find(|kind| kind.keyword().spelling() == class)?;
+            return Some(());
+        }
+        let word =
+            triple.predicate.as_str().strip_prefix(OWN).filter(|word| *word != EDGE && !word.starts_with(KEY))?;
+        if let TermRef::Literal(literal) = triple.object {
+            let (item, value) = (&mut self.document.elements[at], terms::meaning(&literal.into_owned()));
+            match word {
+                "name" => item.name = Some(value),
+                "parallel" => item.key = Some(value),
+                "directed" => item.directed = Some(value.as_bool()?),
+                "definition" => item.definition = Some(value.as_text()?.into()),
+                _ => return None,
+            }
+            return Some(());
+        }
+        let target = self.resource(triple.object);
+        let item = &mut self.document.elements[at];
+        match word {
+            "from" => item.from = Some(target as u64),
+            "to" => item.to = Some(target as u64),
+            "home" => item.home = Some(target as u64),
+            _ => match terms::unminted(HANDLE, triple.predicate.as_str()) {
+                Some(key) => drop(item.attributes.insert(key, reference(target as u64))),
+                None => self.include(at, word.strip_prefix(MEMBER)?.parse().ok()?, target),
+            },
+        }
+        Some(())
+    }
+
+    /// A reified statement holds its triple as a quoted edge.
+    fn reify(&mut self, quads: &[&'a Quad]) {
+        let mut parts: Map<TermRef<'a>, [Vec<TermRef<'a>>; 3]> = Map::default();
+        for quad in quads {
+            let role = [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT].iter().position(|&role| quad.predicate == role);
+            role.into_iter().for_each(|role| {
+                parts.entry(quad.subject.as_ref().into()).or_default()[role].push(quad.object.as_ref())
+            });
+        }
+        for statement in quads.iter().map(|quad| TermRef::from(quad.subject.as_ref())) {
+            let Some(parts) = parts.remove(&statement) else { continue };
+            let [&[subject], &[TermRef::NamedNode(predicate)], &[object]] = parts.each_ref().map(Vec::as_slice) else {
+                continue;
+            };
+            let triple = match subject {
+                TermRef::NamedNode(node) => TripleRef::new(node, predicate, object),
+                TermRef::BlankNode(node) => TripleRef::new(node, predicate, object),
+                _ => continue,
+            };
+            let (container, edge) = (self.resource(statement), self.edge(triple, true));
+            self.include(container, usize::MAX, edge);
+        }
+    }
+
+    fn finish(mut self) -> Document {
+        let items = &mut self.document.elements;
+        self.members.sort_by_key(|&(container, position, _)| (container, position));
+        for (container, _, member) in self.members {
+            items[container].members.push(member as u64);
+            items[container].kind = items[container].kind.with_members();
+        }
+        // A described edge has a plain triple too, for other tools.
+        let plain: Set<usize> = self.edges.values().copied().collect();
+        let triple = |at: usize| (items[at].from, items[at].to, crate::formats::json::to_json(&items[at].name));
+        let described: Set<_> =
+            (0..items.len()).filter(|at| items[*at].kind.is_edge() && !plain.contains(at)).map(triple).collect();
+        let echoes: Set<usize> =
+            plain.into_iter().filter(|&at| items[at].key.is_none() && described.contains(&triple(at))).collect();
+        items.retain(|item| !echoes.contains(&(item.id as usize)));
+        items.sort_by_key(|item| (self.ranks[item.id as usize].1, item.id));
+        self.document
+    }
+}
+
+pub(super) fn document(quads: &[Quad], remarks: &mut Remarks) -> Document {
+    let (mut reader, mut seen) = (Reader::default(), Set::default());
+    let quads: Vec<&Quad> = quads.iter().filter(|&quad| seen.insert(quad)).collect();
+    let (mut literals, mut in_named): (Map<_, usize>, Set<TripleRef<'_>>) = Default::default();
+    for &quad in &quads {
+        *literals.entry((&quad.subject, &quad.predicate)).or_default() += usize::from(quad.object.is_literal());
+        in_named.extend((!quad.graph_name.is_default_graph()).then(|| TripleRef::from(quad.as_ref())));
+    }
+    for (now, &quad) in quads.iter().enumerate() {
+        reader.now = now;
+        let triple = TripleRef::from(quad.as_ref());
+        let at = reader.resource(triple.subject.into());
+        if !reader.ranks[at].0 {
+            reader.ranks[at] = (true, now);
+        }
+        let graph = match quad.graph_name.as_ref() {
+            GraphNameRef::NamedNode(node) => Some(reader.resource(node.into())),
+            GraphNameRef::BlankNode(node) => Some(reader.resource(node.into())),
+            GraphNameRef::DefaultGraph => None,
+        };
+        if graph.is_none() && reader.describe(at, triple).is_some() {
+            continue;
+        }
+        if let oxrdf::Term::Literal(literal) = &quad.object {
+            if nfc(literal.value()) != literal.value() {
+                remarks.add("text is normalised to NFC");
+            }
+            // Another tool may have respelt a number that metarete wrote.
+            let (value, is_own) = (terms::meaning(literal), triple.predicate.as_str().starts_with(OWN));
+            let is_exact = terms::literal(&value) == *literal || (is_own && value.as_text().is_none());
+            if is_exact && graph.is_none() && literals[&(&quad.subject, &quad.predicate)] == 1 {
+                let key = terms::name(KEY, triple.predicate.as_str()).to_string();
+                reader.document.elements[at].attributes.insert(key, value);
+                continue;
+            }
+        }
+        let edge = reader.edge(triple, false);
+        match graph {
+            Some(graph) => reader.include(graph, now, edge),
+            None if in_named.contains(&triple) => {
+                drop(reader.document.elements[edge].attributes.insert(DEFAULT_GRAPH.into(), true.into()))
+            }
+            None => {}
+        }
+    }
+    reader.reify(&quads);
+    reader.finish()
+}
