@@ -24,6 +24,7 @@
 //! The language and the command line are described in the package's `docs/` folder.
 //! With `default-features = false`, the command line and its dependencies are left out.
 
+mod draw;
 #[cfg(feature = "formats")]
 mod formats;
 mod graph;
@@ -34,11 +35,13 @@ mod store;
 mod syntax;
 mod value;
 
+pub use draw::{Picture, View};
 #[cfg(feature = "formats")]
 pub use formats::{Column, Export, Exported, Format, Import, Imported, Table};
 pub use runtime::{
-    AgentInfo, Budget, Change, Element, Entry, Error, Event, Fault, Limits, Query, Receipt, Report, Row, Rows,
-    RuleInfo, ScenarioResult, Snapshot, State, StopReason, Store, Subscription, Summary, Update, Version, Workspace,
+    AgentInfo, Budget, Change, Element, Entry, Error, Event, Explanation, Fault, Limits, Query, Receipt, Report, Row,
+    Rows, RuleInfo, ScenarioResult, Snapshot, State, StopReason, Store, Subscription, Summary, Update, Version,
+    Workspace,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{Handle, Value};

@@ -1,5 +1,6 @@
 //! The command line's grammar.
 
+use crate::explain::{Draw, Subject, binding};
 use crate::input::Input;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use metarete::{Format, Limits, Workspace};
@@ -52,6 +53,46 @@ pub enum Command {
         #[command(flatten)]
         input: Input,
     },
+    /// Lay out .mg files in the canonical way, with their comments
+    Fmt {
+        /// Files, or folders to search for .mg files; - is standard input
+        #[arg(required = true, value_name = "PATH")]
+        paths: Vec<PathBuf>,
+        /// Change nothing; list the files that would change, and fail if there are any
+        #[arg(long)]
+        check: bool,
+    },
+    /// Run the agents, and explain how a fact came about
+    Why {
+        /// What to explain
+        #[arg(long, value_name = "CONDITIONS")]
+        fact: String,
+        #[command(flatten)]
+        subject: Subject,
+    },
+    /// Run the agents, and explain why a rule does not fire
+    WhyNot {
+        #[arg(long, value_name = "AGENT/RULE")]
+        rule: String,
+        /// Fix one of its variables
+        #[arg(long, visible_alias = "with", value_name = "NAME=VALUE", value_parser = binding)]
+        bind: Vec<(String, metarete::Value)>,
+        #[command(flatten)]
+        subject: Subject,
+    },
+    /// Run the agents, and draw the data, an agent or the network
+    Draw(Box<Draw>),
+    /// Add data and rules, ask and step, line by line
+    Repl {
+        #[arg(value_name = "FILE")]
+        files: Vec<PathBuf>,
+        #[command(flatten)]
+        limits: LimitFlags,
+        #[command(flatten)]
+        input: Input,
+    },
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
     /// List, read and edit a store directly, without loading it
     Store {
         /// A path, ron:PATH, postgres://… or bolt://…

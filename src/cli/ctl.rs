@@ -74,6 +74,26 @@ enum Route {
         #[command(flatten)]
         parameters: Parameters,
     },
+    /// Explain why some conditions hold
+    Why {
+        conditions: String,
+        #[command(flatten)]
+        parameters: Parameters,
+    },
+    /// Explain why AGENT/RULE does not fire; parameters fix its variables
+    WhyNot {
+        rule: String,
+        #[command(flatten)]
+        parameters: Parameters,
+    },
+    /// Print a picture, as SVG
+    Picture {
+        /// Only this element with its neighbours, or this agent with its rules
+        focus: Option<String>,
+        /// The RETE network instead
+        #[arg(long)]
+        network: bool,
+    },
     /// Print an element and all in it, as .mg text
     #[command(visible_alias = "get")]
     Element {
@@ -134,6 +154,11 @@ impl Route {
                 ("/v1/apply".into(), Some(parameters.with(text.unwrap_or_default())))
             }
             Self::Query { conditions, parameters } => ("/v1/query".into(), Some(parameters.with(conditions))),
+            Self::Why { conditions, parameters } => ("/v1/why".into(), Some(parameters.with(conditions))),
+            Self::WhyNot { rule, parameters } => ("/v1/why-not".into(), Some(parameters.with(rule))),
+            Self::Picture { focus, network } => {
+                ("/v1/picture".into(), Some(json!({"focus": focus, "network": network})))
+            }
             Self::Element { name, .. } => (format!("/v1/elements/{}", encoded(name)), None),
             Self::Save { name } => post("elements", name, "save", json!({})),
             Self::Load { name } => post("elements", name, "load", json!({})),
@@ -223,6 +248,8 @@ pub fn ctl(arguments: &Ctl) -> Outcome {
     texts(&answer["warnings"], "rendered").chain(texts(&answer["faults"], "rendered")).for_each(note);
     if let Some(rows) = answer["rows"].as_array() {
         emit_lines(rows)?;
+    } else if let Some(explanation) = answer["rendered"].as_str() {
+        emit_lines(&[explanation])?;
     } else if answer["printed"].is_array() {
         emit_lines(&texts(&answer["printed"], "").collect::<Vec<_>>())?;
         if arguments.wait && answer["settled"] == false {

@@ -8,10 +8,13 @@ mod ctl;
 #[cfg(feature = "daemon")]
 #[path = "../daemon/mod.rs"]
 mod daemon;
+mod explain;
 mod files;
+mod fmt;
 mod input;
 mod output;
 mod progress;
+mod repl;
 mod rows;
 mod run;
 #[cfg(feature = "daemon")]
@@ -20,7 +23,7 @@ mod store;
 mod test;
 
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use output::Failure;
 use std::process::ExitCode;
 use tracing_subscriber::EnvFilter;
@@ -55,6 +58,16 @@ fn perform(command: Command) -> output::Outcome {
         Command::Test { paths, limits, input } => test::test(&paths, &limits, &input),
         Command::Convert { file, output, to, input } => convert::convert(&file, &output, to, &input),
         Command::Check { files, input } => check::check(input.read_all(&files)?),
+        Command::Fmt { paths, check } => fmt::fmt(&paths, check),
+        Command::Why { fact, subject } => explain::why(&subject, &fact),
+        Command::WhyNot { rule, bind, subject } => explain::why_not(&subject, &rule, &bind),
+        Command::Draw(arguments) => explain::draw(&arguments),
+        Command::Repl { files, limits, input } => repl::repl(&files, &limits, &input),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "metarete", &mut script);
+            output::emit(|out| out.write_all(&script)).map(|()| ExitCode::SUCCESS)
+        }
         Command::Store { store, command } => store::store(store.as_deref(), command),
         Command::Network { files, input } => check::network(input.read_all(&files)?),
         #[cfg(feature = "daemon")]

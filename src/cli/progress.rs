@@ -13,15 +13,16 @@ const TICK: Duration = Duration::from_millis(120);
 
 /// Set by the first Ctrl-C. A second one ends the process, in case one transaction is taking too long.
 pub fn interrupt_flag() -> Arc<AtomicBool> {
-    let flag = Arc::new(AtomicBool::new(false));
-    let shared = flag.clone();
-    // Without a handler, Ctrl-C still ends the process, only less gently.
-    drop(ctrlc::set_handler(move || {
-        if shared.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-    }));
-    flag
+    static FLAG: std::sync::LazyLock<Arc<AtomicBool>> = std::sync::LazyLock::new(|| {
+        // Without a handler, Ctrl-C still ends the process.
+        drop(ctrlc::set_handler(|| {
+            if FLAG.swap(true, Ordering::Relaxed) {
+                std::process::exit(INTERRUPTED.into());
+            }
+        }));
+        Arc::default()
+    });
+    FLAG.clone()
 }
 
 /// Shows nothing unless standard error is a terminal and the work takes a while.

@@ -29,6 +29,9 @@ pub struct Serve {
     /// Where the token is kept, unless METARETE_TOKEN is set
     #[arg(long, value_name = "FILE", default_value = TOKEN_FILE)]
     token_file: PathBuf,
+    /// The latest facts whose origin is kept for `why`; 0 is none
+    #[arg(long, value_name = "N", default_value_t = 50_000)]
+    record: usize,
     /// RUST_LOG chooses the level
     #[arg(long, value_enum, default_value_t = LogFormat::Text)]
     log_format: LogFormat,
@@ -83,6 +86,7 @@ pub fn serve(arguments: Serve) -> Outcome {
 
     let mut workspace = Workspace::new();
     arguments.limits.apply_to(&mut workspace);
+    workspace.record_origins(arguments.record);
     for receipt in [workspace.attach(Store::open(&arguments.store)?)?, workspace.load_changes(sources)?] {
         receipt.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         receipt.faults.iter().for_each(|fault| tracing::warn!("{fault}"));

@@ -21,7 +21,7 @@ fn search(folder: &Path, found: &mut Vec<PathBuf>) -> std::io::Result<()> {
     Ok(())
 }
 
-pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
+pub fn files_under(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
     let mut files = Vec::new();
     for path in paths {
         if path.is_dir() {
@@ -31,9 +31,11 @@ pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
             files.push(path.clone());
         }
     }
-    if files.is_empty() {
-        return Err(Failure::bad_input("there are no .mg files to test"));
-    }
+    if files.is_empty() { Err(Failure::bad_input("there are no .mg files there")) } else { Ok(files) }
+}
+
+pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
+    let files = files_under(paths)?;
     let mut workspace = Workspace::new();
     limits.apply_to(&mut workspace);
     let (mut passed, mut failed, mut status) = (0, 0, 0);

@@ -4,6 +4,7 @@ mod auth;
 mod connections;
 mod failure;
 mod feed;
+mod insight;
 mod metrics;
 mod openapi;
 mod reads;
@@ -104,6 +105,9 @@ fn routes(shared: Arc<Shared>) -> Router {
         .route("/v1/agents", get(reads::agents))
         .route("/v1/agents/{name}", get(reads::agent))
         .route("/v1/events", get(stream::events))
+        .route("/v1/why", post(insight::why))
+        .route("/v1/why-not", post(insight::why_not))
+        .route("/v1/picture", post(insight::picture))
         .route("/metrics", get(reads::metrics))
         .route_layer(guard(auth::Level::Read));
     let writing = Router::new()
@@ -116,7 +120,9 @@ fn routes(shared: Arc<Shared>) -> Router {
         .route("/v1/agents/{name}/rollback", post(writes::rollback))
         .route_layer(guard(auth::Level::Write));
     let open = Router::new()
-        .route("/", get(reads::front_page))
+        .route("/", get(insight::inspector))
+        .route("/inspector.js", get(async || insight::asset("text/javascript", include_str!("inspector/inspector.js"))))
+        .route("/inspector.css", get(async || insight::asset("text/css", include_str!("inspector/inspector.css"))))
         .route("/healthz", get(reads::health))
         .route("/openapi.json", get(openapi::document));
     (open.merge(reading).merge(writing))

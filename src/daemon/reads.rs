@@ -13,16 +13,6 @@ pub(super) fn limited(query: Query, shared: &Shared) -> Query {
     query.time_limit(shared.bounds.query_timeout).size_limit(shared.bounds.max_answer)
 }
 
-/// Where to go from here
-#[utoipa::path(get, path = "/", security(()), responses((status = 200, description = "A few lines", body = String)))]
-pub(super) async fn front_page() -> Response {
-    let version = env!("CARGO_PKG_VERSION");
-    typed(
-        TEXT,
-        format!("metarete {version}\n\n/openapi.json describes the routes. `metarete ctl` is a client for them.\n"),
-    )
-}
-
 /// Whether the daemon is ready
 #[utoipa::path(get, path = "/healthz", security(()), responses((status = 200, description = "Ready", body = String)))]
 pub(super) async fn health() -> Response {
@@ -41,9 +31,7 @@ pub(super) async fn metrics(State(shared): App) -> Response {
     request_body(content((String = "text/plain", example = "$v = Vertex()"), (Text = "application/json"))),
     responses((status = 200, description = "The rows", body = Answer)))]
 pub(super) async fn query(State(shared): App, request: Received) -> Result<Response, Failure> {
-    let (source, parameters) = request.source("query")?;
-    let query = parameters.into_iter().fold(Query::from(source), |query, (name, value)| query.parameter(&name, value));
-    let query = limited(query, &shared);
+    let query = limited(request.query()?, &shared);
     let answer = |snapshot: &metarete::Snapshot| {
         let rows = snapshot.query(query)?;
         Ok(json(&Answer { rows: rows.iter().collect(), warnings: rows.warnings().iter().map(Finding::from).collect() }))
@@ -83,7 +71,7 @@ pub(super) async fn element(State(shared): App, name: Name, headers: HeaderMap) 
 /// The agents in memory
 #[utoipa::path(get, path = "/v1/agents", responses((status = 200, description = "Oldest first", body = Agents)))]
 pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
-    let agents = shared.inspect(Workspace::agents).await?;
+    let agents = shared.inspect(|workspace| workspace.agents()).await?;
     Ok(json(&Agents { agents: agents.into_iter().map(|agent| Agent::new(agent, None)).collect() }))
 }
 
@@ -91,7 +79,7 @@ pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
 #[utoipa::path(get, path = "/v1/agents/{name}", params(("name" = String, Path, example = "watch")),
     responses((status = 200, description = "The agent", body = Agent)))]
 pub(super) async fn agent(State(shared): App, name: Name) -> Result<Response, Failure> {
-    let look = move |workspace: &Workspace| {
+    let look = move |workspace: &mut Workspace| {
         let name = name.resolve(|name| workspace.state(name));
         workspace.history(&name).map(|history| workspace.agent(name).map(|agent| Agent::new(agent, Some(history))))
     };

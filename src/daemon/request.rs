@@ -69,27 +69,28 @@ impl FromRequest<Arc<Shared>> for Received {
 impl Received {
     /// An empty body is the default.
     pub fn json<T: DeserializeOwned + Default>(&self) -> Result<T, Failure> {
-        if self.body.is_empty() { Ok(T::default()) } else { self.object() }
+        if self.body.is_empty() { Ok(T::default()) } else { parse_object(&self.body) }
     }
 
-    /// Serde would take a list for a struct as well.
-    fn object<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        let is_list = self.body.trim_ascii_start().starts_with(b"[");
-        if is_list {
-            Err(Failure::new(400, "the body is not a JSON object"))
-        } else {
-            Ok(serde_json::from_slice(&self.body)?)
-        }
+    pub fn query(self) -> Result<metarete::Query, Failure> {
+        let (source, parameters) = self.source("query")?;
+        Ok(parameters.into_iter().fold(source.into(), |query, (name, value)| query.parameter(&name, value)))
     }
 
     /// The body as `.mg` text, or as JSON with that and its parameters.
     pub fn source(self, name: &str) -> Result<(Source, Vec<(String, Value)>), Failure> {
         let kind = self.head.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok()?.split(';').next());
         if kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case(JSON)) {
-            let Text { text, parameters } = self.object()?;
+            let Text { text, parameters } = parse_object(&self.body)?;
             Ok((Source::new(name, text), parameters.into_iter().map(|(name, value)| (name, value.0)).collect()))
         } else {
             Ok((Source::decode(name, self.body).map_err(Error::from)?, Vec::new()))
         }
     }
+}
+
+/// Serde would take a list for a struct as well.
+pub(super) fn parse_object<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
+    let is_list = body.trim_ascii_start().starts_with(b"[");
+    if is_list { Err(Failure::new(400, "the body is not a JSON object")) } else { Ok(serde_json::from_slice(body)?) }
 }

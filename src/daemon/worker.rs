@@ -31,7 +31,7 @@ pub(super) enum Job {
         reply: Reply,
     },
     /// Runs between rounds, so it sees only what is durable.
-    Inspect(Box<dyn FnOnce(&Workspace) + Send>),
+    Inspect(Box<dyn FnOnce(&mut Workspace) + Send>),
     Reload(Result<Vec<Source>, String>),
     Wake,
 }
@@ -51,7 +51,7 @@ impl Shared {
 
     pub(super) async fn inspect<T: Send + 'static>(
         &self,
-        look: impl FnOnce(&Workspace) -> T + Send + 'static,
+        look: impl FnOnce(&mut Workspace) -> T + Send + 'static,
     ) -> Result<T, Failure> {
         self.submit(|reply| Job::Inspect(Box::new(move |workspace| drop(reply.send(look(workspace)))))).await
     }
@@ -80,7 +80,7 @@ struct Worker {
     notices: Vec<Notice>,
     in_round: Vec<Pending>,
     waiting: Vec<Pending>,
-    inspections: Vec<Box<dyn FnOnce(&Workspace) + Send>>,
+    inspections: Vec<Box<dyn FnOnce(&mut Workspace) + Send>>,
 }
 
 pub(super) fn start(
@@ -123,7 +123,7 @@ impl Worker {
     }
 
     /// Sleeps until there is something to write.
-    fn next_job(&self, workspace: &Workspace) -> Option<Job> {
+    fn next_job(&self, workspace: &mut Workspace) -> Option<Job> {
         while !self.shared.is_stopping.load(Ordering::Relaxed) {
             match self.inbox.recv().ok()? {
                 Job::Inspect(look) => look(workspace),

@@ -84,8 +84,8 @@ pub(super) async fn apply(State(shared): App, request: Received) -> Result<Respo
 macro_rules! state_move {
     ($name:ident, $path:literal, $example:literal, $summary:literal) => {
         #[utoipa::path(post, path = $path, summary = $summary,
-                                    params(("name" = String, Path, example = $example), Options, Headers),
-                                    responses((status = 200, description = "Durable", body = Applied)))]
+                                            params(("name" = String, Path, example = $example), Options, Headers),
+                                            responses((status = 200, description = "Durable", body = Applied)))]
         pub(super) async fn $name(State(shared): App, name: Name, request: Received) -> Result<Response, Failure> {
             write_to(&shared, name, &request, |workspace, name| workspace.$name(name)).await
         }

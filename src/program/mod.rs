@@ -23,6 +23,6 @@ pub(crate) use data::{LongAttribute, Written, attribute_key, check_name, check_s
 pub(crate) use expr::{Env, Expr, Slot};
 pub(crate) use functions::HostFunctions;
 pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};
-pub(crate) use script::with_script_stack;
+pub(crate) use script::{Script, with_script_stack};
 pub(crate) use terms::{TermReader, TermWriter};
 pub(crate) use write_data::write_data;

@@ -26,7 +26,11 @@ impl Matches {
     }
 
     pub fn frames(&self) -> impl Iterator<Item = &[Word]> {
-        (0..self.count).map(|index| &self.words[index * self.width..][..self.width])
+        (0..self.count).map(|index| self.frame(index))
+    }
+
+    pub fn frame(&self, index: usize) -> &[Word] {
+        &self.words[index * self.width..][..self.width]
     }
 }
 

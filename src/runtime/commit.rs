@@ -25,7 +25,15 @@ impl Engine {
 
     /// Runs the actions of a `Do` in the transaction in hand.
     pub(super) fn perform_transaction(&mut self, transaction: &Transaction) -> Result<(), Box<Diagnostic>> {
-        let result = self.execute(&transaction.actions, &mut transaction.frame.clone(), Actor::default());
+        let mut frame = transaction.frame.clone();
+        let result = transaction.actions.iter().try_for_each(|action| {
+            let start = self.graph.log().len();
+            self.execute(std::slice::from_ref(action), &mut frame, Actor::default())?;
+            if self.origins.capacity > 0 {
+                self.credit(super::explain::Origin::default(), action.location.clone(), start, None);
+            }
+            Ok(())
+        });
         self.forget_lookups(&transaction.actions);
         result
     }
@@ -98,6 +106,7 @@ impl Engine {
     /// Undoes the transaction in hand, and leaves the next one open. The network may have seen part of it.
     pub(super) fn undo(&mut self) {
         self.graph.undo();
+        self.origins.pending.clear();
         self.shelf = self.pending.shelf.take().map_or_else(|| self.shelf.clone(), |before| *before);
         self.pending = super::engine::Pending { is_undone: true, ..Default::default() };
     }
@@ -139,6 +148,9 @@ impl Engine {
             }
         }
         self.pending.steps = 0;
+        if !self.origins.pending.is_empty() {
+            self.origins.commit();
+        }
         if !self.pending.printed.is_empty() {
             self.pending.printed.iter().for_each(|line| self.events.add(|| Event::Printed(line.clone())));
             self.output.printed.append(&mut self.pending.printed);

@@ -68,6 +68,7 @@ pub(super) struct Engine {
     /// Top-level `Do`s, each waiting for the agents to settle. One that is to run only once has the key of a note.
     pub queued: VecDeque<(Arc<Transaction>, Option<String>)>,
     pub notes: Notes,
+    pub origins: super::explain::Origins,
     /// Writes wait for the end of [`Workspace::group`](super::Workspace::group).
     pub is_grouping: bool,
     pub timing: bool,
@@ -99,6 +100,7 @@ impl Default for Engine {
             output: Receipt::default(),
             queued: VecDeque::new(),
             notes: Notes::default(),
+            origins: Default::default(),
             is_grouping: false,
             timing: false,
             collect_at: FIRST_COLLECTION,

@@ -1,6 +1,7 @@
 //! How much agents may do, and how long a run may go on.
 
 use crate::rete::{Allowance, Overflow};
+use crate::syntax::{Diagnostic, Severity};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -56,6 +57,11 @@ pub(super) fn size_bound(limit: u64) -> usize {
 impl Limits {
     pub(super) fn allowance(&self) -> Allowance {
         Allowance { steps: bound(self.max_steps), matches: size_bound(self.max_matches) }
+    }
+
+    pub(super) fn refusal(&self, overflow: Overflow) -> super::Error {
+        let (cause, hint) = self.explain(overflow);
+        super::Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
     }
 
     /// The cause and a hint.

@@ -10,6 +10,8 @@ mod derive;
 mod engine;
 mod events;
 mod execute;
+mod explain;
+mod inspection;
 mod lifecycle;
 mod limits;
 mod load;
@@ -26,6 +28,7 @@ mod write;
 
 pub use builder::{Element, Update};
 pub use events::{Change, Event, Subscription};
+pub use explain::Explanation;
 pub use limits::{Budget, Limits};
 pub use query::{Query, Row, Rows};
 pub use report::{AgentInfo, Error, Fault, Receipt, Report, RuleInfo, State, StopReason, Version};

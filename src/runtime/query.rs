@@ -15,8 +15,8 @@ use std::time::{Duration, Instant};
 /// A parameter is always a value, so a user's text can be passed without quoting it.
 #[derive(Clone, Debug)]
 pub struct Query {
-    source: Source,
-    parameters: Vec<(SmolStr, Value)>,
+    pub(super) source: Source,
+    pub(super) parameters: Vec<(SmolStr, Value)>,
     time: Option<Duration>,
     bytes: usize,
 }
@@ -38,6 +38,10 @@ impl Query {
     #[must_use]
     pub fn time_limit(self, time: Duration) -> Self {
         Self { time: Some(time), ..self }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.time.and_then(|time| Instant::now().checked_add(time))
     }
 
     /// Refuses the query once its answer takes about this many bytes of memory.
@@ -145,6 +149,16 @@ impl serde::Serialize for Row<'_> {
 
 /// These change the snapshot, since even a question interns text. So they are called on a private copy.
 impl Snapshot {
+    /// The variables that some conditions bind, unless they do not check.
+    pub(super) fn variables_of(&mut self, terms: &[Term], parameters: &[(SmolStr, Value)]) -> Option<Vec<SmolStr>> {
+        let sources = Sources::default();
+        let mut compiler = Compiler::new(Env { graph: &self.graph, heap: &mut self.heap }, &self.host, &sources);
+        compiler.scripts.clone_from(&self.scripts);
+        let condition = compiler.query(terms, parameters).0;
+        (!crate::syntax::has_errors(&compiler.problems))
+            .then(|| condition.variables.iter().map(|variable| variable.0.clone()).collect())
+    }
+
     /// Up to `wanted` matches of the conditions.
     pub(super) fn find(
         &mut self,
@@ -155,6 +169,7 @@ impl Snapshot {
         wanted: usize,
     ) -> Result<(Arc<Condition>, Matches), Error> {
         let mut compiler = Compiler::new(Env { graph: &self.graph, heap: &mut self.heap }, &self.host, sources);
+        compiler.scripts.clone_from(&self.scripts);
         let (condition, given) = compiler.query(terms, parameters);
         let diagnostics: Vec<Diagnostic> =
             compiler.problems.into_iter().map(|problem| problem.resolve(sources)).collect();
@@ -167,18 +182,15 @@ impl Snapshot {
             shelf.take_failure().map_or(Ok(()), Err)?;
         }
         let env = &mut Env { graph: &self.graph, heap: &mut self.heap };
-        let matches =
-            find_once(&condition, &given, env, self.limits.allowance(), deadline, wanted).map_err(|overflow| {
-                let (cause, hint) = self.limits.explain(overflow);
-                Error::Refused(Box::new(Diagnostic::new(Severity::Error, cause, None).with_hint(hint)))
-            })?;
+        let matches = find_once(&condition, &given, env, self.limits.allowance(), deadline, wanted)
+            .map_err(|overflow| self.limits.refusal(overflow))?;
         Ok((condition, matches))
     }
 
     pub(super) fn answer(mut self, query: Query) -> Result<Rows, Error> {
-        let sources = Sources::new(vec![query.source]);
+        let (deadline, sources) = (query.deadline(), Sources::new(vec![query.source]));
         let terms = parse_conditions(&sources)?;
-        let deadline = query.time.and_then(|time| Instant::now().checked_add(time));
+
         self.heap.max_bytes = self.heap.max_bytes.min(self.heap.bytes().saturating_add(query.bytes));
         let most = query.bytes / (2 * size_of::<Value>()) + 1;
         let (condition, mut matches) = self.find(&terms, &sources, &query.parameters, deadline, most)?;

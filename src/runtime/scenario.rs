@@ -140,29 +140,15 @@ impl Trial<'_> {
     }
 
     fn expect(&mut self, step: &Term, conditions: &[Term]) -> Verdict {
-        let mut asker = self.engine.snapshot();
-        let (_, matches) =
-            asker.find(conditions, self.sources, &[], None, 1).map_err(|error| error.diagnostics().to_vec())?;
-        if matches.len() > 0 {
+        let mut prober = super::explain::Prober::new(self.engine.snapshot(), None);
+        let found = prober.snapshot.find(conditions, self.sources, &[], None, 1);
+        if found.map_err(|error| error.diagnostics().to_vec())?.1.len() > 0 {
             return Ok(());
         }
-        // The longest run of conditions from the first that still has a match shows where it goes wrong.
-        for count in (0..conditions.len()).rev() {
-            let Ok((condition, found)) = asker.find(&conditions[..count], self.sources, &[], None, 1) else { continue };
-            let Some(frame) = found.frames().next() else { continue };
-            let binding = |(name, slot): &(smol_str::SmolStr, u32)| {
-                format!("${name} = {}", asker.graph.show(&asker.heap, frame[*slot as usize]))
-            };
-            let bindings: Vec<String> = condition.variables.iter().map(binding).collect();
-            let hint = match (matches.failure, count, bindings.is_empty()) {
-                (Some(failure), ..) => format!("an expression failed: {}", failure.into_message()),
-                (None, 0, _) => "it was expected to have a match".into(),
-                (None, _, true) => "the conditions before it hold".into(),
-                (None, _, false) => format!("the conditions before it hold, for example with {}", bindings.join(", ")),
-            };
-            return self.fail(&conditions[count], "this expectation has no match", hint);
-        }
-        self.fail(step, "this expectation has no match", "it was expected to have one")
+        let lines = prober.miss(conditions, None, &Vec::new(), 0).unwrap_or_default();
+        let hint = lines.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n");
+        let problem = Problem::error(prober.culprit.unwrap_or(step.span), "this expectation has no match");
+        Err(vec![problem.hint(hint).resolve(self.sources)])
     }
 
     fn printed(&mut self, step: &Term, lines: &[Term]) -> Verdict {

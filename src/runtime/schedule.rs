@@ -137,6 +137,13 @@ impl Engine {
         if tracing::enabled!(target: "metarete::firing", tracing::Level::DEBUG) {
             self.trace(id, rule, frame);
         }
+        let record = |engine: &Self| {
+            Box::new((
+                engine.origin_of_firing(&engine.agents.all[agent_id].name, rule, frame),
+                engine.graph.log().len(),
+            ))
+        };
+        let origin = (self.origins.capacity > 0).then(|| record(self));
         match &rule.guarded {
             None => self.execute(&rule.actions, frame, actor)?,
             Some(slots) => {
@@ -145,6 +152,9 @@ impl Engine {
                 self.execute(&rule.actions, frame, actor)?;
                 self.check_open(&matched)?;
             }
+        }
+        if let Some(origin) = origin {
+            self.credit(origin.0, None, origin.1, None);
         }
         self.commit_actions(|engine| {
             engine.network.fire(circuit);

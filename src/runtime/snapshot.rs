@@ -12,8 +12,10 @@ use std::sync::Arc;
 /// Taking one costs the same at any size. It is `Send + Sync`, and reading it never holds up the workspace.
 #[derive(Clone)]
 pub struct Snapshot {
-    pub(super) graph: Graph,
-    pub(super) heap: Heap,
+    pub(crate) graph: Graph,
+    pub(crate) heap: Heap,
+    /// Those of the agent whose conditions are being explained.
+    pub(super) scripts: Vec<Arc<crate::program::Script>>,
     pub(super) host: Arc<HostFunctions>,
     pub(super) limits: Limits,
     pub(super) shelf: Shelf,
@@ -56,6 +58,7 @@ impl super::Engine {
             graph: self.graph.clone(),
             heap: self.heap.clone(),
             host: self.host.clone(),
+            scripts: Vec::new(),
             limits: self.limits,
             shelf: self.shelf.clone(),
         }
@@ -102,7 +105,7 @@ impl Snapshot {
         Ok(exported)
     }
 
-    pub(super) fn in_memory(&self, element: &Value) -> Result<Id, Error> {
+    pub(crate) fn in_memory(&self, element: &Value) -> Result<Id, Error> {
         if self.state(element) == Some(State::Stored) {
             return Err(Error::wrong_state(format!("`{element}` is in passive storage; load it first")));
         }

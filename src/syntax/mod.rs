@@ -2,6 +2,7 @@
 
 mod diagnostic;
 mod expression;
+mod layout;
 mod parser;
 mod print;
 mod scanner;

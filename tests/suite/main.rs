@@ -7,12 +7,15 @@ mod command_line;
 mod conformance;
 #[cfg(all(unix, feature = "daemon"))]
 mod daemon;
+mod explanations;
 #[cfg(feature = "cli")]
 mod formats;
+mod layout;
 mod library;
 #[cfg(all(unix, feature = "daemon"))]
 mod manual;
 mod model;
+mod pictures;
 mod properties;
 #[cfg(all(unix, feature = "cli", feature = "embedded"))]
 mod storage;

@@ -11,5 +11,3 @@ pub(super) use read::read;
 pub(super) use write::write;
 
 const OWN_KEY: &str = "metarete";
-/// The id of a key that is only for other tools to show.
-const LABEL_KEY: &str = "metarete-label";

@@ -1,7 +1,7 @@
 //! GraphML to a document.
 
+use super::OWN_KEY;
 use super::xml::{self, Tag};
-use super::{LABEL_KEY, OWN_KEY};
 use crate::formats::document::{Document, Item};
 use crate::formats::{Flaw, Reading, Remarks, plain_int};
 use crate::graph::Kind;
@@ -65,7 +65,7 @@ impl<'a> Reader<'a> {
                 self.remarks.add("graphics are left out, but for their labels");
                 let attributes = &mut self.document.elements[at].attributes;
                 label(data).into_iter().for_each(|text| _ = attributes.entry("label".into()).or_insert(text.into()));
-            } else if key.get("id") != Some(LABEL_KEY) {
+            } else {
                 let value = self.value(key, data)?;
                 self.document.elements[at].attributes.extend(value.map(|value| (name.into(), value)));
             }
@@ -142,7 +142,10 @@ impl<'a> Reader<'a> {
         let restored: Set<u64> = places.values().copied().collect();
         let place = |id: u64| places.get(&id).copied();
         for (at, mut own) in self.own {
-            let found = std::mem::take(&mut self.document.elements[at]);
+            let mut found = std::mem::take(&mut self.document.elements[at]);
+            // An edge's name is written as its label too, for other tools to show.
+            let label = own.name.as_ref().filter(|_| own.kind.is_edge()).map(|name| Value::Text(name.to_string()));
+            found.attributes.retain(|key, value| key != "label" || Some(&*value) != label.as_ref());
             own.attributes.retain(|_, value| match value {
                 Value::Handle(handle) => place(handle.age).map(|at| handle.age = at).is_some(),
                 _ => true,

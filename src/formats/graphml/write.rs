@@ -1,6 +1,6 @@
 //! A document as GraphML that networkx, yEd and Gephi read: no hyperedges, one direction, and all edges at the top.
 
-use super::{LABEL_KEY, OWN_KEY};
+use super::OWN_KEY;
 use crate::formats::document::{Document, Item};
 use crate::formats::json::to_json;
 use crate::formats::plain_int;
@@ -49,7 +49,10 @@ impl<'a> Writer<'a> {
     fn data(&mut self, domain: &'static str, item: &'a Item) {
         let mut own = Item { attributes: BTreeMap::new(), ..item.clone() };
         for (key, value) in &item.attributes {
-            let Some(kind) = type_of(key, value) else {
+            let looks_like_label = item.kind.is_edge()
+                && key == "label"
+                && item.name.as_ref().is_some_and(|name| name.to_string() == value.to_string());
+            let Some(kind) = type_of(key, value).filter(|_| !looks_like_label) else {
                 own.attributes.insert(key.clone(), value.clone());
                 continue;
             };
@@ -60,7 +63,9 @@ impl<'a> Writer<'a> {
         }
         let label = item.name.as_ref().map(Value::to_string).filter(|name| item.kind.is_edge() && fits_xml(name));
         if let Some(label) = label.filter(|_| !item.attributes.contains_key("label")) {
-            self.out += &format!("<data key=\"{LABEL_KEY}\">{}</data>", escaped(&label));
+            let next = self.keys.len();
+            let key = self.keys.entry((domain, "label", "string")).or_insert(next);
+            self.out += &format!("<data key=\"d{key}\">{}</data>", escaped(&label));
         }
         if !self.is_plain {
             let json = to_json(&own).replace('\u{FFFE}', r"\ufffe").replace('\u{FFFF}', r"\uffff");
@@ -130,10 +135,7 @@ pub(in crate::formats) fn write(document: &Document) -> String {
         format!("  <key id=\"{id}\" for=\"{domain}\" attr.name=\"{}\" attr.type=\"{kind}\"/>\n", escaped(name))
     };
     let mut keys: String = writer.keys.iter().map(|(&key, number)| declare(&format!("d{number}"), key)).collect();
-    keys.extend(
-        [(OWN_KEY, OWN_KEY), (LABEL_KEY, "label")]
-            .map(|(id, name)| if is_plain { String::new() } else { declare(id, ("all", name, "string")) }),
-    );
+    keys.extend((!is_plain).then(|| declare(OWN_KEY, ("all", OWN_KEY, "string"))));
     let start = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">";
     format!("{start}\n{keys}  <graph edgedefault=\"{direction}\">\n{}  </graph>\n</graphml>\n", writer.out)
 }

@@ -101,7 +101,7 @@ pub(super) fn to_notation(text: &str, format: Format, options: &Import, remarks:
     let kind_of_edge = ends.and(sheet.find("type"));
 
     let (mut out, mut written_line) = (String::with_capacity(2 * text.len()), 1);
-    let mut repeats: Map<u64, i64> = Map::default();
+    let (mut repeats, mut total): (Map<u64, i64>, _) = (Map::default(), None);
     sheet.each_row(remarks, |line, cells| {
         out.extend(std::iter::repeat_n('\n', line.saturating_sub(std::mem::replace(&mut written_line, line))));
         let filled = |column: Option<usize>| column.filter(|&column| !cells[column].is_empty());
@@ -138,6 +138,7 @@ pub(super) fn to_notation(text: &str, format: Format, options: &Import, remarks:
                 out.extend((count > 1).then(|| format!(", Key={count}")));
             }
             [None, None] if ends.is_none() || filled(name).is_some() => {
+                total = name.filter(|&name| cells[name].eq_ignore_ascii_case("total")).map(|_| line);
                 out.push_str("Vertex(");
                 let kind = |name: usize| if super::plain_int(&cells[name]).is_some() { node_type } else { Type::Text };
                 filled(name).into_iter().for_each(|name| argument(&mut out, "Name=", name, kind(name)));
@@ -153,5 +154,6 @@ pub(super) fn to_notation(text: &str, format: Format, options: &Import, remarks:
         out.push_str(if filled(parent).is_some() { "))" } else { ")" });
         Ok(())
     })?;
+    total.into_iter().for_each(|line| remarks.add(format!("line {line} looks like a total, but is read as a vertex")));
     Ok(out)
 }

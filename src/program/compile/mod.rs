@@ -63,7 +63,7 @@ pub(crate) struct Compiler<'a> {
     env: Env<'a>,
     host: &'a HostFunctions,
     sources: &'a Sources,
-    scripts: Vec<Arc<Script>>,
+    pub scripts: Vec<Arc<Script>>,
     unit: Unit,
     pub problems: Vec<Problem>,
 }

@@ -13,8 +13,8 @@ pub(super) type FactId = u32;
 const KEPT_UNCLAIMED: usize = 4096;
 
 /// What a fact is about. Its elements are at least reserved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Subject {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(in crate::runtime) enum Subject {
     Element(Id),
     Attribute(Id, Key),
     Membership(Id, Id),

@@ -17,7 +17,8 @@ use super::limits::{bound, size_bound};
 use crate::graph::{Change, Id, Kind, Rank, STATED};
 use crate::rete::Deltas;
 use crate::value::{Fallible, Marks, Set, Word, fail};
-use facts::{Claim, FactId, Facts, Subject};
+pub(super) use facts::Subject;
+use facts::{Claim, FactId, Facts};
 use sweep::Sweep;
 
 #[derive(Clone, Default)]
@@ -86,6 +87,13 @@ impl Engine {
         self.derivation.is_corrupt |= !stored.is_empty();
         self.derivation.dormant.extend(&stored);
         !stored.is_empty()
+    }
+
+    /// The facts that are as they are on account of this match.
+    pub(super) fn facts_derived(&mut self, id: RuleId, rule: &crate::program::Rule, frame: &[Word]) -> Vec<Subject> {
+        let is_sound = self.compute_claims(id, rule, frame).is_ok();
+        let stands = |claim: &&Claim| is_sound && self.shown(claim.subject).is_some_and(|shown| shown.1 == claim.value);
+        self.derivation.claims.iter().filter(stands).map(|claim| claim.subject).collect()
     }
 
     /// Counts the matches that the network has found to be gained and lost.

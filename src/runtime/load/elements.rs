@@ -3,6 +3,7 @@
 use crate::graph::{Id, Kind};
 use crate::program::{LongAttribute, Written, attribute_key};
 use crate::runtime::Engine;
+use crate::runtime::derive::Subject;
 use crate::runtime::engine::env_of;
 use crate::syntax::{Form, Keyword, Label, MAX_ERRORS, Parser, Problem, Sources, Span, Term};
 use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep, push};
@@ -61,6 +62,8 @@ pub(super) struct Loader<'a> {
     transactions: Vec<Term>,
     scenarios: Vec<Term>,
     problems: Vec<Problem>,
+    /// How much of the log has been credited to its places in the text.
+    credited: usize,
 }
 
 impl<'a> Loader<'a> {
@@ -68,6 +71,7 @@ impl<'a> Loader<'a> {
         let (labels, postponed, memberships, mentions, restated, agents, transactions, scenarios, problems) =
             Default::default();
         Self {
+            credited: engine.graph.log().len(),
             engine,
             sources,
             parameters,
@@ -81,6 +85,15 @@ impl<'a> Loader<'a> {
             transactions,
             scenarios,
             problems,
+        }
+    }
+
+    /// For `why`: what has just been written was written here.
+    #[inline]
+    fn credit(&mut self, span: Span, also: Option<Subject>) {
+        if self.engine.origins.capacity > 0 && (also.is_some() || self.credited < self.engine.graph.log().len()) {
+            let start = std::mem::replace(&mut self.credited, self.engine.graph.log().len());
+            self.engine.credit(Default::default(), self.sources.locate(span), start, also);
         }
     }
 
@@ -166,6 +179,7 @@ impl<'a> Loader<'a> {
                 return Err(error(term.span, format!("{what} cannot stand here"), hint));
             }
         };
+        self.credit(term.span, None);
         self.label(term, id)?;
         Ok(Reference::Element(id))
     }
@@ -236,6 +250,7 @@ impl<'a> Loader<'a> {
             self.engine.graph.expect_attributes(id, written.attribute_count);
         }
         placed(self.engine.write(id, kind), term.span)?;
+        self.credit(term.span, None);
         self.label(term, id)?;
         if written.name.is_some() || (kind.is_edge() && written.attribute_count > 0) {
             push(&mut self.mentions, (id, term.span));
@@ -304,6 +319,7 @@ impl<'a> Loader<'a> {
             self.value(term)?
         };
         let old = placed(self.engine.set(id, key, value), term.span)?;
+        self.credit(term.span, Some(Subject::Attribute(id, key)));
         let is_from_this_load = self.engine.graph.is_unread(id) || !self.restated.insert((id, key));
         if is_from_this_load && old != Word::NONE && !self.engine.heap.same(old, value) {
             return Err(self.two_values(id, key, [old, value], term.span));
@@ -387,7 +403,7 @@ impl<'a> Loader<'a> {
 
     /// Makes the memberships. Gives the problems, the `Do`s and the scenarios.
     pub fn finish(mut self) -> (Vec<Problem>, Vec<Term>, Vec<Term>) {
-        for (container, reference, span) in self.memberships {
+        for (container, reference, span) in std::mem::take(&mut self.memberships) {
             let member = match reference {
                 Reference::Unknown => continue,
                 Reference::Element(id) => Ok(Ok(id)),
@@ -401,6 +417,7 @@ impl<'a> Loader<'a> {
                 }
                 Err(ambiguous) => (Err(ambiguous), "write the edge with its ends here, or label it: `$e = Edge(…)`"),
             };
+            self.credit(span, None);
             if let Err(failure) = result {
                 self.problems.push(Problem::error(span, failure.into_message()).hint(hint));
             }

@@ -96,6 +96,7 @@ impl Engine {
         let faults = std::mem::take(&mut self.output.faults);
         (self.host, self.events, self.output, self.timing) = (old.host, old.events, old.output, old.timing);
         self.output.faults.extend(faults);
+        self.origins.capacity = old.origins.capacity;
         (self.network.timing, self.is_grouping) = (self.timing, old.is_grouping);
         self.set_limits(old.limits);
     }

@@ -97,7 +97,7 @@ fn every_state_move_is_made_or_refused() {
 fn every_described_route_needs_its_token() {
     let (daemon, folder) = plant(&["--log-format", "json"]);
     let api = daemon.ask("GET /openapi.json", &["Authorization: none"], "").ok();
-    assert_eq!(api["paths"].as_object().unwrap().len(), 16);
+    assert_eq!(api["paths"].as_object().unwrap().len(), 19);
     for (path, item) in api["paths"].as_object().unwrap() {
         let method = if item["get"].is_object() { "GET" } else { "POST" };
         let line = format!("{method} {}", path.replace("{name}", "watch").replace("events", "events?query=("));
@@ -108,7 +108,11 @@ fn every_described_route_needs_its_token() {
             assert!(!answer.head.contains("access-control"));
         }
         let status = daemon.ask(&line, &[&format!("Authorization: bearer {READ_TOKEN}")], "").status;
-        assert_eq!((status == 403, status == 401), (method == "POST" && path != "/v1/query", false), "{line}");
+        assert_eq!(
+            (status == 403, status == 401),
+            (method == "POST" && (path == "/v1/apply" || path.contains("{name}")), false),
+            "{line}"
+        );
     }
     daemon.terminate();
     let log = std::fs::read_to_string(folder.path().join("log")).unwrap();
@@ -129,6 +133,9 @@ fn the_first_start_makes_a_private_token_that_ctl_finds() {
         (&["query", "Vertex(Name=s2, temp=$t)"], 0, "{\"t\":5}\n"),
         (&["element", "s2"], 0, "Vertex(Name=s2, temp=5)\n"),
         (&["element", "s2", "--json"], 0, "\"temp\": 5"),
+        (&["why", "Vertex(Name=s2, temp=5)"], 0, "stated  [request:1]"),
+        (&["why-not", "watch/overheated", "--param", "line=line2"], 0, "fails: Test($t > 90)"),
+        (&["picture", "--network"], 0, ">rows=2<"),
         (&["stop", "watch"], 0, ""),
         (&["save", "watch"], 0, ""),
         (&["start", "watch"], 1, "passive storage"),

@@ -1,0 +1,54 @@
+//! A scene in Graphviz's language.
+
+use super::scene::Scene;
+
+fn quoted<'a>(lines: impl IntoIterator<Item = &'a String>) -> String {
+    let escaped = |line: &String| line.replace('\\', r"\\").replace('"', "\\\"").replace('&', "&amp;");
+    format!("\"{}\"", lines.into_iter().map(escaped).collect::<Vec<_>>().join(r"\n"))
+}
+
+fn style(is_derived: bool) -> &'static str {
+    if is_derived { "dashed" } else { "solid" }
+}
+
+fn write_shape(scene: &Scene, at: usize, out: &mut String) {
+    let shape = &scene.shapes[at];
+    let ([fill, border], indent) = (super::svg::colours(shape), "  ".repeat(shape.depth));
+    let label = quoted(std::iter::once(&shape.title).chain(shape.lines.iter().map(|line| &line.0)));
+    let look = format!(
+        r#"label={label}, style="filled,rounded,{}", fillcolor="{fill}", color="{border}""#,
+        style(shape.is_derived)
+    );
+    if shape.children.is_empty() {
+        return out.push_str(&format!("{indent}n{at} [{look}];\n"));
+    }
+    // An edge can end at a cluster only by way of a node in it.
+    out.push_str(&format!(
+        "{indent}subgraph cluster{at} {{\n{indent}  graph [{look}];\n{indent}  n{at} [shape=point, style=invis];\n"
+    ));
+    shape.children.iter().for_each(|&child| write_shape(scene, child, out));
+    out.push_str(&format!("{indent}}}\n"));
+}
+
+pub(super) fn write(scene: &Scene) -> String {
+    let note = quoted(scene.shapes[0].lines.iter().map(|line| &line.0));
+    let mut out =
+        format!("digraph metagraph {{\n  graph [compound=true, rankdir=LR, label={note}];\n  node [shape=box];\n");
+    scene.shapes[0].children.iter().for_each(|&child| write_shape(scene, child, &mut out));
+    for arrow in &scene.arrows {
+        let [from, to] = arrow.ends;
+        let is_cluster =
+            |&(_, end): &(&str, usize)| !scene.shapes[end].children.is_empty() && end != scene.common(from, to);
+        let clips: String = [("ltail", from), ("lhead", to)]
+            .into_iter()
+            .filter(is_cluster)
+            .map(|(side, end)| format!(", {side}=cluster{end}"))
+            .collect();
+        let (label, direction) = (quoted([&arrow.label]), if arrow.has_head { "forward" } else { "none" });
+        out.push_str(&format!(
+            "  n{from} -> n{to} [label={label}, dir={direction}, style={}{clips}];\n",
+            style(arrow.is_derived)
+        ));
+    }
+    out + "}\n"
+}

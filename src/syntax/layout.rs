@@ -1,0 +1,194 @@
+//! The canonical layout of a file, with its comments.
+
+use super::{Diagnostic, Form, Head, Keyword, Label, Literal, Operator, Parser, Source, Sources, Term};
+use crate::value::deep;
+
+const WIDTH: usize = 120;
+const MAX_INDENT: usize = 40;
+
+/// What stands between two terms.
+#[derive(Default)]
+struct Gap<'a> {
+    /// Each with the number of line breaks before it.
+    comments: Vec<(usize, &'a str)>,
+    /// After the last comment.
+    breaks: usize,
+}
+
+impl<'a> Gap<'a> {
+    /// The text has only comments, space, and the signs and words of the term around it.
+    fn of(mut text: &'a str) -> Self {
+        let mut gap = Self::default();
+        while let Some(letter) = text.chars().next() {
+            let length = match letter {
+                '/' if text.starts_with("/*") => text[2..].find("*/").map_or(text.len(), |end| end + 4),
+                '/' | '%' => text.find(['\n', '\r']).unwrap_or(text.len()),
+                _ => 0,
+            };
+            gap.comments.extend((length > 0).then(|| (std::mem::take(&mut gap.breaks), text[..length].trim_end())));
+            gap.breaks += usize::from(letter == '\n' || (letter == '\r' && !text.starts_with("\r\n")));
+            text = &text[length.max(letter.len_utf8())..];
+        }
+        gap
+    }
+}
+
+struct Printer<'a> {
+    text: &'a str,
+    out: String,
+}
+
+fn is_leaf(term: &Term) -> bool {
+    !matches!(term.form, Form::Call(..))
+}
+
+impl<'a> Printer<'a> {
+    fn between(&self, start: u32, end: u32) -> &'a str {
+        self.text.get(start as usize - 1..end as usize - 1).unwrap_or_default()
+    }
+
+    /// Whether its arguments may stand on lines of their own. Expressions and quoted keys are left whole.
+    fn can_break(&self, term: &Term) -> bool {
+        let opening = term.arguments().first().map(|first| self.between(term.span.start, first.span.start));
+        let is_expression = |inner: &Term| matches!(inner.form, Form::Call(Head::Operator(_) | Head::Function(_), _));
+        opening.is_some_and(|opening| {
+            term.key().is_none() || opening.starts_with(|first: char| first.is_alphanumeric() || first == '_')
+        }) && match &term.form {
+            Form::Call(Head::Keyword(Keyword::Quote), arguments) => !arguments.iter().any(is_expression),
+            Form::Call(Head::Keyword(keyword), _) => !keyword.takes_expression(),
+            Form::Call(head, _) => *head == Head::Operator(Operator::List),
+            _ => false,
+        }
+    }
+
+    fn gaps(&self, start: u32, terms: &[Term], end: u32) -> Vec<Gap<'a>> {
+        let starts = std::iter::once(start).chain(terms.iter().map(|term| term.span.end));
+        starts
+            .zip(terms.iter().map(|term| term.span.start).chain([end]))
+            .map(|(start, end)| Gap::of(self.between(start, end)))
+            .collect()
+    }
+
+    /// A term that is not taken apart. It stays as written if it is raw text, or may hold a comment.
+    fn whole(&self, term: &Term) -> String {
+        let (written, printed) = (self.between(term.span.start, term.span.end), term.to_string());
+        let marks = |text: &str| ["//", "/*", "%"].map(|mark| text.matches(mark).count());
+        let is_raw = matches!(term.literal(), Some(Literal::Text(_))) && written.ends_with('`');
+        let is_long = printed.len() > WIDTH / 2 && written.contains('\n');
+        if is_raw || is_long || marks(written) != marks(&printed) { written.into() } else { printed }
+    }
+
+    fn opening(term: &Term) -> (String, char) {
+        let bare = match term.keyword() {
+            Some(keyword) => Term::call(keyword, Vec::new()),
+            None => Term::value(&crate::value::Value::List(Vec::new())),
+        };
+        let mut text = Term { label: term.label.clone(), ..bare }.to_string();
+        let closing = text.pop().unwrap_or(')');
+        (text, closing)
+    }
+
+    /// On one line, if it has no comment and fits the room.
+    fn flat(&self, term: &Term, room: usize) -> Option<String> {
+        if !self.can_break(term) {
+            return Some(self.whole(term)).filter(|text| text.chars().count() <= room && !text.contains('\n'));
+        }
+        let (mut text, closing) = Self::opening(term);
+        for (at, argument) in term.arguments().iter().enumerate() {
+            text.push_str(if at == 0 { "" } else { ", " });
+            text.push_str(&self.flat(argument, room.checked_sub(text.chars().count() + 1)?)?);
+        }
+        let has_comment =
+            self.gaps(term.span.start, term.arguments(), term.span.end).iter().any(|gap| !gap.comments.is_empty());
+        (!has_comment).then(|| format!("{text}{closing}"))
+    }
+
+    fn room(&self) -> usize {
+        WIDTH.saturating_sub(self.out[self.out.rfind('\n').map_or(0, |at| at + 1)..].chars().count())
+    }
+
+    /// Keeps one of any empty lines.
+    fn new_line(&mut self, breaks: usize, indent: usize) {
+        if !self.out.is_empty() {
+            self.out.extend(std::iter::repeat_n('\n', breaks.clamp(1, 2)).chain(std::iter::repeat_n(' ', indent)));
+        }
+    }
+
+    fn comments(&mut self, gap: &Gap<'_>, indent: usize) {
+        for &(breaks, comment) in &gap.comments {
+            if breaks > 0 || self.out.is_empty() {
+                self.new_line(breaks, indent)
+            } else {
+                self.out.push(' ')
+            }
+            self.out.push_str(&comment.replace("\r\n", "\n"));
+        }
+    }
+
+    /// `after` is the number of signs that will follow on its last line.
+    fn term(&mut self, term: &Term, indent: usize, after: usize) {
+        let has_rules =
+            term.keyword().is_some_and(|head| matches!(head, Keyword::Agent | Keyword::Rules | Keyword::Rule))
+                && term.positional().nth(1).is_some();
+        if let Some(text) = self.flat(term, self.room().saturating_sub(after)).filter(|_| !has_rules) {
+            return self.out.push_str(&text);
+        } else if !self.can_break(term) {
+            return self.out.push_str(&self.whole(term));
+        }
+        let ((opening, closing), arguments) = (Self::opening(term), term.arguments());
+        let (gaps, inner) = (self.gaps(term.span.start, arguments, term.span.end), (indent + 2).min(MAX_INDENT));
+        self.out.push_str(&opening);
+        for (at, (argument, gap)) in arguments.iter().zip(&gaps).enumerate() {
+            let (separator, after) =
+                (if at == 0 { "" } else { " " }, if at + 1 == arguments.len() { after + 1 } else { 1 });
+            self.out.push_str(if at == 0 { "" } else { "," });
+            self.comments(gap, inner);
+            // Plain values share lines, and a lone raw text hugs its head.
+            let may_share = gap.comments.is_empty() && is_leaf(argument) && (at == 0 || is_leaf(&arguments[at - 1]));
+            let fits = || self.flat(argument, self.room().saturating_sub(after + separator.len())).is_some();
+            if may_share && (fits() || (arguments.len() == 1 && argument.label == Label::None)) {
+                self.out.push_str(separator);
+            } else {
+                self.new_line(gap.breaks, inner);
+            }
+            deep(|| self.term(argument, inner, after));
+        }
+        if let Some(last) = gaps.last().filter(|gap| !gap.comments.is_empty()) {
+            self.comments(last, inner);
+            self.new_line(1, indent);
+        }
+        self.out.push(closing);
+    }
+}
+
+impl Source {
+    /// The text in the canonical layout, with its comments and its meaning.
+    ///
+    /// # Errors
+    /// Its syntax errors.
+    pub fn formatted(&self) -> Result<String, Vec<Diagnostic>> {
+        let mut parser = Parser::new(self.text(), 1);
+        let terms: Vec<Term> = parser.by_ref().collect();
+        let (mut problems, mut printer) = (parser.finish(), Printer { text: self.text(), out: String::new() });
+        if problems.is_empty() {
+            let gaps = printer.gaps(1, &terms, self.text().len() as u32 + 1);
+            for (at, gap) in gaps.iter().enumerate() {
+                printer.comments(gap, 0);
+                printer.new_line(terms.get(at).map_or(1, |_| gap.breaks), 0);
+                terms.get(at).into_iter().for_each(|term| printer.term(term, 0, 0));
+            }
+            // The file is about to be replaced, so this is checked rather than trusted.
+            let mut again = Parser::new(&printer.out, 1);
+            let changed = terms.iter().find(|&term| again.next().as_ref() != Some(term));
+            problems.extend(
+                changed.map(|term| super::Problem::error(term.span, "this cannot be laid out without changing it")),
+            );
+        }
+        let sources = Sources::new(vec![self.clone()]);
+        if problems.is_empty() {
+            Ok(printer.out)
+        } else {
+            Err(problems.into_iter().map(|problem| problem.resolve(&sources)).collect())
+        }
+    }
+}
