@@ -36,7 +36,10 @@ class OtherTools(unittest.TestCase):
                 networkx.write_graphml(graph, path := f"{folder}/g.graphml")
                 counts = metarete("run", path, "--query", "$v = Count(Vertex()), $e = Count(Edge())", "--format=jsonl")
                 self.assertEqual(json.loads(counts), {"v": len(graph), "e": graph.size()})
-                written, back = networkx.read_graphml(path), networkx.parse_graphml(metarete("convert", path, "-", "--to=graphml"))
+                written, back = (
+                    networkx.read_graphml(path),
+                    networkx.parse_graphml(metarete("convert", path, "-", "--to=graphml")),
+                )
             for _, _, data in [*back.edges(data=True), *((0, *node) for node in back.nodes(data=True))]:
                 data.pop("metarete", None)
             self.assertEqual(dict(back.nodes(data=True)), dict(written.nodes(data=True)))
@@ -56,7 +59,10 @@ class OtherTools(unittest.TestCase):
     def test_rdflib_reads_a_metagraph_and_writes_it_back_whole(self):
         again = rdflib.Graph().parse(data=convert(RICH, "mg", "turtle")).serialize()
         query = "--query", "$c = Element(Name=$name, Vertex(Name=$member)), Edge(a, b, w=$w), Agent(Name=$agent)"
-        answers = [metarete("run", "-", f"--from={kind}", *query, text=text) for kind, text in [("turtle", again), ("mg", RICH)]]
+        answers = [
+            metarete("run", "-", f"--from={kind}", *query, text=text)
+            for kind, text in [("turtle", again), ("mg", RICH)]
+        ]
         rows = [sorted(line.split()[1:] for line in answer.splitlines()) for answer in answers]
         self.assertEqual((rows[0], len(rows[0])), (rows[1], 7))
 

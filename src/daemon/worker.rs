@@ -21,6 +21,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 const STACK_BYTES: usize = 16 << 20;
 
 pub(super) type Work = Box<dyn FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send>;
+type Look = Box<dyn FnOnce(&mut Workspace) + Send>;
 type Reply = oneshot::Sender<Result<Applied, Failure>>;
 
 pub(super) enum Job {
@@ -31,7 +32,7 @@ pub(super) enum Job {
         reply: Reply,
     },
     /// Runs between rounds, so it sees only what is durable.
-    Inspect(Box<dyn FnOnce(&mut Workspace) + Send>),
+    Inspect(Look),
     Reload(Result<Vec<Source>, String>),
     Wake,
 }
@@ -80,7 +81,7 @@ struct Worker {
     notices: Vec<Notice>,
     in_round: Vec<Pending>,
     waiting: Vec<Pending>,
-    inspections: Vec<Box<dyn FnOnce(&mut Workspace) + Send>>,
+    inspections: Vec<Look>,
 }
 
 pub(super) fn start(

@@ -271,10 +271,7 @@ impl Embedded {
     fn scan_all(&self, with_stored: bool, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Attempt<()> {
         // What the journal says last about each thing hides the tables' row, and all that the journal said before.
         let (mut last, mut deleted, mut count): (Map<u64, usize>, Set<u64>, _) = (Map::default(), Set::default(), 0);
-        let (mut links, mut notes): (
-            std::collections::BTreeMap<(u64, u64), Option<u64>>,
-            Map<String, Option<Vec<u8>>>,
-        ) = Default::default();
+        let (mut links, mut notes) = (std::collections::BTreeMap::new(), Map::default());
         self.each_change(usize::MAX, |op| {
             count += 1;
             match op {
@@ -331,8 +328,8 @@ impl Embedded {
             self.fold_all()?;
         }
         let mut found = Fragment::default();
-        let mut record = |row: &Row<'_>| Ok(found.records.push(decode(unsealed(row, 0)?)?));
-        let mut link = |row: &Row<'_>| Ok(found.memberships.push(membership(row)?));
+        let mut record = |row: &Row<'_>| Ok(decode(unsealed(row, 0)?).map(|record| found.records.push(record))?);
+        let mut link = |row: &Row<'_>| membership(row).map(|link| found.memberships.push(link));
         let for_ids = |ids: &[u64], sql: &str, visit: &mut dyn FnMut(&Row<'_>) -> Attempt<()>| {
             ids.iter().try_for_each(|&id| self.each_row(sql, [id as i64], &mut *visit))
         };

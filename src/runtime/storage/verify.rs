@@ -32,7 +32,7 @@ struct Seen {
 fn inspect(store: &mut dyn Backend, mut also: impl FnMut(&Op)) -> Outcome<Summary> {
     store.check()?;
     let header = store.header()?.unwrap_or_default();
-    let (mut records, mut names, mut edges): (Map<u64, Seen>, Set<String>, Vec<(u64, [u64; 2])>) = Default::default();
+    let (mut records, mut names, mut edges) = (Map::<u64, Seen>::default(), Set::<String>::default(), Vec::new());
     let (mut links, mut summary) = (Vec::new(), Summary::default());
     store.scan(true, &mut |op| {
         also(&op);

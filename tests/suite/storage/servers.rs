@@ -6,11 +6,12 @@ use std::io::Write;
 fn server(variable: &str, feature: bool) -> Option<String> {
     let url = std::env::var(variable).ok().filter(|_| feature);
     if url.is_none() {
-        writeln!(
-            std::io::stderr(),
-            "skipped a test that needs {variable}; `.ci/servers cargo test --all-features` runs it"
-        )
-        .unwrap();
+        std::io::stderr()
+            .write_all(
+                format!("skipped a test that needs {variable}; `.ci/servers cargo test --all-features` runs it\n")
+                    .as_bytes(),
+            )
+            .unwrap();
     }
     url
 }
