@@ -22,7 +22,7 @@
 //! ```
 //!
 //! The language and the command line are described in the package's `docs/` folder.
-//! With `default-features = false`, the command line and its dependencies are left out.
+//! With `default-features = false`, the command line, the daemon, the database clients and the other formats are left out.
 
 mod draw;
 #[cfg(feature = "formats")]

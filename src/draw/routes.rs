@@ -80,14 +80,18 @@ fn candidates(scene: &Scene, [from, to]: [usize; 2]) -> Vec<Curve> {
 }
 
 pub(super) fn route(scene: &mut Scene) {
-    let (page, mut middles) = (scene.shapes[0].area, Vec::<Point>::new());
+    let page = scene.shapes[0].area;
+    let points = |curve: Curve| (1..SAMPLES).map(move |step| point_at(&curve, step as f32 / SAMPLES as f32));
     for at in 0..scene.arrows.len() {
         let ends = scene.arrows[at].ends;
         let around: Vec<usize> = ends.iter().flat_map(|&end| scene.above(end)).collect();
-        // Text is to be kept clear of at almost any price, and other containers where that is cheap.
+        let siblings = scene.arrows[..at].iter().rev().filter(|other| other.ends.iter().any(|end| ends.contains(end)));
+        let used: Vec<Point> = siblings.take(8).flat_map(|other| points(other.curve)).collect();
+        // Text is to be kept clear of at almost any price, and other containers and arrows where that is cheap.
         let cost = |(number, curve): &(usize, Curve)| {
-            let (mut cost, middle) = (*number as u32, point_at(curve, 0.5));
-            for point in (1..SAMPLES).map(|step| point_at(curve, step as f32 / SAMPLES as f32)) {
+            let mut cost = *number as u32;
+            for point in points(*curve) {
+                cost += u32::from(used.iter().any(|&other| distance(other, point) < 9.0));
                 cost += if page.holds(point, -4.0) { 0 } else { 200 };
                 for (other, shape) in scene.shapes.iter().enumerate().filter(|(_, shape)| shape.area.holds(point, 4.0))
                 {
@@ -95,11 +99,10 @@ pub(super) fn route(scene: &mut Scene) {
                         + u32::from(!around.contains(&other));
                 }
             }
-            cost + 15 * middles.iter().filter(|&&other| distance(other, middle) < 22.0).count() as u32
+            cost
         };
         let best =
             candidates(scene, ends).into_iter().enumerate().min_by_key(cost).map(|best| best.1).unwrap_or_default();
-        middles.push(point_at(&best, 0.5));
         scene.arrows[at].curve = best;
     }
     let mut taken: Vec<Area> = scene.shapes.iter().map(|shape| shape.head).collect();

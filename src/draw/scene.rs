@@ -109,7 +109,16 @@ impl Builder<'_> {
         let mut all: Vec<_> = self.graph[id].visible().collect();
         all.sort_by_key(|found| (found.rank == STATED, self.heap.key_text(found.key)));
         let line = |found: &&crate::graph::Attribute| {
-            let text = format!("{}={}", self.heap.key_text(found.key), self.graph.export(self.heap, found.value));
+            let text = match self.graph.export(self.heap, found.value) {
+                Value::Float(float) if float.to_string().len() > 12 => {
+                    format!(
+                        "{}≈{}",
+                        self.heap.key_text(found.key),
+                        Value::Float(format!("{float:.3e}").parse().unwrap_or(float))
+                    )
+                }
+                value => format!("{}={value}", self.heap.key_text(found.key)),
+            };
             (clipped(text, LINE_WIDTH), found.rank != STATED)
         };
         let more = (all.len() > MAX_ATTRIBUTES).then(|| (format!("… {} more", all.len() - MAX_ATTRIBUTES), false));

@@ -54,7 +54,9 @@ pub(crate) fn export(graph: &Graph, heap: &Heap, root: Option<Id>, export: &Expo
     let (format, mut left_out, mut links) = (export.format, Remarks::default(), None);
     let agents = export.agents || root.is_some_and(|root| graph[root].is_agent());
     // The text is written straight from the graph, and only agents can make it lose anything.
-    let is_needed = format != Format::Mg || graph.ids().any(|id| graph[id].is_agent());
+    let is_pointed_at = |id: Id| graph.edges_at(id).next().is_some() || !graph.references_to(id).is_empty();
+    let may_lose = |id: Id| (agents && graph[id].is_agent()) || (graph[id].term && is_pointed_at(id));
+    let is_needed = format != Format::Mg || graph.ids().any(may_lose);
     let document = if is_needed { Document::of(graph, heap, root, agents, &mut left_out) } else { Document::default() };
     let text = match format {
         Format::Mg => {

@@ -1,4 +1,5 @@
 // What the fixtures beside this file were written from, with `metarete run format-1.mg --store …`.
+// Their notes come from serving a file `once.mg`, and one request with an Idempotency-Key.
 Vertex(Name=7, big=9223372036854775807, text="a\u{0}b", list=[1.0, [x], true])
 Metaedge(Name=route, vS=7, vE=owner, Key=2, Vertex(Name=stop, k=1))
 Metagraph(Name=attic, $old = Vertex(k=2), Edge(owner, $old))

@@ -345,6 +345,13 @@ fn the_rete_compiler_agent_finds_the_engines_alpha_nodes() {
 }
 
 #[test]
+fn a_wide_integer_name_stays_an_integer() {
+    let workspace = loaded("Edge(1700000000000000, -9223372036854775808) Vertex(k=2e15)");
+    assert_eq!(rows(&workspace, "Edge(1700000000000000, $b), Edge($b, $a)"), ["-9223372036854775808 1700000000000000"]);
+    assert_eq!(rows(&workspace, "Vertex(k=$k), $t = Eval(type_of($k))")[0].split(' ').nth(1), Some("f64"));
+}
+
+#[test]
 fn only_what_is_new_in_a_source_is_loaded() {
     let mut workspace = Workspace::new();
     let mut load = |text: &str, then: &str| {

@@ -103,12 +103,12 @@ impl Engine {
                 return self.load(Request { sources, ..Request::default() }).map(drop);
             }
             let former = self.former_name(source, &sources).unwrap_or_else(|| source.name().into());
-            let old: Vec<Term> =
-                Parser::new(self.notes.get(&format!("{FILE}{former}")).unwrap_or_default(), 1).collect();
+            let before = self.notes.get(&format!("{FILE}{former}")).unwrap_or_default();
+            let old: Vec<Term> = Parser::new(if before == text { "" } else { before }, 1).collect();
             dropped.extend(agent_names(&old));
             present.extend(agent_names(&new));
             let (dos, rest): (Vec<&Term>, Vec<&Term>) = new.iter().partition(|term| term.is(Keyword::Do));
-            let mut kept = additions(&rest, &old.iter().collect::<Vec<_>>());
+            let mut kept = if before == text { Vec::new() } else { additions(&rest, &old.iter().collect::<Vec<_>>()) };
             restore_labels(&mut kept, &new);
 
             let done_by = |name: &str| format!("{DONE}{name}\0");

@@ -34,6 +34,8 @@ fn stores_of_every_released_format_open_whole() {
         let url = in_folder(&folder, prefix, name);
         assert_eq!(Store::open(&url).unwrap().verify().unwrap().stored, 6);
         let mut workspace = Workspace::open(&url).unwrap();
+        workspace.load_changes([metarete::Source::new("once.mg", "Do(Print(once))\n")]).unwrap();
+        assert_eq!(workspace.notes("metarete/request/").count(), 1);
         assert!(printed(&mut workspace).is_empty());
         assert_eq!(
             rows(&workspace, "Vertex(Name=7, Attribute($k, $v))"),
