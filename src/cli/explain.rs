@@ -107,6 +107,11 @@ pub fn draw(arguments: &Draw) -> Outcome {
     let mut workspace = arguments.subject.prepare(0)?;
     let snapshot = if arguments.network { workspace.network() } else { workspace.snapshot() };
     let named = |name: &String| name_in(&snapshot, name);
+    if let Some(name) =
+        arguments.expand.iter().chain(&arguments.collapse).find(|name| snapshot.state(named(name)).is_none())
+    {
+        return Err(Failure::bad_input(format_args!("nothing is named `{name}`")));
+    }
     let mut view = arguments.focus.iter().map(named).fold(View::new().max_boxes(arguments.max_boxes), View::focus);
     view = arguments.expand.iter().map(named).fold(view, View::expand);
     let picture = snapshot.draw(&arguments.collapse.iter().map(named).fold(view, View::collapse))?;

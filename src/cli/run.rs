@@ -109,7 +109,10 @@ pub fn write_results(
 
 /// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
 pub fn name_in(snapshot: &Snapshot, name: &str) -> Value {
-    name.parse().ok().filter(|_| snapshot.state(name).is_none()).map_or_else(|| name.into(), Value::Int)
+    name.parse()
+        .ok()
+        .filter(|number: &i64| number.to_string() == name && snapshot.state(name).is_none())
+        .map_or_else(|| name.into(), Value::Int)
 }
 
 fn stats(workspace: &Workspace) -> String {

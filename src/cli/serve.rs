@@ -87,7 +87,13 @@ pub fn serve(arguments: Serve) -> Outcome {
     let mut workspace = Workspace::new();
     arguments.limits.apply_to(&mut workspace);
     workspace.record_origins(arguments.record);
-    for receipt in [workspace.attach(Store::open(&arguments.store)?)?, workspace.load_changes(sources)?] {
+    let opened = workspace.attach(Store::open(&arguments.store)?)?;
+    let loaded = workspace.load_changes(sources.clone()).or_else(|error| {
+        // Sound files may still touch something in S, and it takes a running daemon to load that.
+        let is_blocked = workspace.count(metarete::State::Stored) > 0 && Workspace::new().load_stopped(sources).is_ok();
+        is_blocked.then(|| tracing::error!("{error}")).map(|()| metarete::Receipt::default()).ok_or(error)
+    })?;
+    for receipt in [opened, loaded] {
         receipt.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         receipt.faults.iter().for_each(|fault| tracing::warn!("{fault}"));
     }

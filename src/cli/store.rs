@@ -47,7 +47,9 @@ pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
 fn name_in(store: &mut Store, name: &str) -> Value {
     name.parse()
         .ok()
-        .filter(|_| matches!(store.read_element(name), Err(Error::NotFound(_))))
+        .filter(|number: &i64| {
+            number.to_string() == name && matches!(store.read_element(name), Err(Error::NotFound(_)))
+        })
         .map_or_else(|| name.into(), Value::Int)
 }
 

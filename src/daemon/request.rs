@@ -17,7 +17,11 @@ pub(super) struct Name(String);
 impl Name {
     /// A path cannot tell the name `7` from the name `"7"`, so it means whichever exists.
     pub fn resolve(self, state: impl FnOnce(&str) -> Option<State>) -> Value {
-        self.0.parse().ok().filter(|_| state(&self.0).is_none()).map_or(Value::Text(self.0), Value::Int)
+        self.0
+            .parse()
+            .ok()
+            .filter(|number: &i64| number.to_string() == self.0 && state(&self.0).is_none())
+            .map_or(Value::Text(self.0), Value::Int)
     }
 }
 

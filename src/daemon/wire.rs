@@ -160,7 +160,7 @@ pub(super) struct Agents {
 #[derive(Serialize, ToSchema)]
 pub(super) struct Agent {
     name: Datum,
-    /// `A` is active and `D` is stopped.
+    /// `A` is active, `D` is stopped, and `S` is in passive storage.
     state: &'static str,
     function: bool,
     fault: Option<Fault>,

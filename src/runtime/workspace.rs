@@ -339,17 +339,24 @@ impl Workspace {
         self.agent_ids().into_iter().map(|id| self.engine.agents.info(id, &self.engine.network)).collect()
     }
 
-    /// The agent of this name.
+    /// The agent of this name. One that is in S comes without its rules.
     pub fn agent(&self, name: impl Into<Value>) -> Option<AgentInfo> {
-        self.agent_id(&name.into()).ok().map(|id| self.engine.agents.info(id, &self.engine.network))
+        let name = name.into();
+        let in_memory = self.agent_id(&name).ok().map(|id| self.engine.agents.info(id, &self.engine.network));
+        in_memory.or_else(|| Some(self.engine.stored_agent(name)?.0))
     }
 
     /// The last [`Limits::max_versions`] definitions of an agent, oldest first. The last is the present one.
     ///
     /// # Errors
-    /// [`Error::NotFound`], or [`Error::WrongState`] if it is not an agent in memory.
+    /// [`Error::NotFound`], or [`Error::WrongState`] if it is not an agent.
     pub fn history(&self, agent: impl Into<Value>) -> Result<Vec<Version>, Error> {
-        let versions = self.engine.agents.all[self.agent_id(&agent.into())?].versions.iter();
+        let name = agent.into();
+        let id = match self.agent_id(&name) {
+            Err(error) => return self.engine.stored_agent(name).map(|stored| stored.1).ok_or(error),
+            Ok(id) => id,
+        };
+        let versions = self.engine.agents.all[id].versions.iter();
         Ok(versions.map(|version| Version { number: version.number, text: format!("{:#}", version.term()) }).collect())
     }
 

@@ -154,3 +154,16 @@ fn the_repl_steps_explains_and_undoes() {
     ];
     assert_eq!((&lines[..7], lines[9], done.status), (&expected[..], "    `line2` has no `alarm`", 2), "{}", done.err);
 }
+
+#[test]
+fn a_spent_match_a_hidden_value_and_an_absence_are_mentioned() {
+    let mut workspace = loaded(
+        "Vertex(Name=a, n=2) Agent(Name=g, Rule(Name=spend, Condition($v = Vertex(n=2)), Action(Set($v, n=20))),
+           Rule(Name=hide, Condition($v = Vertex(n=_), Not(Edge($v, _))), Action(Derive(Set($v, n=99, alone=true)))))",
+    );
+    workspace.settle();
+    let last = |answer: metarete::Explanation| answer.to_string().lines().last().unwrap().trim().to_string();
+    assert_eq!(last(workspace.why_not("g/spend").unwrap()), "it has already fired, for 1 match that it no longer has");
+    assert_eq!(last(workspace.why_not("g/hide").unwrap()), "$v = a (a stated or a lesser value stands instead)");
+    assert_eq!(last(workspace.why("Vertex(alone=true)").unwrap()), "holds: Not(Edge($v, _))");
+}

@@ -367,3 +367,24 @@ fn only_what_is_new_in_a_source_is_loaded() {
     let expected = "Vertex(Name=a, via=$x1, x=5, y=2)\nVertex(Name=b)\n$x1 = Edge(a, b, w=5)\nVertex(k=1)\nVertex(d=1)\nVertex(k=1)\n";
     assert_eq!(load(second, ""), (expected.into(), 0));
 }
+
+#[test]
+fn an_edit_keeps_labelled_elements_and_can_take_an_agent_out_of_its_container() {
+    let (mut workspace, agent) = (Workspace::new(), "Agent(Name=g, Rule(Condition(Vertex(t=$t)), Action(Print($t))))");
+    let versions = [
+        ("f.mg", format!("Metavertex(Name=m, {agent}) $a = Vertex(t=1) Edge($a, c, w=1)")),
+        ("/all/f.mg", format!("{agent} $a = Vertex(t=1) Edge($a, c, w=2) Edge($a, d)")),
+        ("f.mg", format!("{agent} $a = Vertex(t=1) Metavertex(Name=n, $a)")),
+    ];
+    let lines = versions.map(|(name, text)| {
+        workspace.load_changes([metarete::Source::new(name, text)]).unwrap();
+        printed(&mut workspace).len()
+    });
+    assert_eq!(
+        (lines, rows(&workspace, "Metavertex(Name=n, $a), Edge($a, c, w=$w), Edge($a, d)").len()),
+        ([0, 1, 0], 1)
+    );
+    assert_eq!(rows(&workspace, "$v = Count(Vertex(t=1)), $w = Sum($x, Edge(w=$x))"), ["1 2"]);
+    workspace.apply("Do(Stop(g), Save(g))").unwrap();
+    assert_eq!(workspace.agent("g").map(|agent| agent.state), Some(metarete::State::Stored));
+}

@@ -68,6 +68,12 @@ impl Roles {
         let is_free = |column: &usize| Some(*column) != parent && !ends.is_some_and(|ends| ends.contains(column));
         let name =
             find(Column::Name, "name").filter(is_free).or(sheet.find("id").filter(|id| ends.is_none() && is_free(id)));
+        if ends.is_none()
+            && chosen(Column::Name).next().is_none()
+            && sheet.find("id").is_some_and(|id| name != Some(id))
+        {
+            remarks.add("`name` gives the names; if other columns or tables refer to `id`, use `--name-column id`");
+        }
         Ok(Self { name, ends, parent, directed: ends.and(sheet.find("directed")) })
     }
 }
@@ -98,7 +104,7 @@ pub(super) fn to_notation(text: &str, format: Format, options: &Import, remarks:
     let frames = |column: usize| (column, attribute_frame(Keyword::Edge, &sheet.header[column]));
     let attributes: Vec<_> = (0..types.len()).filter(is_attribute).map(frames).collect();
     // Gephi's way to say it.
-    let kind_of_edge = ends.and(sheet.find("type"));
+    let kind_of_edge = ends.and(sheet.find("type")).filter(|_| directed.is_none());
 
     let (mut out, mut written_line) = (String::with_capacity(2 * text.len()), 1);
     let (mut repeats, mut total): (Map<u64, i64>, _) = (Map::default(), None);

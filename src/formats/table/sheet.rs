@@ -16,10 +16,16 @@ pub(super) struct Sheet<'a> {
     /// The header's line, and its byte.
     pub line: usize,
     start: usize,
+    has_quoting: bool,
 }
 
-fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    csv::ReaderBuilder::new().delimiter(delimiter).flexible(true).has_headers(false).from_reader(text.as_bytes())
+fn reader(text: &str, delimiter: u8, quoting: bool) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .quoting(quoting)
+        .flexible(true)
+        .has_headers(false)
+        .from_reader(text.as_bytes())
 }
 
 /// A record's position is before the empty lines that precede it.
@@ -32,12 +38,42 @@ fn count_breaks(text: &str) -> usize {
     memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).filter(|&at| !text[at..].starts_with("\r\n")).count()
 }
 
+/// The csv crate reads on past a quote that is out of place, and what it then gives is not what was meant.
+fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<()> {
+    let (bytes, mut from) = (text.as_bytes(), start);
+    let is_border = |byte: &u8| [delimiter, b'\r', b'\n'].contains(byte);
+    let next = |from: usize| memchr::memchr(b'"', &bytes[from..]).map(|at| from + at);
+    while let Some(opening) = next(from) {
+        from = opening + 1;
+        let before = text[start..opening].trim_end_matches(' ').as_bytes();
+        if !before.last().is_none_or(is_border) {
+            continue;
+        } else if start + before.len() < opening {
+            return Err(
+                Flaw::at(opening, "a space stands before this quote").hint("put the quote right after the delimiter")
+            );
+        }
+        let doubled = "write a quote inside a cell as `\"\"`";
+        loop {
+            from = next(from).ok_or_else(|| Flaw::at(opening, "this quote is never closed").hint(doubled))? + 1;
+            if bytes.get(from) != Some(&b'"') {
+                break;
+            }
+            from += 1;
+        }
+        if !text[from..].trim_start_matches(' ').as_bytes().first().is_none_or(is_border) {
+            return Err(Flaw::at(from - 1, "this quote ends in the middle of a cell").hint(doubled));
+        }
+    }
+    Ok(())
+}
+
 fn filled(record: &StringRecord) -> usize {
     record.iter().filter(|cell| !cell.trim().is_empty()).count()
 }
 
 fn sample(text: &str, delimiter: u8) -> Vec<StringRecord> {
-    reader(text, delimiter).into_records().flatten().filter(|record| filled(record) > 0).take(SAMPLE).collect()
+    reader(text, delimiter, true).into_records().flatten().filter(|record| filled(record) > 0).take(SAMPLE).collect()
 }
 
 /// How many rows have the commonest width, and that width.
@@ -82,12 +118,15 @@ fn find_header(rows: &[StringRecord]) -> usize {
     let width = usual_width(rows).1;
     let is_title =
         |row: &StringRecord| row.len() < width || (width > 1 && filled(row) == 1 && !row[0].trim().is_empty());
-    let first = rows.iter().position(|row| has_usual_title(row) && row.len() > 1 || !is_title(row)).unwrap_or(0);
-    // A title may have as many commas as the table.
-    let is_header = |row: &StringRecord| {
-        has_usual_title(row) && row.len() >= width && row.iter().all(|cell| cell.trim().parse::<f64>().is_err())
-    };
-    rows.iter().skip(first).take(3).position(is_header).map_or(first, |more| first + more)
+    let first = rows.iter().position(|row| has_usual_title(row) || !is_title(row)).unwrap_or(0);
+    // A title may have as many commas as the table. Then the header is a row of words above one with a number.
+    let has_number = |row: &StringRecord| row.iter().any(|cell| cell.trim().replace(',', ".").parse::<f64>().is_ok());
+    let is_header = |pair: &[StringRecord]| has_usual_title(&pair[0]) && !has_number(&pair[0]) && has_number(&pair[1]);
+    let later = rows
+        .get(first)
+        .filter(|row| !has_usual_title(row))
+        .and_then(|_| rows[first..].windows(2).take(3).position(is_header));
+    first + later.filter(|&more| !rows[first..first + more].iter().any(has_number) || more == 1).unwrap_or(0)
 }
 
 /// `NAME` and `First Name`, but not `userId` or `SepalLength`.
@@ -128,7 +167,12 @@ impl<'a> Sheet<'a> {
             let hint = "put a line of column names above it, or confirm this one with `--header-line`";
             return Err(Flaw::at(start, "this looks like data, not a header").hint(hint));
         }
-        let mut sheet = Self { text, options, delimiter, header: Vec::new(), line, start };
+        // Many programs write TSV with no quoting at all.
+        let has_quoting = match check_quotes(text, start, delimiter) {
+            Err(_) if delimiter == b'\t' => false,
+            other => other.map(|()| true)?,
+        };
+        let mut sheet = Self { text, options, delimiter, header: Vec::new(), line, start, has_quoting };
         let mut header: Vec<String> = row.iter().map(|cell| sheet.clean(cell, remarks).into()).collect();
         if !options.verbatim
             && header.iter().all(|title| is_capitalised(title))
@@ -180,14 +224,12 @@ impl<'a> Sheet<'a> {
     ) -> Reading<()> {
         let (text, width) = (&self.text[self.start..], self.header.len());
         let (mut reader, mut record, mut line, mut counted) =
-            (reader(text, self.delimiter), StringRecord::new(), self.line, 0);
+            (reader(text, self.delimiter, self.has_quoting), StringRecord::new(), self.line, 0);
         while reader.read_record(&mut record).map_err(|error| Flaw::on_line(line, 1, error))? {
             let start = start_of(text, &record);
             line += count_breaks(&text[std::mem::replace(&mut counted, start)..start]);
-            let written = &text[start..(reader.position().byte() as usize).max(start)];
-            if record.as_slice().contains(['\n', '\r']) && written.matches('"').count() % 2 == 1 {
-                return Err(Flaw::on_line(line, 1, "a quote that opens in this row is never closed")
-                    .hint("write a quote inside a cell as `\"\"`"));
+            if self.delimiter == b'\t' && record.as_slice().contains('\n') {
+                remarks.add("quotes carry some cells over several lines");
             }
             let mut cells: smallvec::SmallVec<[Cow<'_, str>; 16]> =
                 record.iter().map(|cell| self.clean(cell, remarks)).collect();
@@ -196,6 +238,13 @@ impl<'a> Sheet<'a> {
                 .filter(|cell| self.options.missing.iter().any(|text| text == *cell))
                 .for_each(|cell| *cell = "".into());
             if start == 0 || cells.iter().all(|cell| cell.is_empty()) {
+                continue;
+            }
+            if width > 1
+                && cells.len() == width
+                && cells.iter().zip(&self.header).all(|(cell, title)| cell.eq_ignore_ascii_case(title))
+            {
+                remarks.add("a row that repeats the header is skipped");
                 continue;
             }
             if cells.iter().skip(width).any(|cell| !cell.is_empty()) {

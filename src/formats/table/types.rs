@@ -45,7 +45,7 @@ struct Evidence {
     plain_ints: usize,
     /// With the point, and with the comma.
     numbers: [Numbers; 2],
-    /// The first cell with a point, a comma or a space, and its line.
+    /// The first cell with a point, a comma, a space or an `E`, and its line.
     marked: Option<(usize, String)>,
 }
 
@@ -57,7 +57,7 @@ impl Evidence {
         let int = plain_int(cell).map(Number::Int);
         self.plain_ints += usize::from(int.is_some());
         let may_be_number = int.is_none() && !cell.starts_with(char::is_alphabetic);
-        if may_be_number && self.marked.is_none() && cell.contains(['.', ',', ' ']) {
+        if may_be_number && self.marked.is_none() && cell.contains(['.', ',', ' ', 'E']) {
             self.marked = Some((line, cell.into()));
         }
         for (numbers, comma) in self.numbers.iter_mut().zip([false, true]) {
@@ -127,7 +127,11 @@ fn decide(
         return Ok(Type::Text);
     };
     let kind = column.numeric(comma);
-    let is_doubtful = has_comma || example.contains(' ') || comma || (sheet.delimiter == b';' && column.fits(true));
+    let is_doubtful = has_comma
+        || example.contains(' ')
+        || !example.contains('.')
+        || comma
+        || (sheet.delimiter == b';' && column.fits(true));
     if given.is_none() && !example.is_empty() && is_doubtful {
         remarks.add(format!(
             "in the column `{title}`, {example} is read as {}; see `--decimal` and `--text-column`",

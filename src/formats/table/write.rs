@@ -98,7 +98,9 @@ pub(in crate::formats) fn write(document: &Document, format: Format, left_out: &
         [item.name.as_ref(), from, to, item.directed.map(Value::Bool).as_ref(), parent].map(cell)
     };
     let has_names = items.iter().any(|item| item.name.is_some()) || items.is_empty();
-    let has_undirected = items.iter().any(|item| item.directed == Some(false));
+    let has_undirected = items
+        .iter()
+        .any(|item| item.directed == Some(false) || (item.from.is_some() && item.attributes.contains_key("type")));
     let is_used =
         [has_names, !ends.is_empty(), !ends.is_empty(), has_undirected, parents.values().any(|all| !all.is_empty())];
     let used = |cells: [String; 5]| cells.into_iter().zip(is_used).filter(|cell| cell.1).map(|cell| cell.0);

@@ -89,11 +89,18 @@ impl Engine {
         !stored.is_empty()
     }
 
-    /// The facts that are as they are on account of this match.
-    pub(super) fn facts_derived(&mut self, id: RuleId, rule: &crate::program::Rule, frame: &[Word]) -> Vec<Subject> {
+    /// The facts that are as they are on account of this match, and whether it has others that do not stand.
+    pub(super) fn facts_derived(
+        &mut self,
+        id: RuleId,
+        rule: &crate::program::Rule,
+        frame: &[Word],
+    ) -> (Vec<Subject>, bool) {
         let is_sound = self.compute_claims(id, rule, frame).is_ok();
         let stands = |claim: &&Claim| is_sound && self.shown(claim.subject).is_some_and(|shown| shown.1 == claim.value);
-        self.derivation.claims.iter().filter(stands).map(|claim| claim.subject).collect()
+        let standing: Vec<Subject> = self.derivation.claims.iter().filter(stands).map(|claim| claim.subject).collect();
+        let has_others = standing.len() < self.derivation.claims.len();
+        (standing, has_others)
     }
 
     /// Counts the matches that the network has found to be gained and lost.

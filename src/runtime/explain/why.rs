@@ -1,14 +1,14 @@
 //! Why a fact is so. A derived fact is explained from the matches that hold now, and a stated one from its origin.
 
 use super::origins::{Fact, FactKey, Premise};
-use super::{Explanation, Prober, with};
+use super::{Explanation, Prober, shortened, with};
 use crate::graph::{Rank, STATED};
 use crate::program::{Body, Clause, Condition, Env};
 use crate::rete::{Matches, find_once};
 use crate::runtime::agents::RuleId;
 use crate::runtime::query::parse_conditions;
 use crate::runtime::{Engine, Error, Query};
-use crate::syntax::Sources;
+use crate::syntax::{Keyword, Sources, Term};
 use crate::value::{Map, Set, Word};
 use std::sync::Arc;
 use std::time::Instant;
@@ -122,7 +122,7 @@ impl Inquiry<'_> {
                 let read =
                     engine.facts_read(&rule.condition.body, frame).into_iter().filter_map(|fact| engine.rank_of(fact));
                 let support = (read.max().unwrap_or(STATED), id, at);
-                for fact in engine.facts_derived(id, &rule, frame) {
+                for fact in engine.facts_derived(id, &rule, frame).0 {
                     supports
                         .entry(engine.fact_key(fact))
                         .and_modify(|best| *best = support.min(*best))
@@ -161,13 +161,17 @@ impl Inquiry<'_> {
         let (matches, state) = (self.frames[&id].clone(), &self.engine.agents.rules[id]);
         let (rule, agent, frame) =
             (state.compiled.clone(), &self.engine.agents.all[state.agent].name, matches.frame(at));
+        // What is absent is no fact, so it is shown as the author wrote it.
+        let text = self.engine.agents.all[state.agent].members.iter().filter(|member| member.rule == Some(id));
+        let conditions = text.flat_map(|member| member.term.positional()).filter(|part| part.is(Keyword::Condition));
+        let negations =
+            conditions.flat_map(Term::arguments).filter(|term| term.is(Keyword::Not) || term.is(Keyword::Forall));
+        let negations: Vec<_> = negations.map(|term| Explanation::new(format!("holds: {}", shortened(term)))).collect();
         let how = format!("derived by `{agent}/{}`{}", rule.name, with(self.engine.show_match(&rule.condition, frame)));
-        Ok(say(&how).at(rule.location.clone()).because(self.premises(
-            &rule.condition,
-            &rule.condition.body,
-            frame,
-            depth + 1,
-        )?))
+        Ok(say(&how)
+            .at(rule.location.clone())
+            .because(self.premises(&rule.condition, &rule.condition.body, frame, depth + 1)?)
+            .because(negations))
     }
 
     /// A derived fact can be explained only for as long as it is what the firing saw.

@@ -40,7 +40,11 @@ impl Engine {
                     condition.identity().map(|slot| self.heap.canonical(frame[slot as usize])).collect();
                 let (count, listed) = &mut tally.0[usize::from(!fired.contains(&identity))];
                 *count += 1;
-                let shown = (listed.len() < MAX_LISTED).then(|| self.show_match(condition, frame));
+                let shown = (listed.len() < MAX_LISTED).then(|| {
+                    let is_hidden = rule.derives && self.facts_derived(id, &rule, frame).1;
+                    let remark = if is_hidden { " (a stated or a lesser value stands instead)" } else { "" };
+                    format!("{}{remark}", self.show_match(condition, frame)).trim().to_string()
+                });
                 listed.extend(shown.filter(|text| !text.is_empty()).map(Explanation::new));
             }
         }
@@ -136,7 +140,14 @@ impl Engine {
         };
         let head =
             Explanation::new(format!("`{path}` {verdict}{}", with(show_bindings(given)))).at(rule.location.clone());
-        Ok(head.because(hindrance).because(reasons))
+        let past = Some(self.agents.rules[id].costs.firings).filter(|&firings| firings > 0 && fired + waiting == 0);
+        let past = past.map(|firings| {
+            Explanation::new(format!("it has already fired, for {} that it no longer has", counted(firings as usize)))
+        });
+        Ok(head
+            .because(hindrance)
+            .because(reasons)
+            .because(past.filter(|_| self.tally(id, &Vec::new(), deadline).is_ok_and(|all| all.0[0].0 == 0))))
     }
 
     /// The rules that have unfired matches, in the order of their priorities.

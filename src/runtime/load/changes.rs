@@ -1,13 +1,20 @@
-//! Loading only what is new in a file since it was last loaded. The last text, and each `Do` that ran, is a note.
+//! Loading only what is new in a file since it was last loaded. The last text, its labels and each `Do` that ran are notes.
 
 use super::Request;
 use crate::program::Written;
 use crate::runtime::{Engine, Error, snapshot};
 use crate::syntax::{Form, Keyword, Label, Parser, Source, Sources, Term};
-use crate::value::{Map, Set, Value, deep};
+use crate::value::{Key, Map, Set, Value, Word, deep};
+use smol_str::SmolStr;
+use std::collections::BTreeMap;
+use std::path::Path;
 
 const FILE: &str = "metarete/file/";
 const DONE: &str = "metarete/done/";
+const LABELS: &str = "metarete/labels/";
+
+/// The age of the element that each label of a file was given to.
+pub(in crate::runtime) type Labels = BTreeMap<SmolStr, u64>;
 
 /// What to load in place of the sources' text.
 #[derive(Default)]
@@ -53,28 +60,47 @@ fn additions(new: &[&Term], old: &[&Term]) -> Vec<Term> {
     new.iter().filter_map(added).collect()
 }
 
+fn has_data(term: &Term) -> bool {
+    term.keyword().is_none_or(|head| head.is_data() || head == Keyword::Attribute)
+}
+
 /// The data and agents of some statements, without what is inside the agents.
 fn data_terms<'a>(statements: impl IntoIterator<Item = &'a Term>) -> impl Iterator<Item = &'a Term> {
     let mut stack: Vec<&Term> = statements.into_iter().collect();
     std::iter::from_fn(move || {
         let term = stack.pop()?;
-        let is_open = term.keyword().is_none_or(|head| head.is_data() || head == Keyword::Attribute);
-        stack.extend(term.arguments().iter().filter(|_| is_open));
+        stack.extend(term.arguments().iter().filter(|_| has_data(term)));
         Some(term)
     })
 }
 
-/// What is kept may use labels that were given in what is not.
-fn restore_labels(kept: &mut Vec<Term>, all: &[Term]) {
+/// What is kept may use labels that were given in what is not. `existing` gives a parameter for the element that has
+/// such a label; if that is gone, it is written again.
+fn restore_labels(kept: &mut Vec<Term>, all: &[Term], mut existing: impl FnMut(&SmolStr) -> Option<SmolStr>) {
     let mut missing: Map<_, &Term> = data_terms(all).filter_map(|term| Some((term.bind()?.clone(), term))).collect();
-    let mut checked = 0;
+    let (mut checked, mut renamed) = (0, Map::default());
     while checked < kept.len() && !missing.is_empty() {
         for label in data_terms(&kept[checked..]).filter_map(Term::bind) {
             missing.remove(label);
         }
-        let wanted: Vec<_> = data_terms(&kept[checked..]).filter_map(|term| missing.remove(term.variable()?)).collect();
+        let wanted: Vec<_> =
+            data_terms(&kept[checked..]).filter_map(|term| missing.remove_entry(term.variable()?)).collect();
         checked = kept.len();
-        kept.extend(wanted.into_iter().map(|term| skeleton(term).unwrap_or_else(|| term.clone())));
+        for (label, term) in wanted {
+            match existing(&label) {
+                Some(parameter) => _ = renamed.insert(label, parameter),
+                None => kept.push(skeleton(term).unwrap_or_else(|| term.clone())),
+            }
+        }
+    }
+    let mut open: Vec<&mut Term> = kept.iter_mut().collect();
+    while let Some(term) = open.pop() {
+        let has_data = has_data(term);
+        match &mut term.form {
+            Form::Variable(label) => *label = renamed.get(label).unwrap_or(label).clone(),
+            Form::Call(_, arguments) if has_data => open.extend(arguments),
+            _ => {}
+        }
     }
 }
 
@@ -84,18 +110,24 @@ fn agent_names(statements: &[Term]) -> impl Iterator<Item = Value> {
 }
 
 impl Engine {
-    /// The name that a source had when it was last loaded: its own, or that of a file with the very same text.
+    /// The name that a source had when it was last loaded: its own, a longer or shorter path to it, or that of a file
+    /// with the very same text.
     fn former_name(&self, source: &Source, all: &[Source]) -> Option<String> {
         if self.notes.get(&format!("{FILE}{}", source.name())).is_some() {
             return Some(source.name().into());
         }
-        let known = self.notes.under(FILE).filter(|note| note.1 == source.text()).map(|note| &note.0[FILE.len()..]);
+        let is_alias =
+            |name: &str| Path::new(name).ends_with(source.name()) || Path::new(source.name()).ends_with(name);
+        let is_it = |(key, text): &(&str, &str)| *text == source.text() || is_alias(&key[FILE.len()..]);
+        let known = self.notes.under(FILE).filter(is_it).map(|note| &note.0[FILE.len()..]);
         known.into_iter().find(|name| all.iter().all(|other| other.name() != *name)).map(String::from)
     }
 
     pub(in crate::runtime) fn load_changes(&mut self, sources: Vec<Source>) -> Result<(), Error> {
         let (mut selection, laid_out) = (Selection::default(), Sources::new(sources.clone()));
         let (mut notes, mut dropped, mut present) = (Vec::new(), Vec::new(), std::collections::BTreeSet::new());
+        let (mut parameters, mut labels, mut unnested) = (Vec::new(), Vec::new(), Vec::new());
+        self.graph.index_ages();
         for (source, (text, base)) in sources.iter().zip(laid_out.texts()) {
             let mut parser = Parser::new(text, base);
             let new: Vec<Term> = parser.by_ref().collect();
@@ -109,7 +141,25 @@ impl Engine {
             present.extend(agent_names(&new));
             let (dos, rest): (Vec<&Term>, Vec<&Term>) = new.iter().partition(|term| term.is(Keyword::Do));
             let mut kept = if before == text { Vec::new() } else { additions(&rest, &old.iter().collect::<Vec<_>>()) };
-            restore_labels(&mut kept, &new);
+            let known = self.notes.get(&format!("{LABELS}{former}")).and_then(|json| serde_json::from_str(json).ok());
+            let mut known: Labels = known.unwrap_or_default();
+            let given: Set<&SmolStr> = data_terms(&new).filter_map(Term::bind).collect();
+            known.retain(|label, _| given.contains(label));
+            restore_labels(&mut kept, &new, |label| {
+                let id = self.graph.living_with_age(*known.get(label)?)?;
+                parameters.push((format!("#{}", parameters.len()).into(), Value::Handle(self.graph.handle(id))));
+                parameters.last().map(|parameter: &(SmolStr, Value)| parameter.0.clone())
+            });
+            notes.push((format!("{LABELS}{former}"), None));
+            labels.push((format!("{LABELS}{}", source.name()), known));
+            let was_nested: Vec<Value> = old
+                .iter()
+                .filter(|term| has_data(term))
+                .flat_map(|term| agent_names(std::slice::from_ref(term)))
+                .collect();
+            let at_top =
+                new.iter().filter(|term| !has_data(term)).flat_map(|term| agent_names(std::slice::from_ref(term)));
+            unnested.extend(at_top.filter(|name| was_nested.contains(name)));
 
             let done_by = |name: &str| format!("{DONE}{name}\0");
             notes.extend(self.notes.under(&done_by(&former)).map(|note| (note.0.to_string(), None)));
@@ -127,8 +177,18 @@ impl Engine {
             }
             selection.statements.push(kept);
         }
-        self.load(Request { sources, selection: Some(selection), ..Request::default() })?;
-        for (key, text) in notes.into_iter().collect::<std::collections::BTreeMap<_, _>>() {
+        // An agent that is written again at the top would otherwise keep its old container as its work metagraph.
+        for name in &unnested {
+            let agent = snapshot::find(&self.graph, &self.heap, name);
+            agent.into_iter().for_each(|id| _ = self.graph.set(id, Key::HOME, Word::NONE, crate::graph::STATED));
+        }
+        let loaded =
+            self.load(Request { sources, parameters: &parameters, selection: Some(selection), ..Request::default() })?;
+        for ((key, mut known), new) in labels.into_iter().zip(loaded.labels) {
+            known.extend(new);
+            notes.push((key, serde_json::to_string(&known).ok().filter(|_| !known.is_empty())));
+        }
+        for (key, text) in notes.into_iter().collect::<BTreeMap<_, _>>() {
             self.set_note(&key, text);
         }
         let is_agent = |name| snapshot::find(&self.graph, &self.heap, name).is_some_and(|id| self.graph[id].is_agent());

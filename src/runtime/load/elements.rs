@@ -372,8 +372,8 @@ impl<'a> Loader<'a> {
         placed(self.engine.write_agent(definition, home, true), name.span)
     }
 
-    /// Labels end with their file.
-    pub fn end_file(&mut self, syntax_problems: Vec<Problem>) {
+    /// Labels end with their file. Gives them, with the ages of their elements.
+    pub fn end_file(&mut self, syntax_problems: Vec<Problem>) -> impl Iterator<Item = (SmolStr, u64)> {
         let mut stuck = false;
         while !self.postponed.is_empty() {
             let known = self.labels.len();
@@ -397,8 +397,8 @@ impl<'a> Loader<'a> {
             }
             stuck = self.labels.len() == known;
         }
-        self.labels.clear();
         self.problems.extend(syntax_problems);
+        self.labels.drain().map(|(label, (id, _))| (label, self.engine.graph[id].age))
     }
 
     /// Makes the memberships. Gives the problems, the `Do`s and the scenarios.

@@ -37,6 +37,8 @@ pub(super) struct Request<'a> {
 pub(super) struct Loaded {
     pub sources: Sources,
     pub scenarios: Vec<Term>,
+    /// For each source, if there was a selection.
+    pub labels: Vec<changes::Labels>,
 }
 
 /// Calls `take` with each top-level term.
@@ -80,15 +82,15 @@ impl Engine {
         self.agents.epoch += 1;
         let mut loader = Loader::new(self, &sources, request.parameters);
         let changes::Selection { statements, receipts } = request.selection.unwrap_or_default();
-        let mut selected = statements.into_iter();
+        let (mut selected, mut labels) = (statements.into_iter(), Vec::new());
         for (text, base) in sources.texts() {
-            let problems = if let Some(mut terms) = selected.next() {
+            if let Some(mut terms) = selected.next() {
                 terms.iter_mut().for_each(|term| loader.statement(term));
-                Vec::new()
+                labels.push(loader.end_file(Vec::new()).collect());
             } else {
-                parse(text, base, |term| loader.statement(term))
-            };
-            loader.end_file(problems);
+                let problems = parse(text, base, |term| loader.statement(term));
+                drop(loader.end_file(problems));
+            }
         }
         let (mut problems, mut dos, scenarios) = loader.finish();
         if request.is_inert {
@@ -139,7 +141,7 @@ impl Engine {
             self.collect_at = self.collect_at.max(self.heap.bytes() + self.collect_at / 2).min(self.heap.max_bytes / 2);
         }
         self.commit_revisions(revisions);
-        Ok(Loaded { sources, scenarios })
+        Ok(Loaded { sources, scenarios, labels })
     }
 }
 

@@ -9,7 +9,7 @@ use crate::runtime::agents::{AgentId, Definition, Phase, RuleId};
 use crate::runtime::commit::is_error;
 use crate::runtime::engine::env_of;
 use crate::runtime::notes::STORE_PREFIX;
-use crate::runtime::{Engine, Error, Fault};
+use crate::runtime::{AgentInfo, Engine, Error, Fault, State, Version};
 use crate::store::{AgentRecord, Datum, Header, Op, Outcome, damaged, decode};
 use crate::syntax::{Diagnostic, Form, Parser, Severity, Sources};
 use crate::value::{Failure, Key, Map, Value, Word};
@@ -176,6 +176,22 @@ impl Engine {
         }
         agents.sort_by_key(|agent| agent.0);
         Ok((agents.into_iter().filter_map(|(age, agent)| Some((self.graph.with_age(age)?, agent))).collect(), notes))
+    }
+
+    /// What the record of an agent in S tells of it.
+    pub(in crate::runtime) fn stored_agent(&self, name: Value) -> Option<(AgentInfo, Vec<Version>)> {
+        let record = self.shelf.for_reader().named(&Datum::of(&name)).ok()??;
+        let past = record.extra.as_ref()?.agent.clone()?;
+        let diagnostic = |message| Diagnostic::new(Severity::Error, message, None);
+        let fault = past.fault.map(|fault| Fault {
+            agent: name.clone(),
+            rule: fault.rule,
+            diagnostic: diagnostic(fault.message),
+        });
+        let is_function = record.kind == Kind::FunctionAgent;
+        let info =
+            AgentInfo { name, is_function, state: State::Stored, fault, version: past.version, rules: Vec::new() };
+        Some((info, past.versions.into_iter().map(|(number, text)| Version { number, text }).collect()))
     }
 
     /// Notes an agent whose elements have just come from storage, for the commit to compile.

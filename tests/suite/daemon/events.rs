@@ -106,3 +106,13 @@ fn an_edited_file_is_swapped_in_and_a_restart_repeats_nothing() {
         );
     }
 }
+
+#[test]
+fn an_edit_to_something_stored_does_not_keep_the_daemon_from_starting() {
+    let folder = tempfile::tempdir().unwrap();
+    for (text, route) in [("Vertex(Name=m)", "save"), ("Vertex(Name=m, k=1)", "load")] {
+        std::fs::write(folder.path().join("f.mg"), text).unwrap();
+        Daemon::start(folder.path(), &["f.mg"]).post(&format!("/v1/elements/m/{route}"), "").ok();
+    }
+    assert_eq!(Daemon::start(folder.path(), &["f.mg"]).rows("Vertex(k=$k)"), json!([{"k": 1}]));
+}

@@ -46,6 +46,7 @@ fn parameters_are_values_and_handles_come_back() {
 
     daemon.apply("Vertex(Name=7, k=1) Vertex(Name=\"a/b c\", k=2)");
     assert_eq!(daemon.get("/v1/elements/7").ok()["elements"][0]["name"], 7);
+    assert_eq!(daemon.get("/v1/elements/007").status, 404);
     assert_eq!(daemon.get("/v1/elements/a%2Fb%20c").ok()["elements"][0]["attributes"], json!({"k": 2}));
     let text = daemon.ask("GET /v1/elements/line2", &["Accept: text/plain, application/json;q=0.5"], "").text;
     assert!(text.starts_with("Metavertex(Name=line2,\n  Vertex(Name=s1, temp=71)"), "{text}");
@@ -60,7 +61,8 @@ fn every_state_move_is_made_or_refused() {
         ("POST /v1/agents/watch/stop", 200),
         ("POST /v1/elements/watch/save", 200),
         ("POST /v1/agents/watch/start", 409),
-        ("GET /v1/agents/watch", 409),
+        ("GET /v1/agents/watch", 200),
+        ("GET /v1/agents/s1", 409),
         ("POST /v1/elements/watch/load", 200),
         ("POST /v1/agents/watch/start", 200),
         ("POST /v1/elements/watch/load", 409),

@@ -44,6 +44,9 @@ fn what_is_ambiguous_or_broken_is_refused_at_its_line() {
         ("name,n\na,\"1,234\"\n", "t.csv:2:", "--decimal"),
         ("name,n\na,1\n\nb,1,5\n", "t.csv:4:", "--delimiter"),
         ("name,n\na,\"open\nb,2\n", "t.csv:2:", "never closed"),
+        ("name,n\na,\"he said \"hi\"\"\n", "t.csv:2:", "middle of a cell"),
+        ("name, n\na, \"x, y\"\n", "t.csv:2:", "a space stands before"),
+        ("name\nSmith, J\nDoe, J\n", "t.csv:2:", "the header has 1"),
         ("1.5,2.5,x\n3.5,4.5,y\n", "t.csv:1:", "--header-line"),
         ("name,n,n\n", "t.csv:1:", "two columns"),
         ("source,target\na,\n", "t.csv:2:", "lacks an end"),
@@ -61,6 +64,14 @@ fn columns_make_edges_memberships_and_types() {
     let edges = "Vertex(Name=1)\nVertex(Name=2)\nEdge(vS=1, vE=2, id=5)\nEdge(vS=1, vE=2, Key=2)\nEdge(vS=2, vE=1)\n";
     assert_eq!(text_of("t.csv", "from,to,id\n1,2,5\n1,2,\n2,1,\n"), edges);
     assert_eq!(text_of("t.tsv", "id\tparent\na,b\tm\n"), "Metavertex(Name=m,\n  Vertex(Name=\"a,b\"))\n");
+    assert_eq!(text_of("t.tsv", "k\tv\n1\t\"Hi\" I said\nk\tv\n"), "Vertex(k=1, v=\"\\\"Hi\\\" I said\")\n");
+    assert_eq!(
+        text_of("t.csv", "field,kind\nid,int\nname,text\n"),
+        "Vertex(field=id, kind=int)\nVertex(field=name, kind=text)\n"
+    );
+    for (text, flag) in [("id,name\n1,a\n", "--name-column id"), ("code\n1E5\n", "--text-column")] {
+        assert!(import(Import::new(), "t.csv", text).unwrap().1.contains(flag), "{text}");
+    }
     let odd = "Vertex(big=\"99999999999999999999\", host=\"192.168.100.200\", k=\"x\\\"), Do(Print(1\")\n";
     assert_eq!(text_of("t.csv", "big,host,k\n99999999999999999999,192.168.100.200,\"x\"\"), Do(Print(1\"\n"), odd);
     let options = Import::new().column(Column::Source, "a").column(Column::Target, "b").column(Column::Text, "t");
