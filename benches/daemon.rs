@@ -102,6 +102,10 @@ fn postgres(url: &str) -> Outcome<usize> {
 }
 
 fn main() -> Outcome {
+    // `cargo test --all-targets` runs this too, without the flag.
+    if std::env::args().all(|argument| argument != "--bench") {
+        return Ok(());
+    }
     let daemon = Daemon::start()?;
     let ours = load("metarete", LOAD_TIME, || {
         let mut client = Client::connect(&daemon.address)?;

@@ -82,6 +82,10 @@ fn new_database(name: &str) -> Outcome<Option<String>> {
 }
 
 fn main() -> Outcome {
+    // `cargo test --all-targets` runs this too, without the flag.
+    if std::env::args().all(|argument| argument != "--bench") {
+        return Ok(());
+    }
     let mut wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let vertices = wanted.iter().find_map(|argument| argument.parse().ok()).unwrap_or(1_000_000);
     wanted.retain(|argument| argument.parse::<usize>().is_err());
