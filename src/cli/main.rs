@@ -21,6 +21,7 @@ mod run;
 mod serve;
 mod store;
 mod test;
+mod words;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};

@@ -107,12 +107,8 @@ pub fn write_results(
     emit(|out| write_rows(out, &rows, results.format))
 }
 
-/// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
 pub fn name_in(snapshot: &Snapshot, name: &str) -> Value {
-    name.parse()
-        .ok()
-        .filter(|number: &i64| number.to_string() == name && snapshot.state(name).is_none())
-        .map_or_else(|| name.into(), Value::Int)
+    crate::words::name(name, |name| snapshot.state(name).is_none())
 }
 
 fn stats(workspace: &Workspace) -> String {

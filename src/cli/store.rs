@@ -4,7 +4,8 @@ use crate::arguments::StoreCommand;
 use crate::input::Input;
 use crate::output::{Failure, Outcome, counted, emit, emit_lines};
 use crate::rows::{one_line, table};
-use metarete::{Element, Error, Source, State, Store, Summary, Update, Value};
+use crate::words;
+use metarete::{Element, Error, Source, Store, Summary, Update, Value};
 use std::process::ExitCode;
 
 pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
@@ -43,14 +44,8 @@ pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-/// A command line cannot tell the name `7` from the name `"7"`, so it means whichever exists.
 fn name_in(store: &mut Store, name: &str) -> Value {
-    name.parse()
-        .ok()
-        .filter(|number: &i64| {
-            number.to_string() == name && matches!(store.read_element(name), Err(Error::NotFound(_)))
-        })
-        .map_or_else(|| name.into(), Value::Int)
+    words::name(name, |name| matches!(store.read_element(name), Err(Error::NotFound(_))))
 }
 
 /// A node's name, or else `.mg` text.
@@ -64,14 +59,12 @@ fn element_in(store: &mut Store, written: &str) -> Update {
 
 fn list(store: &mut Store) -> Result<(), Failure> {
     let mut lines = vec![["name", "kind", "state"].map(String::from).to_vec()];
-    lines.extend(store.list()?.into_iter().map(|entry| {
-        let state = match entry.state {
-            State::Stored => "S",
-            State::Active => "A",
-            _ => "D",
-        };
-        vec![one_line(&entry.name), entry.kind.into(), state.into()]
-    }));
+    lines.extend(
+        store
+            .list()?
+            .into_iter()
+            .map(|entry| vec![one_line(&entry.name), entry.kind.into(), words::state_name(entry.state).into()]),
+    );
     emit(|out| out.write_all(table(&lines).as_bytes()))
 }
 

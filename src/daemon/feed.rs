@@ -1,6 +1,7 @@
 //! What readers may see: the last durable snapshot, and the recent events. The engine never waits for a reader.
 
-use super::wire::{Fault, state_name};
+use super::wire::Fault;
+use crate::words::state_name;
 use metarete::{Change, Event, Snapshot, Value};
 use serde_json::json;
 use std::collections::VecDeque;

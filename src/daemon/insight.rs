@@ -3,7 +3,7 @@
 use super::App;
 use super::failure::Failure;
 use super::reads::limited;
-use super::request::{Received, parse_object};
+use super::request::Received;
 use super::wire::{Datum, Text, json, typed};
 use axum::extract::State;
 use axum::http::HeaderValue;
@@ -69,7 +69,7 @@ struct Wanted {
 #[utoipa::path(post, path = "/v1/picture", request_body = Wanted,
     responses((status = 200, description = "The picture", content_type = "image/svg+xml", body = String)))]
 pub(super) async fn picture(State(shared): App, request: Received) -> Result<Response, Failure> {
-    let wanted: Wanted = if request.body.is_empty() { Wanted::default() } else { parse_object(&request.body)? };
+    let wanted: Wanted = request.json()?;
     let network = if wanted.network { Some(shared.inspect(metarete::Workspace::network).await?) } else { None };
     let view = wanted.focus.into_iter().map(|name| name.0).fold(View::new(), View::focus);
     let view = wanted.expand.into_iter().map(|name| name.0).fold(view, View::expand);

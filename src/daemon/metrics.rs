@@ -1,6 +1,6 @@
 //! Prometheus metrics.
 
-use super::wire::state_name;
+use crate::words::state_name;
 use metarete::{Event, State, Value};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;

@@ -15,13 +15,8 @@ use std::sync::Arc;
 pub(super) struct Name(String);
 
 impl Name {
-    /// A path cannot tell the name `7` from the name `"7"`, so it means whichever exists.
     pub fn resolve(self, state: impl FnOnce(&str) -> Option<State>) -> Value {
-        self.0
-            .parse()
-            .ok()
-            .filter(|number: &i64| number.to_string() == self.0 && state(&self.0).is_none())
-            .map_or(Value::Text(self.0), Value::Int)
+        crate::words::name(&self.0, |name| state(name).is_none())
     }
 }
 
@@ -94,7 +89,7 @@ impl Received {
 }
 
 /// Serde would take a list for a struct as well.
-pub(super) fn parse_object<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
+fn parse_object<T: DeserializeOwned>(body: &[u8]) -> Result<T, Failure> {
     let is_list = body.trim_ascii_start().starts_with(b"[");
     if is_list { Err(Failure::new(400, "the body is not a JSON object")) } else { Ok(serde_json::from_slice(body)?) }
 }

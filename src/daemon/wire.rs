@@ -1,8 +1,9 @@
 //! The JSON that goes in and out.
 
+use crate::words::state_name;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use metarete::{AgentInfo, Diagnostic, Receipt, Report, Severity, State, Value};
+use metarete::{AgentInfo, Diagnostic, Receipt, Report, Severity, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use utoipa::ToSchema;
@@ -22,14 +23,6 @@ pub(super) fn typed(content_type: &'static str, body: String) -> Response {
 
 pub(super) fn json(body: &impl Serialize) -> Response {
     typed(JSON, to_json(body))
-}
-
-pub(super) fn state_name(state: State) -> &'static str {
-    match state {
-        State::Stored => "S",
-        State::Active => "A",
-        _ => "D",
-    }
 }
 
 /// A boolean, a number, text, a list, or `{"id": N}` for an element without a name.

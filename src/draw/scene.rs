@@ -351,9 +351,7 @@ impl Scene {
         choice.focus.into_iter().for_each(|focus| _ = builder.add(focus, 0));
         builder.fill(choice);
         for neighbour in choice.focus.iter().flat_map(|&focus| builder.neighbours(focus)).collect::<Vec<_>>() {
-            if builder.boxes(neighbour).is_empty()
-                || (!builder.copies.contains_key(&neighbour) && builder.ids.len() < 2)
-            {
+            if builder.boxes(neighbour).is_empty() {
                 let at = builder.add(neighbour, 0);
                 builder.scene.shapes[at].hidden = graph.members(neighbour).count();
             }

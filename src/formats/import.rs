@@ -169,11 +169,11 @@ impl Import {
         };
         let [vertices, links] = tables.map(|table| path.join(table));
         let name = vertices.display().to_string();
-        let mut document =
-            self.with_text(&name, bytes(&vertices)?, &mut remarks, |text, _| flat::read_vertices(text, format))?;
+        let read = |text: &mut String, _: &mut Remarks| Ok((flat::read_vertices(text, format)?, std::mem::take(text)));
+        let (mut document, table) = self.with_text(&name, bytes(&vertices)?, &mut remarks, read)?;
         let link = |text: &mut String, _: &mut Remarks| flat::read_links(text, format, &mut document);
         self.with_text(&links.display().to_string(), bytes(&links)?, &mut remarks, link)?;
-        let text = self.with_text(&name, bytes(&vertices)?, &mut remarks, |_, _| document.to_notation())?;
+        let text = document.to_notation().map_err(|flaw| flaw.resolve(&name, &table))?;
         Ok(Imported { source: Source::new(name, text), remarks: remarks.0 })
     }
 

@@ -95,11 +95,9 @@ pub(super) fn to_notation(text: &str, format: Format, options: &Import, remarks:
     let directed = directed.filter(|&column| types[column] == Type::Bool);
     // In a table of edges, a name is a label, or else that of a vertex on a row with no ends.
     let node_type = names.first().map_or(Type::Text, |&column| types[column]);
-    name.into_iter()
-        .filter(|&column| !matches!(types[column], Type::Int(_)))
-        .collect::<Vec<_>>()
-        .into_iter()
-        .for_each(|column| types[column] = Type::Text);
+    if let Some(column) = name.filter(|&column| !matches!(types[column], Type::Int(_))) {
+        types[column] = Type::Text;
+    }
     let is_attribute = |column: &usize| !names.contains(column) && ![name, directed].contains(&Some(*column));
     let frames = |column: usize| (column, attribute_frame(Keyword::Edge, &sheet.header[column]));
     let attributes: Vec<_> = (0..types.len()).filter(is_attribute).map(frames).collect();

@@ -140,14 +140,14 @@ impl Engine {
         };
         let head =
             Explanation::new(format!("`{path}` {verdict}{}", with(show_bindings(given)))).at(rule.location.clone());
-        let past = Some(self.agents.rules[id].costs.firings).filter(|&firings| firings > 0 && fired + waiting == 0);
-        let past = past.map(|firings| {
-            Explanation::new(format!("it has already fired, for {} that it no longer has", counted(firings as usize)))
-        });
-        Ok(head
-            .because(hindrance)
-            .because(reasons)
-            .because(past.filter(|_| self.tally(id, &Vec::new(), deadline).is_ok_and(|all| all.0[0].0 == 0))))
+        let firings = self.agents.rules[id].costs.firings as usize;
+        // Fixed variables may hide fired matches that still hold, and only then is a second search needed.
+        let is_spent = firings > 0
+            && fired + waiting == 0
+            && (given.is_empty()
+                || self.tally(id, &Vec::new(), deadline).is_ok_and(|Tally([(fired, _), _])| fired == 0));
+        let past = is_spent.then(|| format!("it has already fired, for {} that it no longer has", counted(firings)));
+        Ok(head.because(hindrance).because(reasons).because(past.map(Explanation::new)))
     }
 
     /// The rules that have unfired matches, in the order of their priorities.
