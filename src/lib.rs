@@ -22,12 +22,15 @@
 //! ```
 //!
 //! The language and the command line are described in the package's `docs/` folder.
-//! With `default-features = false`, the command line, the daemon, the database clients and the other formats are left out.
+//! With `default-features = false`, the command line, the daemon, the database clients, the other formats and batch
+//! processing are left out.
 
 mod draw;
 #[cfg(feature = "formats")]
 mod formats;
 mod graph;
+#[cfg(feature = "cluster")]
+pub mod process;
 mod program;
 mod rete;
 mod runtime;

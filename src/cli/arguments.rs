@@ -4,7 +4,7 @@ use crate::explain::{Draw, Subject, binding};
 use crate::input::Input;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use metarete::{Format, Limits, Workspace};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Rule agents on metagraphs.
 #[derive(Parser)]
@@ -107,6 +107,9 @@ pub enum Command {
     /// Send a request to a daemon
     #[cfg(feature = "daemon")]
     Ctl(Box<crate::ctl::Ctl>),
+    /// Run an algorithm, or an agent's Derive rules, on one machine or many
+    #[cfg(feature = "cluster")]
+    Process(Box<crate::process::Process>),
     /// Print the compiled alpha and beta network as a metagraph
     Network {
         /// In any format; - is standard input
@@ -201,6 +204,13 @@ pub struct Results {
     /// How to print the rows of --query
     #[arg(long, value_enum, default_value_t = RowFormat::Table, requires = "query")]
     pub format: RowFormat,
+}
+
+impl Results {
+    /// Where the data goes, if anywhere.
+    pub fn path(&self) -> Option<&Path> {
+        self.output.as_deref().or((self.show.is_some() || self.to.is_some()).then_some("-".as_ref()))
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,6 +1,6 @@
 //! `metarete convert`, and writing in any format.
 
-use crate::files::{Replacement, replace_folder};
+use crate::files::{FolderReplacement, Replacement};
 use crate::input::{Input, is_standard};
 use crate::output::{Failure, Outcome, note, note_all};
 use metarete::{Export, Format, Snapshot, Workspace};
@@ -12,21 +12,26 @@ pub struct Destination<'a> {
     format: Format,
 }
 
+/// The format that is named, or else that of the path's extension.
+pub fn format_for(path: &Path, to: Option<Format>) -> Result<Format, Failure> {
+    let is_plain = path.extension().is_none_or(|extension| extension == "txt");
+    let unknown = || {
+        Failure::bad_input(format_args!(
+            "the extension of {} is not that of a format; name one with `--to`",
+            path.display()
+        ))
+    };
+    to.or(Format::of_path(path)).or(is_plain.then_some(Format::Mg)).ok_or_else(unknown)
+}
+
 impl<'a> Destination<'a> {
     pub fn new(path: &'a Path, to: Option<Format>) -> Result<Self, Failure> {
-        let is_plain = path.extension().is_none_or(|extension| extension == "txt");
-        let unknown = || {
-            Failure::bad_input(format_args!(
-                "the extension of {} is not that of a format; name one with `--to`",
-                path.display()
-            ))
-        };
-        let format = to.or(Format::of_path(path)).or(is_plain.then_some(Format::Mg)).ok_or_else(unknown)?;
+        let format = format_for(path, to)?;
         match format.tables() {
             Some(_) if is_standard(path) => {
                 Err(Failure::bad_input(format_args!("the {format} format is a folder; give its path")))
             }
-            Some(tables) => replace_folder(path, tables, None),
+            Some(tables) => FolderReplacement::begin(path, tables).map(drop),
             None => Replacement::begin(path).map(drop),
         }
         .map(|()| Self { path, format })
@@ -37,7 +42,11 @@ impl<'a> Destination<'a> {
         let exported = snapshot.export(choose(Export::new(self.format)))?;
         exported.left_out.iter().for_each(|what| note(format_args!("note: left out: {what}")));
         match self.format.tables().zip(exported.links) {
-            Some((tables, links)) => replace_folder(self.path, tables, Some([&exported.text, &links])),
+            Some((tables, links)) => {
+                let draft = FolderReplacement::begin(self.path, tables)?;
+                draft.write(tables[0], &exported.text).and_then(|()| draft.write(tables[1], &links))?;
+                draft.finish()
+            }
             None => Replacement::begin(self.path)?.finish(exported.text.as_bytes()),
         }
     }

@@ -50,29 +50,43 @@ fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Failure {
     Failure::bad_input(format_args!("cannot write {}: {cause}", path.display()))
 }
 
-/// Writes a folder of two tables, or without `contents` checks that it can. A folder with anything else in it is refused.
-pub fn replace_folder(path: &Path, tables: [&str; 2], contents: Option<[&str; 2]>) -> Result<(), Failure> {
-    let target =
-        path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(|error| cannot_write(path, error))?;
-    let is_ours = |entry: std::io::Result<std::fs::DirEntry>| {
-        entry.is_ok_and(|entry| tables.iter().any(|table| entry.file_name() == *table))
-    };
-    if target.exists() && !std::fs::read_dir(&target).is_ok_and(|mut entries| entries.all(is_ours)) {
-        return Err(cannot_write(path, "it exists, and is not a folder of just these tables"));
+/// A folder of two tables in the making. A target with anything else in it is refused.
+pub struct FolderReplacement {
+    path: PathBuf,
+    target: PathBuf,
+    draft: tempfile::TempDir,
+}
+
+impl FolderReplacement {
+    pub fn begin(path: &Path, tables: [&str; 2]) -> Result<Self, Failure> {
+        let target =
+            path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(|error| cannot_write(path, error))?;
+        let is_ours = |entry: std::io::Result<std::fs::DirEntry>| {
+            entry.is_ok_and(|entry| tables.iter().any(|table| entry.file_name() == *table))
+        };
+        if target.exists() && !std::fs::read_dir(&target).is_ok_and(|mut entries| entries.all(is_ours)) {
+            return Err(cannot_write(path, "it exists, and is not a folder of just these tables"));
+        }
+        let draft = tempfile::Builder::new().prefix(".metarete").tempdir_in(target.parent().unwrap_or(&target));
+        let draft = draft.and_then(|draft| std::fs::create_dir(draft.path().join("new")).map(|()| draft));
+        Ok(Self { path: path.into(), target, draft: draft.map_err(|error| cannot_write(path, error.kind()))? })
     }
-    let swap = || {
-        let draft = tempfile::Builder::new().prefix(".metarete").tempdir_in(target.parent().unwrap_or(&target))?;
-        let (new, old) = (draft.path().join("new"), draft.path().join("old"));
-        let Some(contents) = contents else { return Ok(()) };
-        std::fs::create_dir(&new)?;
-        for (table, text) in tables.into_iter().zip(contents) {
-            let mut file = std::fs::File::create(new.join(table))?;
-            file.write_all(text.as_bytes()).and_then(|()| file.sync_all())?;
-        }
-        if target.exists() {
-            std::fs::rename(&target, &old)?;
-        }
-        std::fs::rename(&new, &target).inspect_err(|_| drop(std::fs::rename(&old, &target)))
-    };
-    swap().map_err(|error: std::io::Error| cannot_write(path, error.kind()))
+
+    /// Where the tables are to be written.
+    pub fn folder(&self) -> PathBuf {
+        self.draft.path().join("new")
+    }
+
+    pub fn write(&self, table: &str, text: &str) -> Result<(), Failure> {
+        let file = std::fs::File::create(self.folder().join(table));
+        let written = file.and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| file.sync_all()));
+        written.map_err(|error| cannot_write(&self.path, error.kind()))
+    }
+
+    pub fn finish(self) -> Result<(), Failure> {
+        let (target, old) = (&self.target, self.draft.path().join("old"));
+        let moved = if target.exists() { std::fs::rename(target, &old) } else { Ok(()) };
+        let swap = |()| std::fs::rename(self.folder(), target).inspect_err(|_| drop(std::fs::rename(&old, target)));
+        moved.and_then(swap).map_err(|error| cannot_write(&self.path, error.kind()))
+    }
 }

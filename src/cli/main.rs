@@ -13,6 +13,8 @@ mod files;
 mod fmt;
 mod input;
 mod output;
+#[cfg(feature = "cluster")]
+mod process;
 mod progress;
 mod repl;
 mod rows;
@@ -71,6 +73,8 @@ fn perform(command: Command) -> output::Outcome {
         }
         Command::Store { store, command } => store::store(store.as_deref(), command),
         Command::Network { files, input } => check::network(input.read_all(&files)?),
+        #[cfg(feature = "cluster")]
+        Command::Process(arguments) => process::process(&arguments),
         #[cfg(feature = "daemon")]
         Command::Serve(arguments) => serve::serve(*arguments),
         #[cfg(feature = "daemon")]

@@ -56,7 +56,11 @@ impl Progress {
     }
 
     pub fn fired(&self, firings: u64) {
-        self.bar.set_message(format!("{} firings", HumanCount(firings)));
+        self.say(format!("{} firings", HumanCount(firings)));
+    }
+
+    pub fn say(&self, message: String) {
+        self.bar.set_message(message);
     }
 
     /// Runs `print` with the spinner out of the way.

@@ -82,8 +82,12 @@ pub fn check_query(results: &Results) -> Result<(), Failure> {
 }
 
 pub fn destination(results: &Results) -> Result<Option<Destination<'_>>, Failure> {
-    let path = results.output.as_deref().or((results.show.is_some() || results.to.is_some()).then_some("-".as_ref()));
-    path.map(|path| Destination::new(path, results.to)).transpose()
+    results.path().map(|path| Destination::new(path, results.to)).transpose()
+}
+
+pub fn write_data(snapshot: &Snapshot, results: &Results, output: &Destination<'_>) -> Result<(), Failure> {
+    let root = results.show.iter().flatten().map(|name| name_in(snapshot, name));
+    output.write(snapshot, |export| root.fold(export.agents(results.with_agents), metarete::Export::element))
 }
 
 pub fn write_results(
@@ -93,13 +97,9 @@ pub fn write_results(
     succeeded: bool,
 ) -> Result<(), Failure> {
     let rows = results.query.as_ref().map(|query| snapshot.query(Source::new("--query", query))).transpose()?;
-    let choose = |export: metarete::Export| {
-        let root = results.show.iter().flatten().map(|name| name_in(snapshot, name));
-        root.fold(export.agents(results.with_agents), metarete::Export::element)
-    };
     match output {
         Some(_) if !succeeded && results.output.is_some() => note("the output file is left as it was"),
-        Some(output) => output.write(snapshot, choose)?,
+        Some(output) => write_data(snapshot, results, &output)?,
         None => {}
     }
     let Some(rows) = rows else { return Ok(()) };

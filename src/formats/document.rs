@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 pub(super) const VERSION: u32 = 1;
 /// Readers of JSON and RON refuse nesting not far beyond this.
-const MAX_LIST_DEPTH: usize = 100;
+pub(crate) const MAX_LIST_DEPTH: usize = 100;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,7 +21,7 @@ pub(super) struct Document {
 /// One element. Others refer to it by `id`, and so does a handle among the values.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Item {
+pub(crate) struct Item {
     pub id: u64,
     #[serde(default)]
     pub kind: Kind,
@@ -143,7 +143,7 @@ impl Document {
     }
 }
 
-fn is_shallow(value: &Value, depth: usize) -> bool {
+pub(crate) fn is_shallow(value: &Value, depth: usize) -> bool {
     value.as_list().is_none_or(|items| depth > 0 && items.iter().all(|item| is_shallow(item, depth - 1)))
 }
 

@@ -10,9 +10,9 @@ use crate::value::{Heap, Value};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Export {
-    format: Format,
+    pub(crate) format: Format,
     pub(crate) element: Option<Value>,
-    agents: bool,
+    pub(crate) agents: bool,
 }
 
 impl Export {
@@ -70,8 +70,9 @@ pub(crate) fn export(graph: &Graph, heap: &Heap, root: Option<Id>, export: &Expo
         Format::GraphMl => graphml::write(&document),
         Format::Turtle | Format::NTriples | Format::TriG => rdf::write(&document, format),
         Format::Flat | Format::Neo4j | Format::ArangoDb => {
-            links = Some(flat::write_links(&document, format));
-            flat::write_vertices(&document, format)
+            let [vertices, second] = flat::write(&document, format);
+            links = Some(second);
+            vertices
         }
     };
     Exported { text, links, left_out: left_out.0 }

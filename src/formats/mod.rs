@@ -14,8 +14,12 @@ mod notation;
 mod rdf;
 mod table;
 
+#[cfg(feature = "cluster")]
+pub(crate) use document::{Item, MAX_LIST_DEPTH, is_shallow};
 pub(crate) use export::export;
 pub use export::{Export, Exported};
+#[cfg(feature = "cluster")]
+pub(crate) use flat::{Census, FlatTables, Layout, Link, Role};
 pub use import::{Column, Import, Imported};
 pub use table::Table;
 

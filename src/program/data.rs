@@ -143,6 +143,18 @@ pub(crate) fn attribute_key(key: Word, env: &Env<'_>) -> Fallible<Key> {
     }
 }
 
+/// For a key that is written as `key=…` in `Set` or `Unset`.
+pub(crate) fn check_settable(key: &str, is_edge: bool) -> Fallible<()> {
+    if let Some(reserved) = (if is_edge { Keyword::Edge } else { Keyword::Vertex }).reserved(key) {
+        fail!(
+            "`{reserved}` is part of an element's identity and cannot change; an attribute is `Attribute({key:?}, …)`"
+        );
+    } else if key.starts_with('_') {
+        fail!("keys that start with `_` are reserved for terms; for data, write `Attribute({key:?}, …)`");
+    }
+    Ok(())
+}
+
 #[inline]
 pub(crate) fn check_storable(value: Word, env: &Env<'_>) -> Fallible<Word> {
     if value.as_handle().is_none() && env.heap.has_handle(value) {

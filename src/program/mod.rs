@@ -19,7 +19,7 @@ pub(crate) use action::{
 pub(crate) use agent::{Callable, Header, Rule, Transaction};
 pub(crate) use compile::Compiler;
 pub(crate) use condition::{Aggregate, Atom, Binding, Body, Clause, Condition, Fold, Item, OrderKey, Place};
-pub(crate) use data::{LongAttribute, Written, attribute_key, check_name, check_storable};
+pub(crate) use data::{LongAttribute, Written, attribute_key, check_name, check_settable, check_storable};
 pub(crate) use expr::{Env, Expr, Slot};
 pub(crate) use functions::HostFunctions;
 pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};

@@ -42,7 +42,7 @@ impl Accumulator {
                 View::Int(int) => self.integers += i128::from(sign) * i128::from(int),
                 View::Float(float) => {
                     self.floats += sign;
-                    self.float_sum.get_or_insert_default().add(sign as f64 * float);
+                    self.float_sum.get_or_insert_default().add(float, sign);
                 }
                 _ => fail!("{} is not a number, so it is left out of the sum", env.show(value)),
             },

@@ -5,8 +5,10 @@ use super::agents::RuleId;
 use super::engine::env_of;
 use super::limits::{bound, size_bound};
 use crate::graph::{Id, Kind};
-use crate::program::{Action, Assignment, Effect, Expr, ForEach, Identity, Part, Target, Template, attribute_key};
-use crate::syntax::{Diagnostic, Keyword, Location, Severity};
+use crate::program::{
+    Action, Assignment, Effect, Expr, ForEach, Identity, Part, Target, Template, attribute_key, check_settable,
+};
+use crate::syntax::{Diagnostic, Location, Severity};
 use crate::value::{Failure, Fallible, Key, Word, deep, fail};
 use smallvec::SmallVec;
 
@@ -189,15 +191,10 @@ impl Engine {
             value = conversion.apply(value, env)?;
         }
         if assignment.maybe_reserved && !self.graph[id].term && !self.graph[id].is_agent() {
-            let (text, head) =
-                (self.heap.key_text(key), if self.graph[id].is_edge() { Keyword::Edge } else { Keyword::Vertex });
-            let is_own = value == Word::NONE && self.graph[id].attribute(key).is_some();
-            if let Some(reserved) = head.reserved(text).filter(|_| !is_own) {
-                fail!(
-                    "`{reserved}` is part of an element's identity and cannot change; an attribute is `Attribute({text:?}, …)`"
-                );
-            } else if text.starts_with('_') && value != Word::NONE {
-                fail!("keys that start with `_` are reserved for terms; for data, write `Attribute({text:?}, …)`");
+            let text = self.heap.key_text(key);
+            // What an element has, it can lose, whatever the key.
+            if value != Word::NONE || !(text.starts_with('_') || self.graph[id].attribute(key).is_some()) {
+                check_settable(text, self.graph[id].is_edge())?;
             }
         }
         Ok((key, value))

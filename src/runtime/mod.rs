@@ -30,10 +30,14 @@ pub use builder::{Element, Update};
 pub use events::{Change, Event, Subscription};
 pub use explain::Explanation;
 pub use limits::{Budget, Limits};
+#[cfg(feature = "cluster")]
+pub(crate) use query::parse_conditions;
 pub use query::{Query, Row, Rows};
 pub use report::{AgentInfo, Error, Fault, Receipt, Report, RuleInfo, State, StopReason, Version};
 pub use scenario::ScenarioResult;
 pub use snapshot::Snapshot;
+#[cfg(feature = "cluster")]
+pub(crate) use storage::{Builder, Definition, Input};
 pub use storage::{Entry, Store, Summary};
 pub use workspace::Workspace;
 

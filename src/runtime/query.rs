@@ -94,6 +94,13 @@ pub struct Row<'a> {
 }
 
 impl Rows {
+    pub(crate) fn new(variables: Vec<String>, mut rows: Vec<Vec<Value>>, failure: Option<String>) -> Self {
+        rows.sort();
+        rows.dedup();
+        let warning = |cause| Diagnostic::new(Severity::Warning, cause, None).within("some candidates do not match");
+        Self { variables, rows, warnings: failure.map(warning).into_iter().collect() }
+    }
+
     /// The variables' names without `$`, in order of first occurrence.
     pub fn variables(&self) -> &[String] {
         &self.variables
@@ -211,17 +218,12 @@ impl Snapshot {
             }
             rows.push(row);
         }
-        rows.sort();
-        rows.dedup();
-        let warning = |failure: crate::value::Failure| {
-            Diagnostic::new(Severity::Warning, failure.into_message(), None).within("some candidates do not match")
-        };
         let variables = condition.variables.iter().map(|variable| variable.0.to_string()).collect();
-        Ok(Rows { variables, rows, warnings: matches.failure.take().map(warning).into_iter().collect() })
+        Ok(Rows::new(variables, rows, matches.failure.take().map(crate::value::Failure::into_message)))
     }
 }
 
-pub(super) fn parse_conditions(sources: &Sources) -> Result<Vec<Term>, Error> {
+pub(crate) fn parse_conditions(sources: &Sources) -> Result<Vec<Term>, Error> {
     let (mut terms, mut problems) = (Vec::new(), Vec::new());
     for (text, base) in sources.texts() {
         let mut parser = Parser::new(text, base);

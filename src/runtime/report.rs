@@ -24,6 +24,9 @@ pub enum Error {
     /// The store could not be opened, read or written. The workspace is what the store has.
     #[error("{0}")]
     Store(Box<Diagnostic>),
+    /// A batch job was interrupted, or one of its processes is missing, was lost, failed or has another job.
+    #[error("{0}")]
+    Cluster(Box<Diagnostic>),
 }
 
 impl Error {
@@ -31,17 +34,19 @@ impl Error {
     pub fn diagnostics(&self) -> &[Diagnostic] {
         match self {
             Self::Invalid(all) => all,
-            Self::Refused(one) | Self::NotFound(one) | Self::WrongState(one) | Self::Store(one) => {
-                std::slice::from_ref(one)
-            }
+            Self::Refused(one)
+            | Self::NotFound(one)
+            | Self::WrongState(one)
+            | Self::Store(one)
+            | Self::Cluster(one) => std::slice::from_ref(one),
         }
     }
 
-    pub(super) fn not_found(message: String) -> Self {
+    pub(crate) fn not_found(message: String) -> Self {
         Self::NotFound(Box::new(Diagnostic::new(Severity::Error, message, None)))
     }
 
-    pub(super) fn wrong_state(message: String) -> Self {
+    pub(crate) fn wrong_state(message: String) -> Self {
         Self::WrongState(Box::new(Diagnostic::new(Severity::Error, message, None)))
     }
 }

@@ -94,7 +94,7 @@ impl Workspace {
         self.engine.flush().and(result).map(|()| std::mem::take(&mut self.engine.output))
     }
 
-    fn submit(&mut self, request: Request<'_>) -> Result<Receipt, Error> {
+    pub(super) fn submit(&mut self, request: Request<'_>) -> Result<Receipt, Error> {
         self.transact(|engine| engine.load(request).map(drop))
     }
 
@@ -122,7 +122,8 @@ impl Workspace {
     /// # Errors
     /// [`Error::Invalid`], with every error in the sources.
     pub fn load_stopped(&mut self, sources: impl IntoIterator<Item = Source>) -> Result<Receipt, Error> {
-        self.submit(Request { sources: sources.into_iter().collect(), is_inert: true, ..Request::default() })
+        let sources = sources.into_iter().collect();
+        self.submit(Request { sources, stops_agents: true, omits_updates: true, ..Request::default() })
     }
 
     /// Like [`load_sources`](Self::load_sources), but loads only what is new in each source since this call last saw

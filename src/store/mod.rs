@@ -10,17 +10,17 @@ mod document;
 mod embedded;
 #[cfg(feature = "postgres")]
 mod postgres;
-#[cfg(feature = "postgres")]
-mod postgres_tls;
 mod record;
 mod ron_file;
 mod text_form;
 mod url;
 
+#[cfg(feature = "cluster")]
+pub(crate) use record::ops;
 pub(crate) use record::{
     AgentRecord, Batch, Datum, FaultRecord, Fragment, Header, Membership, Op, Record, Remembered, decode, encode,
 };
-pub(crate) use url::{connect, without_password};
+pub(crate) use url::{Access, connect, without_password};
 
 /// The version of every format. A release reads all versions up to its own.
 pub(crate) const FORMAT: u32 = 1;
@@ -68,6 +68,30 @@ pub(crate) trait Backend: Send {
     fn check(&mut self) -> Outcome<()> {
         Ok(())
     }
+
+    #[cfg(feature = "cluster")]
+    fn shared(&mut self) -> Option<&mut dyn Shared> {
+        None
+    }
+}
+
+/// A store that helpers can read parts of, and prepare parts of a commit for, while its one writer holds it.
+#[cfg(feature = "cluster")]
+pub(crate) trait Shared {
+    /// The same on two connections just if they reach the same store, after the same commit.
+    fn identity(&mut self) -> Outcome<String>;
+
+    /// Visits the records with these ids, also those in S, and the memberships in them.
+    fn scan_range(&mut self, ids: std::ops::Range<u64>, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Outcome<()>;
+
+    /// For the writer: makes an empty staging area, or takes it away.
+    fn set_staging(&mut self, is_wanted: bool) -> Outcome<()>;
+
+    /// Puts records and memberships in the staging area, where no reader looks.
+    fn stage(&mut self, job: u64, batch: &Batch) -> Outcome<()>;
+
+    /// For the writer: applies the `pieces` batches that were staged, all or none.
+    fn commit_staged(&mut self, job: u64, pieces: u64, header: Header) -> Outcome<()>;
 }
 
 fn check_format(found: u32) -> Outcome<()> {

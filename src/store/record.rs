@@ -194,7 +194,7 @@ impl Batch {
     }
 }
 
-pub(super) fn ops(mut bytes: &[u8]) -> impl Iterator<Item = Outcome<Op>> {
+pub(crate) fn ops(mut bytes: &[u8]) -> impl Iterator<Item = Outcome<Op>> {
     std::iter::from_fn(move || {
         let taken = (!bytes.is_empty()).then(|| postcard::take_from_bytes(std::mem::take(&mut bytes)))?;
         Some(taken.map_err(damaged).map(|(op, rest)| {

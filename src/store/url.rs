@@ -3,15 +3,24 @@
 use super::{Backend, Outcome};
 use std::path::Path;
 
-/// With `create`, a file that does not exist is made.
-pub(crate) fn connect(url: &str, create: bool) -> Outcome<Box<dyn Backend>> {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    /// A file that does not exist is made.
+    Create,
+    Existing,
+    /// To a server that another connection holds as its writer.
+    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    Helper,
+}
+
+pub(crate) fn connect(url: &str, access: Access) -> Outcome<Box<dyn Backend>> {
     let missing =
         |feature: &str| Err(format!("this build has no `{feature}` feature; install it with `--features {feature}`"));
     let file = |path| match Path::new(path) {
         _ if str::is_empty(path) => Err("the path is empty".to_string()),
         path if path.is_dir() => Err("it is a folder".into()),
         path if path.exists() && !path.is_file() => Err("it is not a regular file".into()),
-        path if !create && !path.exists() => Err("there is no such file".into()),
+        path if access != Access::Create && !path.exists() => Err("there is no such file".into()),
         path => Ok(path),
     };
     if let Some(path) = url.strip_prefix("ron:") {
@@ -19,7 +28,9 @@ pub(crate) fn connect(url: &str, create: bool) -> Outcome<Box<dyn Backend>> {
     }
     match url.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase()).as_deref() {
         #[cfg(feature = "postgres")]
-        Some("postgres" | "postgresql") => Ok(Box::new(super::postgres::Postgres::open(url)?)),
+        Some("postgres" | "postgresql") => {
+            Ok(Box::new(super::postgres::Postgres::open(url, access != Access::Helper)?))
+        }
         #[cfg(not(feature = "postgres"))]
         Some("postgres" | "postgresql") => missing("postgres"),
         #[cfg(feature = "bolt")]

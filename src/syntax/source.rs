@@ -162,6 +162,13 @@ struct Place {
 }
 
 impl Location {
+    /// A whole line of a file that is not held in memory.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn of_line(file: &str, line: usize, text: &str) -> Self {
+        let excerpt: Box<str> = text[..text.floor_char_boundary(EXCERPT_REACH)].into();
+        Self(Arc::new(Place { file: file.into(), line, column: 1, marked: 0..excerpt.len(), excerpt }))
+    }
+
     /// The name of the source.
     pub fn file(&self) -> &str {
         &self.0.file

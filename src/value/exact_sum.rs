@@ -21,16 +21,21 @@ impl Default for ExactSum {
 }
 
 impl ExactSum {
-    pub fn add(&mut self, float: f64) {
+    /// Adds the float `times` times, or with a negative count takes it away.
+    pub fn add(&mut self, float: f64, times: i64) {
         let bits = float.to_bits();
         let (exponent, fraction) = ((bits >> 52 & 0x7FF) as usize, bits & ((1 << 52) - 1));
         let (mantissa, bit) = if exponent == 0 { (fraction, 0) } else { (fraction | 1 << 52, exponent - 1) };
-        self.add_at(mantissa, bit, float < 0.0);
+        self.add_wide(u128::from(mantissa) * u128::from(times.unsigned_abs()), bit, (float < 0.0) != (times < 0));
     }
 
     pub fn add_int(&mut self, int: i128) {
-        self.add_at(int.unsigned_abs() as u64, UNIT, int < 0);
-        self.add_at((int.unsigned_abs() >> 64) as u64, UNIT + 64, int < 0);
+        self.add_wide(int.unsigned_abs(), UNIT, int < 0);
+    }
+
+    fn add_wide(&mut self, magnitude: u128, bit: usize, negative: bool) {
+        self.add_at(magnitude as u64, bit, negative);
+        self.add_at((magnitude >> 64) as u64, bit + 64, negative);
     }
 
     fn add_at(&mut self, magnitude: u64, bit: usize, negative: bool) {
@@ -78,7 +83,7 @@ mod tests {
 
     fn sum(floats: &[f64]) -> f64 {
         let mut sum = ExactSum::default();
-        floats.iter().for_each(|&float| sum.add(float));
+        floats.iter().for_each(|&float| sum.add(float, 1));
         sum.rounded()
     }
 

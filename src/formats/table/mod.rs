@@ -5,7 +5,7 @@ mod sheet;
 mod types;
 mod write;
 
-pub(super) use write::{join, write};
+pub(super) use write::write;
 
 use super::notation::{attribute_frame, write_value};
 use super::{Column, Flaw, Format, Import, Reading, Remarks};

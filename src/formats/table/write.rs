@@ -11,7 +11,7 @@ const OWN_COLUMNS: [&str; 5] = ["name", "source", "target", "directed", "parent"
 /// A table has a cell for every key in every row.
 const MAX_COLUMNS: usize = 1000;
 
-pub(in crate::formats) fn join(rows: impl Iterator<Item = Vec<String>>, delimiter: u8) -> String {
+fn join(rows: impl Iterator<Item = Vec<String>>, delimiter: u8) -> String {
     let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
     // Memory takes any number of bytes.
     rows.for_each(|row| writer.write_record(row).unwrap_or_default());

@@ -28,8 +28,8 @@ pub(super) struct Request<'a> {
     pub parameters: &'a [(SmolStr, Value)],
     /// Whether the `Do`s are part of this transaction. If not, they are queued.
     pub at_once: bool,
-    /// Leaves the agents stopped, and the `Do`s out.
-    pub is_inert: bool,
+    pub stops_agents: bool,
+    pub omits_updates: bool,
     pub selection: Option<changes::Selection>,
 }
 
@@ -93,10 +93,12 @@ impl Engine {
             }
         }
         let (mut problems, mut dos, scenarios) = loader.finish();
-        if request.is_inert {
+        if request.omits_updates {
             let left_out = dos.iter().chain(&scenarios).next();
             problems.extend(left_out.map(|term| Problem::warning(term.span, "every `Do` and `Scenario` is left out")));
             dos.clear();
+        }
+        if request.stops_agents {
             self.pending.edits.agents.clone().into_iter().for_each(|agent| drop(self.set_active(agent, false)));
         }
         problems.extend(self.missing_containers(&dos));

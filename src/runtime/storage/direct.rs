@@ -5,7 +5,7 @@ use super::verify::has_cycle;
 use super::{Connection, store_error};
 use crate::graph::{Graph, Kind, STATED};
 use crate::runtime::{Error, Snapshot, State, Update, Workspace};
-use crate::store::{Batch, Datum, Fragment, Header, Lookup, Membership, Op, Record};
+use crate::store::{Access, Batch, Datum, Fragment, Header, Lookup, Membership, Op, Record};
 use crate::value::{Heap, Map, Set, Value};
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ use std::sync::Arc;
 /// ```
 pub struct Store {
     pub(in crate::runtime) connection: Arc<Connection>,
-    pub(super) header: Header,
+    pub(crate) header: Header,
     /// Empty, to be forked: that is cheaper than making a new one.
     scratch: Workspace,
 }
@@ -69,7 +69,7 @@ impl Store {
     /// # Errors
     /// [`Error::Store`] if it cannot be reached, is in use, is not a store, or is from a newer release.
     pub fn open(url: &str) -> Result<Self, Error> {
-        Self::connect(url, true)
+        Self::connect(url, Access::Create)
     }
 
     /// Like [`open`](Self::open), but a file that does not exist is an error.
@@ -77,11 +77,11 @@ impl Store {
     /// # Errors
     /// [`Error::Store`].
     pub fn open_existing(url: &str) -> Result<Self, Error> {
-        Self::connect(url, false)
+        Self::connect(url, Access::Existing)
     }
 
-    fn connect(url: &str, create: bool) -> Result<Self, Error> {
-        let connection = Connection::open(url, create)?;
+    pub(crate) fn connect(url: &str, access: Access) -> Result<Self, Error> {
+        let connection = Connection::open(url, access)?;
         let header = connection.with("open", |store| store.header())?.unwrap_or_default();
         Ok(Self { connection, header, scratch: Workspace::new() })
     }
@@ -98,7 +98,7 @@ impl Store {
         Batch { header: self.header, ..Batch::default() }
     }
 
-    pub(super) fn commit(&mut self, mut batch: Batch) -> Result<(), Error> {
+    pub(crate) fn commit(&mut self, mut batch: Batch) -> Result<(), Error> {
         batch.header.commit += 1;
         let result = self.connection.write(&batch);
         // A write that seemed to fail may have got through, so its ids are never given again.
@@ -183,7 +183,7 @@ impl Store {
     }
 
     /// Each element of the data, oldest first, with the record that the store has for it.
-    fn look_up(&self, (graph, heap): &(Graph, Heap)) -> Result<Vec<(Record, Option<Record>)>, Error> {
+    pub(super) fn look_up(&self, (graph, heap): &(Graph, Heap)) -> Result<Vec<(Record, Option<Record>)>, Error> {
         let mut written: Vec<Record> = graph.ids().map(|id| record_of(graph, heap, id)).collect();
         written.sort_by_key(|record| record.id);
         let names: Vec<Datum> = written.iter().filter_map(Record::node_name).cloned().collect();
@@ -250,12 +250,18 @@ impl Store {
 
     /// `required` is an element of the data, by age and name, that the store must have already.
     fn write(&mut self, built: &(Graph, Heap), required: Option<(u64, &Value)>) -> Result<(), Error> {
-        let (pairs, graph, mut batch) = (self.look_up(built)?, &built.0, self.batch());
+        let pairs = self.look_up(built)?;
         if let Some((_, name)) =
             required.filter(|required| pairs.iter().any(|pair| pair.0.id == required.0 && pair.1.is_none()))
         {
             return Err(absent(name));
         }
+        self.commit(self.plan(&built.0, pairs)?)
+    }
+
+    /// The changes that write a graph into the store, given what [`look_up`](Self::look_up) found for it.
+    pub(super) fn plan(&self, graph: &Graph, pairs: Vec<(Record, Option<Record>)>) -> Result<Batch, Error> {
+        let mut batch = self.batch();
         // For each age in the data: the id in the store, whether that is new, and whether it is in S.
         let mut placed: Map<u64, (u64, bool, bool)> = Map::default();
         for (record, known) in &pairs {
@@ -297,7 +303,7 @@ impl Store {
             .map(|link| [link.container, link.member].map(|end| placed[&graph[end].age]));
         let links: Vec<_> = links.map(|[container, member]| (container.0, member.0, member.1)).collect();
         self.add_memberships(&links, &mut batch)?;
-        self.commit(batch)
+        Ok(batch)
     }
 
     /// `links` are (container, member, whether the member is new).

@@ -53,7 +53,7 @@ pub(super) fn record_of(graph: &Graph, heap: &Heap, id: Id) -> Record {
 }
 
 /// Builds records into a graph, in any order.
-pub(super) struct Builder<'a> {
+pub(crate) struct Builder<'a> {
     pub graph: &'a mut Graph,
     pub heap: &'a mut Heap,
     /// Edges whose ends have not come yet.

@@ -1,5 +1,7 @@
 //! The S state, and keeping a workspace in a store.
 
+#[cfg(feature = "cluster")]
+mod bulk;
 mod direct;
 mod flatten;
 mod journal;
@@ -11,14 +13,18 @@ mod stubs;
 mod tests;
 mod verify;
 
+#[cfg(feature = "cluster")]
+pub(crate) use bulk::{Definition, Input};
 pub use direct::{Entry, Store};
+#[cfg(feature = "cluster")]
+pub(crate) use flatten::Builder;
 pub(super) use journal::Journal;
 pub(super) use shelf::Shelf;
 pub(super) use stubs::add_stubs;
 pub use verify::Summary;
 
 use super::Error;
-use crate::store::{Backend, Batch, Outcome};
+use crate::store::{Access, Backend, Batch, Header, Outcome};
 use crate::syntax::{Diagnostic, Severity};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -33,18 +39,21 @@ pub(super) fn store_error(name: &str, doing: &str, cause: &str) -> Error {
 }
 
 impl Connection {
-    fn open(url: &str, create: bool) -> Result<Arc<Self>, Error> {
+    fn open(url: &str, access: Access) -> Result<Arc<Self>, Error> {
         let name = crate::store::without_password(url);
-        let backend = crate::store::connect(url, create).map_err(|cause| store_error(&name, "open", &cause))?;
+        let backend = crate::store::connect(url, access).map_err(|cause| store_error(&name, "open", &cause))?;
         Ok(Arc::new(Self { name, backend: Mutex::new(backend) }))
     }
 
-    /// A connection can be lost just after the server has committed, so after a failure the store is asked.
     fn write(&self, batch: &Batch) -> Result<(), Error> {
+        self.commit(batch.header, |store| store.write(batch))
+    }
+
+    /// A connection can be lost just after the server has committed, so after a failure the store is asked.
+    fn commit(&self, header: Header, write: impl FnOnce(&mut dyn Backend) -> Outcome<()>) -> Result<(), Error> {
         self.with("write to", |store| {
-            store.write(batch).or_else(|cause| {
-                let header = store.recover().and_then(|()| store.header());
-                if header == Ok(Some(batch.header)) { Ok(()) } else { Err(cause) }
+            write(store).or_else(|cause| {
+                if store.recover().and_then(|()| store.header()) == Ok(Some(header)) { Ok(()) } else { Err(cause) }
             })
         })
     }

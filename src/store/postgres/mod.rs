@@ -3,14 +3,18 @@
 //! Both layouts take and give records as JSON, so they differ only in their SQL. A small commit and a hierarchy are
 //! one statement each. No name or value is ever part of a statement's text.
 
+#[cfg(feature = "cluster")]
+mod shared;
+mod tls;
+
 use super::document::{from_json, in_pieces, parse};
-use super::postgres_tls::Settings;
 use super::{Backend, Batch, Datum, FORMAT, Fragment, Header, IN_USE, Lookup, Membership, Op, Outcome, check_format};
 use crate::value::Map;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::ToSql;
 use postgres::{Client, Row, Statement};
 use std::time::Duration;
+use tls::Settings;
 
 const PIECE: usize = 20_000;
 /// A killed writer's lock lasts until the server notices, which takes it a moment.
@@ -119,18 +123,22 @@ fn op(row: &Row) -> Outcome<Op> {
     }
 }
 
+fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}
+
 fn signed(ids: &[u64]) -> Vec<i64> {
     ids.iter().map(|&id| id as i64).collect()
 }
 
 impl Postgres {
-    pub fn open(url: &str) -> Outcome<Self> {
+    pub fn open(url: &str, is_writer: bool) -> Outcome<Self> {
         let settings = Settings::parse(url)?;
-        let (client, layout) = Self::connect(&settings)?;
+        let (client, layout) = Self::connect(&settings, is_writer)?;
         Ok(Self { settings, client, layout, statements: Map::default() })
     }
 
-    fn connect(settings: &Settings) -> Outcome<(Client, &'static Layout)> {
+    fn connect(settings: &Settings, is_writer: bool) -> Outcome<(Client, &'static Layout)> {
         let layout = |name: &str| {
             [&RELATIONAL, &DOCUMENT]
                 .into_iter()
@@ -145,7 +153,7 @@ impl Postgres {
         client.batch_execute(session).map_err(cause)?;
         let lock = "SELECT pg_try_advisory_lock(1296519764, hashtext(coalesce(current_schema(), '')))";
         let mut tries = 0;
-        while !client.query_one(lock, &[]).and_then(|row| row.try_get(0)).map_err(cause)? {
+        while is_writer && !client.query_one(lock, &[]).and_then(|row| row.try_get(0)).map_err(cause)? {
             tries += 1;
             if tries == LOCK_TRIES {
                 return Err(IN_USE.into());
@@ -154,6 +162,9 @@ impl Postgres {
         }
         let exists = "SELECT to_regclass(quote_ident(current_schema()) || '.metarete_store') IS NOT NULL";
         if !client.query_one(exists, &[]).and_then(|row| row.try_get(0)).map_err(cause)? {
+            if !is_writer {
+                return Err("there is no store there".into());
+            }
             let Layout { name, tables, .. } = asked.unwrap_or(&RELATIONAL);
             client
                 .batch_execute(&format!(
@@ -250,9 +261,6 @@ impl Backend for Postgres {
     }
 
     fn write(&mut self, batch: &Batch) -> Outcome<()> {
-        fn json(value: &impl serde::Serialize) -> String {
-            serde_json::to_string(value).unwrap_or_default()
-        }
         let (statement, is_long, client) = (self.prepare(WRITE)?, batch.len > PIECE, &mut self.client);
         let bracket =
             |client: &mut Client, sql| if is_long { client.batch_execute(sql).map_err(cause) } else { Ok(()) };
@@ -271,9 +279,14 @@ impl Backend for Postgres {
 
     fn recover(&mut self) -> Outcome<()> {
         if self.client.is_valid(Duration::from_secs(5)).is_err() {
-            (self.client, self.layout) = Self::connect(&self.settings)?;
+            (self.client, self.layout) = Self::connect(&self.settings, true)?;
             self.statements.clear();
         }
         Ok(())
+    }
+
+    #[cfg(feature = "cluster")]
+    fn shared(&mut self) -> Option<&mut dyn super::Shared> {
+        Some(self)
     }
 }

@@ -1,6 +1,6 @@
 //! Connecting to PostgreSQL, with libpq's meaning of `sslmode` and `sslrootcert`.
 
-use super::Outcome;
+use crate::store::Outcome;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject};

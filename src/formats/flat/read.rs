@@ -1,0 +1,173 @@
+//! Reading the rows of the two tables.
+
+use super::{OWN_COLUMNS, uncell};
+use crate::formats::document::{Document, Item};
+use crate::formats::json::parse;
+use crate::formats::{Flaw, Format, Reading};
+use crate::graph::Kind;
+use crate::value::{Map, Value};
+use csv::StringRecord;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+type Object = serde_json::Map<String, Json>;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Role {
+    From,
+    To,
+    Home,
+    Member,
+}
+
+/// A row of the link table.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub source: u64,
+    pub target: u64,
+    pub role: Role,
+    pub position: u64,
+}
+
+impl Link {
+    fn new(source: Option<u64>, target: Option<u64>, role: &str, position: Option<u64>) -> Result<Self, String> {
+        let roles = [("from", Role::From), ("to", Role::To), ("member", Role::Member), ("home", Role::Home)];
+        let role = roles.into_iter().find(|known| known.0.eq_ignore_ascii_case(role));
+        Ok(Self {
+            source: source.ok_or("`src` is not the id of a vertex")?,
+            target: target.ok_or("`dst` is not the id of a vertex")?,
+            role: role.ok_or("the relationship is `from`, `to`, `member` or `home`")?.1,
+            position: position.unwrap_or_default(),
+        })
+    }
+}
+
+/// A table's titles, as the plain layout has them.
+pub(super) fn plain_titles(header: &StringRecord) -> Vec<String> {
+    let plain = |title: &str| match title {
+        ":LABEL" => "kind".into(),
+        ":START_ID" => "src".into(),
+        ":END_ID" => "dst".into(),
+        ":TYPE" => "relationship".into(),
+        _ => title.split(':').next().unwrap_or_default().to_string(),
+    };
+    header.iter().map(plain).collect()
+}
+
+pub(super) enum Row<'a> {
+    Cells(&'a [String], &'a StringRecord),
+    Object(Object),
+}
+
+/// Takes in a cell of the vertex table, other than the id.
+fn fill(item: &mut Item, title: &str, cell: &str) -> Result<(), String> {
+    if title == "kind" {
+        let kind = Kind::ALL.into_iter().find(|kind| kind.keyword().spelling() == cell);
+        return kind.map(|kind| item.kind = kind).ok_or_else(|| format!("`{cell}` is not a kind of element"));
+    }
+    match (title, uncell(cell)?) {
+        ("name", name) => item.name = name,
+        ("key", key) => item.key = key,
+        ("directed", Some(Value::Bool(directed))) => item.directed = Some(directed),
+        ("directed", _) => return Err("expected `true` or `false`".into()),
+        ("definition", Some(Value::Text(text))) => item.definition = Some(text),
+        ("definition", _) => return Err("expected an agent's text".into()),
+        ("attributes", all) => {
+            for pair in all.as_ref().and_then(Value::as_list).ok_or("expected a list")?.chunks(2) {
+                let [Value::Text(key), value] = pair else { return Err("expected keys and values in turn".into()) };
+                item.attributes.entry(key.clone()).or_insert_with(|| value.clone());
+            }
+        }
+        (key, value) => item.attributes.extend(value.map(|value| (key.into(), value))),
+    }
+    Ok(())
+}
+
+impl Row<'_> {
+    pub fn vertex(self) -> Result<Item, String> {
+        match self {
+            Self::Cells(titles, cells) => {
+                let (mut item, mut id) = (Item::default(), None);
+                for (title, cell) in titles.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
+                    if title == "id" {
+                        id = cell.parse().ok();
+                    } else if !title.starts_with('_') {
+                        fill(&mut item, title, cell).map_err(|cause| format!("in the column `{title}`: {cause}"))?;
+                    }
+                }
+                Ok(Item { id: id.ok_or("`id` is not a whole number")?, ..item })
+            }
+            Self::Object(row) => {
+                let (own, others): (Object, Object) =
+                    row.into_iter().partition(|field| OWN_COLUMNS.contains(&&*field.0));
+                let mut item: Item = serde_json::from_value(own.into()).map_err(|error| error.to_string())?;
+                for (key, value) in others.into_iter().filter(|field| !field.0.starts_with('_')) {
+                    item.attributes.insert(key, serde_json::from_value(value).map_err(|error| error.to_string())?);
+                }
+                Ok(item)
+            }
+        }
+    }
+
+    pub fn link(self) -> Result<Link, String> {
+        match self {
+            Self::Cells(titles, cells) => {
+                let cell = |wanted: &str| cells.get(titles.iter().position(|title| title == wanted)?);
+                let number = |title| cell(title)?.parse().ok();
+                Link::new(number("src"), number("dst"), cell("relationship").unwrap_or_default(), number("position"))
+            }
+            Self::Object(row) => {
+                let number = |key: &str| row.get(key)?.as_u64();
+                let text = |key: &str| row.get(key)?.as_str();
+                let end = |plain, arango| number(plain).or_else(|| text(arango)?.rsplit('/').next()?.parse().ok());
+                let role = text("relationship").unwrap_or_default();
+                Link::new(end("src", "_from"), end("dst", "_to"), role, number("position"))
+            }
+        }
+    }
+}
+
+/// Each row, and its line.
+fn each_row(text: &str, format: Format, mut take: impl FnMut(Row<'_>, usize) -> Result<(), String>) -> Reading<()> {
+    let mut take = |row: Row<'_>, line| take(row, line).map_err(|cause| Flaw::on_line(line, 1, cause));
+    if format == Format::ArangoDb {
+        let mut rows = text.lines().zip(1..).filter(|row| !row.0.trim().is_empty());
+        return rows.try_for_each(|(row, line)| take(Row::Object(parse(text, row)?), line));
+    }
+    let (mut reader, mut cells) = (csv::Reader::from_reader(text.as_bytes()), StringRecord::new());
+    let unreadable = |error: csv::Error| Flaw::on_line(error.position().map_or(1, |at| at.line() as usize), 1, error);
+    let titles = plain_titles(reader.headers().map_err(unreadable)?);
+    while reader.read_record(&mut cells).map_err(unreadable)? {
+        take(Row::Cells(&titles, &cells), cells.position().map_or(1, |at| at.line() as usize))?;
+    }
+    Ok(())
+}
+
+pub(in crate::formats) fn read_vertices(text: &str, format: Format) -> Reading<Document> {
+    let mut document = Document::default();
+    each_row(text, format, |row, line| row.vertex().map(|item| document.elements.push(Item { line, ..item })))?;
+    Ok(document)
+}
+
+pub(in crate::formats) fn read_links(text: &str, format: Format, document: &mut Document) -> Reading<()> {
+    let (places, mut members): (Map<u64, usize>, _) = (document.places(), Vec::new());
+    each_row(text, format, |row, _| {
+        let link = row.link()?;
+        let at = *places.get(&link.source).ok_or("`src` is not the id of a vertex")?;
+        places.get(&link.target).ok_or("`dst` is not the id of a vertex")?;
+        let item = &mut document.elements[at];
+        let slot = match link.role {
+            Role::From => &mut item.from,
+            Role::To => &mut item.to,
+            Role::Home => &mut item.home,
+            Role::Member => {
+                members.push((at, link.position, link.target));
+                return Ok(());
+            }
+        };
+        slot.replace(link.target).map_or(Ok(()), |_| Err("this element has such a link already".into()))
+    })?;
+    members.sort_by_key(|member| (member.0, member.1));
+    members.into_iter().for_each(|(at, _, member)| document.elements[at].members.push(member));
+    Ok(())
+}

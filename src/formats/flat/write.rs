@@ -1,0 +1,152 @@
+//! Writing the two tables, an element at a time.
+
+use super::{OWN_COLUMNS, cell};
+use crate::formats::Format;
+use crate::formats::document::{Document, Item};
+use crate::formats::json::to_json;
+use crate::value::Value;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+/// The commonest keys get a column each, and the rest share `attributes`.
+const MAX_COLUMNS: usize = 128;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Type {
+    Long,
+    Double,
+    Boolean,
+    Mixed,
+}
+
+/// How often each attribute key occurs, and with what type.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Census(BTreeMap<String, (u64, Type)>);
+
+impl Census {
+    fn add(&mut self, key: &str, count: u64, found: Type) {
+        match self.0.get_mut(key) {
+            Some(known) => *known = (known.0 + count, if known.1 == found { found } else { Type::Mixed }),
+            None => drop(self.0.insert(key.into(), (count, found))),
+        }
+    }
+
+    pub fn count(&mut self, item: &Item) {
+        for (key, value) in &item.attributes {
+            let found = match value {
+                Value::Int(_) => Type::Long,
+                Value::Float(_) => Type::Double,
+                Value::Bool(_) => Type::Boolean,
+                _ => Type::Mixed,
+            };
+            self.add(key, 1, found);
+        }
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn merged(mut self, other: Self) -> Self {
+        other.0.iter().for_each(|(key, &(count, found))| self.add(key, count, found));
+        self
+    }
+}
+
+/// The format, and the keys that have a column.
+pub(crate) struct Layout {
+    format: Format,
+    columns: Vec<(String, Type)>,
+}
+
+/// A cell has no quote or line break in it, so only a comma needs care.
+fn push_cell(row: &mut String, value: Option<&Value>) {
+    row.push(',');
+    match value {
+        None => {}
+        Some(plain @ (Value::Bool(_) | Value::Int(_))) => write!(row, "{plain}").unwrap_or_default(),
+        Some(value) => {
+            let cell = cell(value);
+            let quote = if cell.contains(',') { "\"" } else { "" };
+            row.extend([quote, &cell, quote]);
+        }
+    }
+}
+
+impl Layout {
+    pub fn new(census: Census, format: Format) -> Self {
+        // Spark ignores the case of a column, and reads a dot as a path.
+        let is_simple = |key: &str| {
+            key.starts_with(|first: char| first.is_ascii_lowercase())
+                && key.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
+        };
+        let mut chosen: Vec<_> =
+            census.0.into_iter().filter(|(key, _)| is_simple(key) && !OWN_COLUMNS.contains(&&**key)).collect();
+        chosen.sort_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
+        Self { format, columns: chosen.into_iter().take(MAX_COLUMNS).map(|(key, (_, found))| (key, found)).collect() }
+    }
+
+    /// What the two tables start with.
+    pub fn headers(&self) -> [String; 2] {
+        let (mut own, mut links) = (OWN_COLUMNS, "src,dst,relationship,position\n");
+        match self.format {
+            Format::ArangoDb => return Default::default(),
+            Format::Neo4j => {
+                [own[0], own[1], own[3]] = ["id:ID", ":LABEL", "directed:boolean"];
+                links = ":START_ID,:END_ID,:TYPE,position:long\n";
+            }
+            _ => {}
+        }
+        let mut vertices = own.join(",");
+        for (key, found) in &self.columns {
+            let typed = [":long", ":double", ":boolean", ""][*found as usize];
+            vertices.extend([",", key, if self.format == Format::Neo4j { typed } else { "" }]);
+        }
+        [vertices + "\n", links.into()]
+    }
+
+    /// Appends the element's rows to the two tables.
+    pub fn write(&self, item: &Item, [vertices, links]: &mut [String; 2]) {
+        self.write_vertex(item, vertices);
+        let single = [("from", item.from), ("to", item.to), ("home", item.home)].into_iter();
+        let members = item.members.iter().enumerate().map(|(position, &member)| ("member", member, position));
+        let id = item.id;
+        for (role, target, position) in single.filter_map(|(role, target)| Some((role, target?, 0))).chain(members) {
+            let written = match self.format {
+                Format::ArangoDb => {
+                    let [from, to] = [id, target].map(|id| format!("vertices/{id}"));
+                    writeln!(links, "{}", json!({"_from": from, "_to": to, "relationship": role, "position": position}))
+                }
+                Format::Neo4j => writeln!(links, "{id},{target},{},{position}", role.to_uppercase()),
+                _ => writeln!(links, "{id},{target},{role},{position}"),
+            };
+            written.unwrap_or_default();
+        }
+    }
+
+    fn write_vertex(&self, item: &Item, row: &mut String) {
+        if self.format == Format::ArangoDb {
+            let bare = Item { from: None, to: None, members: Vec::new(), home: None, ..item.clone() };
+            return writeln!(row, "{{\"_key\":\"{}\",{}", item.id, &to_json(&bare)[1..]).unwrap_or_default();
+        }
+        let others = item.attributes.iter().filter(|(key, _)| self.columns.iter().all(|column| column.0 != **key));
+        let others: Vec<Value> = others.flat_map(|(key, value)| [key.into(), value.clone()]).collect();
+        write!(row, "{},{}", item.id, item.kind.keyword().spelling()).unwrap_or_default();
+        push_cell(row, item.name.as_ref());
+        push_cell(row, item.directed.map(Value::Bool).as_ref());
+        push_cell(row, item.key.as_ref());
+        push_cell(row, item.definition.as_ref().map(Value::from).as_ref());
+        push_cell(row, (!others.is_empty()).then_some(Value::List(others)).as_ref());
+        self.columns.iter().for_each(|column| push_cell(row, item.attributes.get(&column.0)));
+        row.push('\n');
+    }
+}
+
+/// The vertex table and the link table.
+pub(in crate::formats) fn write(document: &Document, format: Format) -> [String; 2] {
+    let mut census = Census::default();
+    document.elements.iter().for_each(|item| census.count(item));
+    let layout = Layout::new(census, format);
+    let mut tables = layout.headers();
+    document.elements.iter().for_each(|item| layout.write(item, &mut tables));
+    tables
+}

@@ -1,0 +1,255 @@
+//! The plain graph that algorithms see: the selected nodes, and the links between two of them.
+
+use crate::graph::Kind;
+use crate::process::cluster::Peer;
+use crate::process::share::{Element, IdIndex, Share};
+use crate::process::{Done, invalid};
+use crate::store::Datum;
+use crate::value::push;
+use serde::{Deserialize, Serialize};
+
+/// A node: its worker, and its number there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(super) struct Address {
+    pub number: u32,
+    worker: u32,
+}
+
+impl Address {
+    pub fn worker(self) -> usize {
+        self.worker as usize
+    }
+
+    /// A question about the node, for [`Peer::ask`].
+    pub fn question(self) -> (usize, Self) {
+        (self.worker(), self)
+    }
+
+    pub fn at(self) -> usize {
+        self.number as usize
+    }
+}
+
+/// An edge or a membership.
+#[derive(Clone, Copy)]
+pub(super) struct Tie {
+    pub ends: [Address; 2],
+    directed: bool,
+    weight: f64,
+}
+
+/// One way along a tie, kept by the worker of the node that it leaves.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Way<W> {
+    pub from: u32,
+    pub to: Address,
+    pub weight: W,
+}
+
+/// By the node that they leave.
+pub(super) struct Ways<W> {
+    pub all: Vec<Way<W>>,
+    starts: Vec<usize>,
+}
+
+impl<W> Ways<W> {
+    /// `all` must be sorted.
+    pub fn new(all: Vec<Way<W>>, nodes: usize) -> Self {
+        let mut starts = vec![0; nodes + 1];
+        all.iter().for_each(|way| starts[way.from as usize + 1] += 1);
+        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
+        Self { all, starts }
+    }
+
+    #[inline]
+    pub fn leaving(&self, node: usize) -> &[Way<W>] {
+        &self.all[self.starts[node]..self.starts[node + 1]]
+    }
+}
+
+/// What was seen while the ties were read.
+#[derive(Default)]
+struct Tally {
+    weighed: u64,
+    unweighed: u64,
+    floats: u64,
+    left_out: u64,
+}
+
+pub(in crate::process) struct Network<'a, 'w> {
+    pub(super) share: &'a mut Share,
+    pub(super) peer: &'a mut Peer<'w>,
+    /// Where this worker's nodes are in its share.
+    pub(super) places: Vec<u32>,
+    /// The nodes of all workers.
+    pub(super) size: u64,
+    has_membership: bool,
+    weight: Option<&'a str>,
+    /// Known once the ties have been read.
+    pub(super) has_float_weights: bool,
+    pub remarks: Vec<String>,
+}
+
+/// Reads ties, chunk by chunk.
+struct Reader<'a> {
+    share: &'a Share,
+    weight: Option<&'a str>,
+    refuses_negative: bool,
+    tally: Tally,
+}
+
+impl Reader<'_> {
+    /// The error is the value that is no weight.
+    fn weigh(&mut self, edge: &Element) -> Result<f64, Datum> {
+        let Some(key) = self.weight else { return Ok(1.0) };
+        let Some(value) = self.share.detail(edge).attribute(key).cloned() else {
+            self.tally.unweighed += 1;
+            return Ok(1.0);
+        };
+        self.tally.weighed += 1;
+        self.tally.floats += u64::from(matches!(value, Datum::Float(_)));
+        value.to_value().as_float().filter(|&weight| weight >= 0.0 || !self.refuses_negative).ok_or(value)
+    }
+
+    /// Elements are counted first, and then memberships. Each tie comes with its edge, if it is one.
+    fn ties(&self, chunk: std::ops::Range<usize>) -> Vec<([u64; 2], Option<usize>)> {
+        let mut ties = Vec::with_capacity(chunk.len());
+        for at in chunk {
+            if let Some(element) = self.share.elements.get(at) {
+                ties.extend((element.kind.is_edge() && element.is_selected()).then_some((element.ends, Some(at))));
+                continue;
+            }
+            let link = self.share.members[at - self.share.elements.len()];
+            match self.share.get(link.container).filter(|container| container.is_selected()) {
+                Some(edge) if edge.kind == Kind::Metaedge => {
+                    ties.extend(edge.ends.map(|end| ([end, link.member], None)))
+                }
+                Some(node) => ties.push(([node.id, link.member], None)),
+                None => {}
+            }
+        }
+        ties
+    }
+}
+
+impl<'a, 'w> Network<'a, 'w> {
+    pub fn new(
+        share: &'a mut Share,
+        peer: &'a mut Peer<'w>,
+        has_membership: bool,
+        weight: Option<&'a str>,
+    ) -> Done<Self> {
+        let nodes = share.elements.iter().zip(0..).filter(|(node, _)| node.is_data_node() && node.is_selected());
+        let places: Vec<u32> = nodes.map(|node| node.1).collect();
+        let [size] = peer.sum([places.len() as u64])?;
+        Ok(Self { share, peer, places, size, has_membership, weight, has_float_weights: false, remarks: Vec::new() })
+    }
+
+    pub(super) fn address(&self, node: usize) -> Address {
+        Address { number: node as u32, worker: self.peer.index as u32 }
+    }
+
+    pub(super) fn element(&self, node: usize) -> &Element {
+        &self.share.elements[self.places[node] as usize]
+    }
+
+    /// Sets the attribute of each of this worker's nodes, or takes it away.
+    pub(super) fn set(&mut self, key: &str, values: impl IntoIterator<Item = Option<Datum>>) {
+        for (&place, value) in self.places.iter().zip(values) {
+            self.share.set(place as usize, Kind::Vertex, [(key.into(), value)]);
+        }
+    }
+
+    /// Calls `take` as often on every worker, with the ties that this one holds.
+    pub(super) fn read_ties(
+        &mut self,
+        refuses_negative: bool,
+        mut take: impl FnMut(&mut Peer<'w>, Vec<Tie>) -> Done<()>,
+    ) -> Done<()> {
+        let numbers = IdIndex::new((0..self.places.len()).map(|node| self.element(node).id));
+        let (owner, share, peer) = (self.peer.owners(), &*self.share, &mut *self.peer);
+        let mut reader = Reader { share, weight: self.weight, refuses_negative, tally: Tally::default() };
+        let mut flaw = None;
+        for chunk in peer.chunks(share.elements.len() + if self.has_membership { share.members.len() } else { 0 })? {
+            let (written, mut ties) = (reader.ties(chunk), Vec::new());
+            let found =
+                peer.ask_about(written.iter().flat_map(|tie| tie.0), |id| numbers.get(id).map(|at| at as u32))?;
+            for ((ends, edge), found) in written.into_iter().zip(found.chunks(2)) {
+                let &[Some(from), Some(to)] = found else {
+                    reader.tally.left_out += u64::from(edge.is_some());
+                    continue;
+                };
+                let edge = edge.map(|at| &share.elements[at]);
+                let weight = edge.map_or(Ok(1.0), |edge| reader.weigh(edge)).unwrap_or_else(|value| {
+                    flaw.get_or_insert((ends, value));
+                    0.0
+                });
+                let ends =
+                    [(from, ends[0]), (to, ends[1])].map(|(number, id)| Address { number, worker: owner(id) as u32 });
+                ties.push(Tie { ends, directed: edge.is_some_and(|edge| edge.directed), weight });
+            }
+            take(peer, ties)?;
+        }
+        let tally = reader.tally;
+        self.refuse_weight(flaw)?;
+        self.take_stock(&tally)
+    }
+
+    fn refuse_weight(&mut self, flaw: Option<([u64; 2], Datum)>) -> Done<()> {
+        let Some((ends, value)) = self.peer.share(flaw)?.into_iter().next() else { return Ok(()) };
+        let name = |id| self.share.get(id).map(|end| self.share.value(end).to_text());
+        let names: Vec<String> = self.peer.ask_about(ends.into_iter(), name)?.into_iter().flatten().collect();
+        let cause = if value.to_value().as_float().is_some() { "negative" } else { "not a number" };
+        let (key, value, ends) = (self.weight.unwrap_or_default(), value.to_text(), names.join("` to `"));
+        self.peer.together(Err(invalid(format!("the weight {key}={value} of the edge from `{ends}` is {cause}"))))
+    }
+
+    fn take_stock(&mut self, tally: &Tally) -> Done<()> {
+        let [weighed, unweighed, floats, left_out] =
+            self.peer.sum([tally.weighed, tally.unweighed, tally.floats, tally.left_out])?;
+        let key = self.weight.unwrap_or_default();
+        if weighed == 0 && unweighed > 0 {
+            return self
+                .peer
+                .together(Err(invalid(format!("no edge has the attribute `{key}` to take a weight from"))));
+        }
+        self.has_float_weights = floats > 0;
+        self.remarks.extend((unweighed > 0).then(|| format!("edges without `{key}` weigh 1; there are {unweighed}")));
+        self.remarks.extend(
+            (left_out > 0).then(|| format!("edges that end at an edge or an agent are left out; there are {left_out}")),
+        );
+        Ok(())
+    }
+
+    /// `keep` makes what each way needs of its weight.
+    pub(super) fn ways<W: crate::process::cluster::Message + Copy>(
+        &mut self,
+        Reading { ignores_direction, refuses_negative }: Reading,
+        keep: impl Fn(f64) -> W,
+    ) -> Done<Ways<W>> {
+        let mut all = Vec::new();
+        drop(all.try_reserve(2 * self.share.elements.len()));
+        self.read_ties(refuses_negative, |peer, ties| {
+            peer.exchange(
+                |way| push(&mut all, way),
+                |post| {
+                    ties.into_iter().try_for_each(|Tie { ends: [from, to], directed, weight }| {
+                        let both = from != to && (ignores_direction || !directed);
+                        let mut ways = [(from, to), (to, from)].into_iter().take(1 + usize::from(both));
+                        ways.try_for_each(|(from, to)| {
+                            post.send(from.worker(), Way { from: from.number, to, weight: keep(weight) })
+                        })
+                    })
+                },
+            )
+        })?;
+        all.sort_unstable_by_key(|way| (way.from, way.to));
+        Ok(Ways::new(all, self.places.len()))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Reading {
+    pub ignores_direction: bool,
+    pub refuses_negative: bool,
+}

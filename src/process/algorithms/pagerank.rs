@@ -1,0 +1,52 @@
+//! PageRank by power iteration: one message for each link in each round.
+//!
+//! Ranks are added in fixed point. Integer sums do not depend on the order in which messages come, so the result is the
+//! same to the last digit for any number of workers.
+
+use super::network::{Network, Reading};
+use crate::process::Done;
+use crate::store::Datum;
+
+const DAMPING: f64 = 0.85;
+/// It stops when all ranks together move less than this in a round.
+const TOLERANCE: f64 = 1e-12;
+/// By then the error is below the tolerance on any graph, even if rounding keeps the ranks moving.
+const MAX_ROUNDS: u64 = 180;
+const ONE: f64 = (1u64 << 62) as f64;
+
+fn fixed(rank: f64) -> u64 {
+    (rank * ONE + 0.5) as u64
+}
+
+pub(in crate::process) fn pagerank(network: &mut Network<'_, '_>) -> Done<u64> {
+    let (ways, size) = (network.ways(Reading::default(), drop)?, network.size as f64);
+    let (mut ranks, mut rounds) = (vec![1.0 / size; network.places.len()], 0);
+    let mut received = vec![0u64; ranks.len()];
+    while rounds < MAX_ROUNDS {
+        rounds += 1;
+        let mut dangling = 0;
+        network.peer.exchange(
+            |(node, part): (u32, u64)| received[node as usize] += part,
+            |post| {
+                for (node, &rank) in ranks.iter().enumerate() {
+                    let leaving = ways.leaving(node);
+                    let part = fixed(rank / leaving.len().max(1) as f64);
+                    dangling += if leaving.is_empty() { part } else { 0 };
+                    leaving.iter().try_for_each(|way| post.send(way.to.worker(), (way.to.number, part)))?;
+                }
+                Ok(())
+            },
+        )?;
+        let [dangling] = network.peer.sum([dangling])?;
+        let (base, mut moved) = ((1.0 - DAMPING + DAMPING * dangling as f64 / ONE) / size, 0);
+        for (rank, sum) in ranks.iter_mut().zip(&mut received) {
+            let next = base + DAMPING * std::mem::take(sum) as f64 / ONE;
+            moved += fixed((next - std::mem::replace(rank, next)).abs());
+        }
+        if network.peer.sum([moved])?[0] < fixed(TOLERANCE) {
+            break;
+        }
+    }
+    network.set("rank", ranks.into_iter().map(|rank| Some(Datum::Float(rank))));
+    Ok(rounds)
+}

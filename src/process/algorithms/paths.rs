@@ -1,0 +1,50 @@
+//! Shortest paths from one node, as a vertex program: a node that hears of a shorter way tells its neighbours.
+
+use super::network::{Network, Reading};
+use super::program::{Node, Superstep, VertexProgram, run_supersteps};
+use crate::process::share::Presence;
+use crate::process::{Bounds, Done, invalid};
+use crate::value::Value;
+
+/// Up to here, a float holds every integer.
+const EXACT: f64 = (1u64 << 53) as f64;
+
+struct ShortestPaths {
+    source: Value,
+    has_float_weights: bool,
+}
+
+impl VertexProgram for ShortestPaths {
+    type State = Option<f64>;
+    type Message = f64;
+
+    fn start(&self, node: &Node) -> Option<f64> {
+        (node.name() == Some(&self.source)).then_some(0.0)
+    }
+
+    fn step(&self, distance: &mut Option<f64>, heard: Option<f64>, step: &mut Superstep<'_, f64>) {
+        let shorter = heard.filter(|&heard| distance.is_none_or(|known| heard < known));
+        if let Some(here) = if step.number() == 0 { *distance } else { shorter } {
+            *distance = Some(here);
+            step.links().for_each(|link| step.send(link, here + link.weight()));
+        }
+    }
+
+    fn combine(&self, one: f64, other: f64) -> f64 {
+        one.min(other)
+    }
+
+    fn result(&self, distance: Option<f64>) -> Option<Value> {
+        distance.map(|far| if self.has_float_weights || far >= EXACT { far.into() } else { (far as i64).into() })
+    }
+}
+
+pub(in crate::process) fn shortest_paths(network: &mut Network<'_, '_>, source: &Value, bounds: Bounds) -> Done<u64> {
+    let found = network.share.find(source, network.peer)?;
+    if found.kind.is_edge() || found.kind.is_agent() || found.presence != Presence::Selected {
+        return network.peer.together(Err(invalid(format!("the source `{source}` is not one of the selected nodes"))));
+    }
+    let ways = network.ways(Reading { refuses_negative: true, ..Reading::default() }, |weight| weight)?;
+    let program = ShortestPaths { source: found.name.to_value(), has_float_weights: network.has_float_weights };
+    run_supersteps(&program, network, &ways, "distance", bounds)
+}

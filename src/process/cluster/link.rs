@@ -1,0 +1,206 @@
+//! The two connections between two processes: timely's, and one beside it for heartbeats and the verdict.
+//!
+//! Timely panics when a connection breaks, and waits for ever on one that is silent. So it gets a stream that never
+//! fails, and the trouble goes to the alarm.
+
+use super::Cluster;
+use super::alarm::{Alarm, failure};
+use crate::process::{Done, invalid};
+use crate::runtime::Error;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{Shutdown, TcpStream};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+use timely::communication::allocator::zero_copy::stream::Stream;
+
+const MAGIC: [u8; 4] = *b"mrt1";
+const MAX_FRAME: usize = 1 << 20;
+const HEARTBEAT: Duration = Duration::from_millis(250);
+/// A process that fails says why before it hangs up, and that is worth waiting for.
+const LAST_WORDS: Duration = Duration::from_secs(2);
+
+pub(super) fn send(mut stream: &TcpStream, message: &impl Serialize) -> io::Result<()> {
+    let body = crate::store::encode(message);
+    stream.write_all(&[&MAGIC[..], &(body.len() as u32).to_le_bytes(), &body].concat())
+}
+
+pub(super) fn receive<T: DeserializeOwned>(mut stream: &TcpStream) -> io::Result<T> {
+    let (mut magic, mut length) = ([0; 4], [0; 4]);
+    stream.read_exact(&mut magic).and_then(|()| stream.read_exact(&mut length))?;
+    let length = u32::from_le_bytes(length) as usize;
+    if magic != MAGIC || length > MAX_FRAME {
+        return Err(io::Error::other("what answers there is not a job"));
+    }
+    let mut body = vec![0; length];
+    stream.read_exact(&mut body)?;
+    postcard::from_bytes(&body).map_err(io::Error::other)
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Signal {
+    Alive,
+    Finished,
+    Failed { message: String, is_bad_input: bool },
+}
+
+impl Signal {
+    /// `origin` names the process where it happened, unless the error does.
+    pub fn of_failure(error: &Error, origin: Option<&str>) -> Self {
+        let first = error.diagnostics().iter().find(|found| found.severity() == crate::Severity::Error);
+        let place = first.and_then(|found| found.location()).map(|place| format!("{place}: ")).unwrap_or_default();
+        let origin = origin.map(|origin| format!("{origin} failed: ")).unwrap_or_default();
+        let mut message = format!("{origin}{place}{}", first.map_or("", |found| found.message()));
+        message.truncate(message.floor_char_boundary(MAX_FRAME / 2));
+        Self::Failed { message, is_bad_input: matches!(error, Error::Invalid(_) | Error::NotFound(_)) }
+    }
+}
+
+pub(super) struct Connection {
+    pub data: TcpStream,
+    pub control: TcpStream,
+}
+
+/// Who is at the other end.
+#[derive(Clone)]
+struct Other {
+    index: usize,
+    name: String,
+    alarm: Arc<Alarm>,
+}
+
+impl Other {
+    fn lose(&self, cause: impl std::fmt::Display) {
+        self.alarm.hear(self.index, Err(failure(format!("{} is lost: {cause}", self.name))));
+    }
+
+    fn listen(&self, control: &TcpStream, timeout: Duration) {
+        loop {
+            return match receive(control) {
+                Ok(Signal::Alive) => continue,
+                Ok(Signal::Finished) => self.alarm.hear(self.index, Ok(())),
+                Ok(Signal::Failed { message, is_bad_input }) => {
+                    self.alarm.hear(self.index, Err(if is_bad_input { invalid(message) } else { failure(message) }))
+                }
+                Err(error) => match error.kind() {
+                    ErrorKind::WouldBlock | ErrorKind::TimedOut => {
+                        self.lose(format_args!("it has been silent for {timeout:?}"))
+                    }
+                    ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset => self.lose("it hung up"),
+                    _ => self.lose(error),
+                },
+            };
+        }
+    }
+}
+
+/// Timely's stream.
+pub(super) struct Guarded(TcpStream, Other);
+
+impl Guarded {
+    fn report(&self, error: Option<io::Error>) {
+        if !self.1.alarm.await_verdict(self.1.index, LAST_WORDS) {
+            self.1.lose(error.map_or("it hung up".into(), |error| error.to_string()));
+        }
+    }
+}
+
+impl Read for Guarded {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.0.read(buffer) {
+                Ok(bytes @ 1..) => return Ok(bytes),
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                ended => self.report(ended.err()),
+            }
+            // This ends the thread without a message. It poisons the workers' queues, so they must be gone first.
+            self.1.alarm.await_no_workers();
+            std::panic::resume_unwind(Box::new(()));
+        }
+    }
+}
+
+impl Write for Guarded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write_all(bytes).unwrap_or_else(|error| self.report(Some(error)));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Stream for Guarded {
+    fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self(self.0.try_clone()?, self.1.clone()))
+    }
+
+    fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
+        self.0.set_nonblocking(nonblocking)
+    }
+
+    /// [`Links`] closes the connection.
+    fn shutdown(&self, _: Shutdown) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// This process's ends of all connections, which close with it.
+pub(super) struct Links {
+    name: String,
+    connections: Arc<Mutex<Vec<Connection>>>,
+}
+
+fn broadcast(connections: &Mutex<Vec<Connection>>, signal: &Signal) {
+    // Whoever listens on the same connection finds out if it is broken.
+    let connections = connections.lock().unwrap_or_else(PoisonError::into_inner);
+    connections.iter().for_each(|connection| drop(send(&connection.control, signal)));
+}
+
+impl Links {
+    /// `connections` has a gap at this process's index, and so have the streams for timely.
+    pub fn watch(
+        cluster: &Cluster,
+        connections: Vec<Option<Connection>>,
+        alarm: &Arc<Alarm>,
+    ) -> io::Result<(Self, Vec<Option<Guarded>>)> {
+        let (mut streams, timeout) = (Vec::new(), cluster.timeout);
+        for (index, connection) in connections.iter().enumerate() {
+            let Some(Connection { data, control }) = connection else {
+                streams.push(None);
+                continue;
+            };
+            let (other, control) =
+                (Other { index, name: cluster.name(index), alarm: alarm.clone() }, control.try_clone()?);
+            data.set_read_timeout(None)
+                .and(data.set_write_timeout(None))
+                .and(control.set_read_timeout(Some(timeout)))?;
+            streams.push(Some(Guarded(data.try_clone()?, other.clone())));
+            std::thread::Builder::new().spawn(move || other.listen(&control, timeout))?;
+        }
+        let connections = Arc::new(Mutex::new(connections.into_iter().flatten().collect()));
+        let (beating, alarm) = (connections.clone(), alarm.clone());
+        std::thread::Builder::new().spawn(move || {
+            while !alarm.await_end(HEARTBEAT) {
+                broadcast(&beating, &Signal::Alive);
+            }
+        })?;
+        Ok((Self { name: cluster.name(cluster.index), connections }, streams))
+    }
+
+    pub fn announce(&self, outcome: &Done<()>, is_secondhand: bool) {
+        let origin = (!is_secondhand).then_some(&*self.name);
+        let signal = outcome.as_ref().map_or_else(|error| Signal::of_failure(error, origin), |()| Signal::Finished);
+        broadcast(&self.connections, &signal);
+    }
+}
+
+impl Drop for Links {
+    fn drop(&mut self) {
+        for connection in self.connections.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+            drop((connection.data.shutdown(Shutdown::Both), connection.control.shutdown(Shutdown::Both)));
+        }
+    }
+}

@@ -1,0 +1,294 @@
+//! One worker's view of the others: rounds of messages, which every worker must go through in the same order.
+//!
+//! All rounds share one dataflow, with a round as its timestamp, so a round ends when timely's frontier passes it.
+//! Messages travel encoded in parcels, which keeps that dataflow free of their types.
+
+use super::POLL;
+use super::alarm::Alarm;
+use crate::process::Done;
+use crate::runtime::Error;
+use crate::value::{Map, mix};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::hash::Hash;
+use std::ops::Range;
+use std::rc::Rc;
+use std::time::Duration;
+use timely::container::CapacityContainerBuilder;
+use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::operators::{Operator, Probe};
+use timely::dataflow::{InputHandle, ProbeHandle};
+use timely::worker::Worker;
+
+const PARCEL: usize = 32 << 10;
+/// How many items a worker takes on in one round, where what it gets back must be held.
+const CHUNK: usize = 64 << 10;
+
+pub(in crate::process) trait Message: Serialize + DeserializeOwned {}
+impl<T: Serialize + DeserializeOwned> Message for T {}
+
+/// Encoded in one piece, where a `Vec<u8>` goes byte by byte.
+pub(in crate::process) type Bytes = serde_bytes::ByteBuf;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Parcel {
+    to: usize,
+    bytes: Bytes,
+}
+
+pub(in crate::process) struct Peer<'w> {
+    pub worker: &'w mut Worker,
+    /// Among the workers of all processes.
+    pub index: usize,
+    pub count: usize,
+    pub per_process: usize,
+    /// All that this worker has sent, and the bytes of those that went to another.
+    pub messages: u64,
+    pub bytes: u64,
+    alarm: &'w Alarm,
+    input: InputHandle<u64, CapacityContainerBuilder<Vec<Parcel>>>,
+    probe: ProbeHandle<u64>,
+    /// By round, since a worker that has finished one may send for the next.
+    inbox: Rc<RefCell<BTreeMap<u64, Vec<Bytes>>>>,
+}
+
+/// One round in progress. `F` takes the messages for this worker, as they come.
+pub(in crate::process) struct Post<'p, 'w, T, F> {
+    pub peer: &'p mut Peer<'w>,
+    round: u64,
+    parcels: Vec<Vec<u8>>,
+    receive: F,
+    message: std::marker::PhantomData<T>,
+}
+
+impl<T: Message, F: FnMut(T)> Post<'_, '_, T, F> {
+    #[inline]
+    pub fn send(&mut self, to: usize, message: T) -> Done<()> {
+        self.peer.messages += 1;
+        if to == self.peer.index {
+            (self.receive)(message);
+            // A worker that only talks to itself must still hear of a failure.
+            return self.peer.alarm.check();
+        }
+        let parcel = &mut self.parcels[to];
+        postcard::to_io(&message, &mut *parcel).map_err(garbled)?;
+        if parcel.len() >= PARCEL { self.dispatch(to) } else { Ok(()) }
+    }
+
+    /// Sends to the worker that holds this id.
+    #[inline]
+    pub fn send_about(&mut self, id: u64, message: T) -> Done<()> {
+        self.send(self.peer.owners()(id), message)
+    }
+
+    #[inline(never)]
+    fn dispatch(&mut self, to: usize) -> Done<()> {
+        self.peer.dispatch(to, std::mem::replace(&mut self.parcels[to], Vec::with_capacity(PARCEL + 256)));
+        self.peer.step(Duration::ZERO)?;
+        self.open_parcels()
+    }
+
+    fn open_parcels(&mut self) -> Done<()> {
+        let parcels = self.peer.inbox.borrow_mut().remove(&self.round);
+        for parcel in parcels.into_iter().flatten() {
+            let mut rest = &parcel[..];
+            while !rest.is_empty() {
+                let (message, after) = postcard::take_from_bytes(rest).map_err(garbled)?;
+                (self.receive)(message);
+                rest = after;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn garbled(error: postcard::Error) -> Error {
+    super::alarm::failure(format!("a message cannot pass between workers: {error}"))
+}
+
+impl<'w> Peer<'w> {
+    pub(super) fn new(worker: &'w mut Worker, per_process: usize, alarm: &'w Alarm) -> Self {
+        let (mut input, probe) = (InputHandle::new(), ProbeHandle::new());
+        let inbox: Rc<RefCell<BTreeMap<u64, Vec<Bytes>>>> = Rc::default();
+        worker.dataflow(|scope| {
+            let (inbox, route) = (inbox.clone(), Exchange::new(|parcel: &Parcel| parcel.to as u64));
+            let delivered =
+                input.to_stream(scope).unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(route, "Post", |_, _| {
+                    move |parcels, _| {
+                        parcels.for_each(|round, parcels: &mut Vec<Parcel>| {
+                            let bytes = parcels.drain(..).map(|parcel| parcel.bytes);
+                            inbox
+                                .borrow_mut()
+                                .entry(round.least().copied().unwrap_or_default())
+                                .or_default()
+                                .extend(bytes);
+                        });
+                    }
+                });
+            delivered.probe_with(&probe);
+        });
+        let (index, count) = (worker.index(), worker.peers());
+        Self { worker, index, count, per_process, messages: 0, bytes: 0, alarm, input, probe, inbox }
+    }
+
+    pub fn is_first(&self) -> bool {
+        self.index == 0
+    }
+
+    /// The first worker of this process, which does what a process does only once.
+    pub fn foreman(&self) -> usize {
+        self.index - self.index % self.per_process
+    }
+
+    /// Gives the worker that holds an element. Eight ids in a row go together, which keeps the index of ids small.
+    #[inline]
+    pub fn owners(&self) -> impl Fn(u64) -> usize + Copy + use<> {
+        let count = self.count;
+        move |id| Peer::among(count, mix(0, id >> 3))
+    }
+
+    /// Gives a worker for anything, by its hash.
+    pub fn hashing<K: Hash>(&self) -> impl Fn(&K) -> usize + Copy + use<K> {
+        let count = self.count;
+        move |key| Peer::among(count, differential_dataflow::Hashable::hashed(key))
+    }
+
+    /// A worker for a hash. A greater hash never has an earlier worker.
+    #[inline]
+    pub fn among(count: usize, hash: u64) -> usize {
+        ((u128::from(hash) * count as u128) >> 64) as usize
+    }
+
+    fn dispatch(&mut self, to: usize, bytes: Vec<u8>) {
+        self.bytes += bytes.len() as u64;
+        self.input.send_batch(&mut vec![Parcel { to, bytes: bytes.into() }]);
+    }
+
+    /// Lets timely work, or wait this long for work.
+    pub fn step(&mut self, wait: Duration) -> Done<()> {
+        self.alarm.check()?;
+        self.worker.step_or_park(Some(wait));
+        Ok(())
+    }
+
+    pub fn wait(&mut self) -> Done<()> {
+        self.step(POLL)
+    }
+
+    /// Keeps timely going for the workers that are not through their last round yet.
+    pub(super) fn linger(&mut self) {
+        while !self.alarm.await_end(Duration::ZERO) {
+            self.worker.step_or_park(Some(POLL));
+        }
+    }
+
+    pub fn begin_commit(&self) -> Done<()> {
+        self.alarm.begin_commit()
+    }
+
+    /// For an error that all workers find at once. The first reports it, since only that has the places in the files.
+    pub fn together<T>(&mut self, outcome: Done<T>) -> Done<T> {
+        while outcome.is_err() && !self.is_first() {
+            self.wait()?;
+        }
+        outcome
+    }
+
+    /// One round: `produce` sends, and `receive` takes what any worker sent to this one, in no particular order.
+    pub fn exchange<T: Message, F: FnMut(T)>(
+        &mut self,
+        receive: F,
+        produce: impl FnOnce(&mut Post<'_, 'w, T, F>) -> Done<()>,
+    ) -> Done<()> {
+        let (round, parcels) = (*self.input.time(), vec![Vec::new(); self.count]);
+        let mut post = Post { peer: self, round, parcels, receive, message: std::marker::PhantomData };
+        produce(&mut post)?;
+        for (to, parcel) in std::mem::take(&mut post.parcels).into_iter().enumerate() {
+            if !parcel.is_empty() {
+                post.peer.dispatch(to, parcel);
+            }
+        }
+        post.peer.input.advance_to(round + 1);
+        while post.peer.count > 1 && post.peer.probe.less_equal(&round) {
+            post.peer.wait()?;
+            post.open_parcels()?;
+        }
+        post.peer.step(Duration::ZERO)
+    }
+
+    /// Sends each message to its worker, and gives those that came to this one.
+    pub fn deliver<T: Message>(&mut self, messages: impl IntoIterator<Item = (usize, T)>) -> Done<Vec<T>> {
+        let mut received = Vec::new();
+        self.exchange(
+            |message| crate::value::push(&mut received, message),
+            |post| messages.into_iter().try_for_each(|(to, message)| post.send(to, message)),
+        )?;
+        Ok(received)
+    }
+
+    /// Every worker's items, in the order of the workers.
+    pub fn share<T: Message + Clone>(&mut self, items: impl IntoIterator<Item = T>) -> Done<Vec<T>> {
+        let own: (usize, Vec<T>) = (self.index, items.into_iter().collect());
+        let count = if own.1.is_empty() { 0 } else { self.count };
+        let mut all = self.deliver((0..count).map(|to| (to, own.clone())))?;
+        all.sort_by_key(|sent| sent.0);
+        Ok(all.into_iter().flat_map(|sent| sent.1).collect())
+    }
+
+    /// The sums of all workers' numbers, which wrap around.
+    pub fn sum<const N: usize>(&mut self, numbers: [u64; N]) -> Done<[u64; N]> {
+        let (all, mut sums) = (self.share(numbers)?, [0u64; N]);
+        all.iter().enumerate().for_each(|(at, number)| sums[at % N] = sums[at % N].wrapping_add(*number));
+        Ok(sums)
+    }
+
+    pub fn any(&mut self, holds: bool) -> Done<bool> {
+        Ok(!self.share(holds.then_some(true))?.is_empty())
+    }
+
+    /// Cuts `0..len` into as many chunks as every other worker does, so that each can take a round.
+    pub fn chunks(&mut self, len: usize) -> Done<impl Iterator<Item = Range<usize>> + use<>> {
+        let rounds = self.share([len.div_ceil(CHUNK)])?.into_iter().max().unwrap_or(0);
+        Ok((0..rounds).map(move |round| (round * CHUNK).min(len)..((round + 1) * CHUNK).min(len)))
+    }
+
+    /// Has each key answered by its worker, in two rounds. A key that repeats is sent once.
+    pub fn ask<K: Message + Clone + Hash + Eq, A: Message + Clone>(
+        &mut self,
+        keys: impl Iterator<Item = (usize, K)>,
+        answer: impl Fn(K) -> A,
+    ) -> Done<Vec<A>> {
+        let (own, mut tickets, mut answers, mut asked) = (self.index, Map::default(), Vec::new(), Vec::new());
+        let mut order = Vec::with_capacity(keys.size_hint().0);
+        for (to, key) in keys {
+            let fresh = answers.len() as u32;
+            let ticket = if to == own { fresh } else { *tickets.entry(key.clone()).or_insert(fresh) };
+            if to == own {
+                answers.push(Some(answer(key)));
+            } else if ticket == fresh {
+                answers.push(None);
+                asked.push((to, (own, ticket, key)));
+            }
+            order.push(ticket);
+        }
+        let questions = self.deliver(asked)?;
+        self.exchange(
+            |(ticket, given): (u32, A)| answers[ticket as usize] = Some(given),
+            |post| questions.into_iter().try_for_each(|(from, ticket, key)| post.send(from, (ticket, answer(key)))),
+        )?;
+        Ok(order.into_iter().filter_map(|ticket| answers[ticket as usize].clone()).collect())
+    }
+
+    /// [`ask`](Self::ask) about elements.
+    pub fn ask_about<A: Message + Clone>(
+        &mut self,
+        ids: impl Iterator<Item = u64>,
+        answer: impl Fn(u64) -> A,
+    ) -> Done<Vec<A>> {
+        let owner = self.owners();
+        self.ask(ids.map(|id| (owner(id), id)), answer)
+    }
+}

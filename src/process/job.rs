@@ -1,0 +1,246 @@
+//! What a job is asked to do, and what comes of it.
+
+use super::algorithms::{Runnable, VertexProgram};
+use super::cluster::Terms;
+use super::{Cluster, Done, invalid};
+use crate::formats::{Export, FlatTables};
+use crate::runtime::{Error, Rows, Snapshot};
+use crate::syntax::{Diagnostic, Source};
+use crate::value::Value;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub(super) enum Method {
+    PageRank,
+    Components,
+    ShortestPaths(Value),
+    Triangles,
+    Agent(Value),
+    Program(String, Arc<dyn Runnable>),
+}
+
+/// What a [`Job`] computes.
+///
+/// All but [`agent`](Self::agent) set one attribute of the nodes, and follow the edges that join two nodes. An
+/// undirected edge counts both ways.
+#[derive(Clone, Debug)]
+pub struct Algorithm(pub(super) Method);
+
+impl Algorithm {
+    /// Sets `rank`: damping is 0.85, the rank of nodes with no way out is spread evenly, and the sum is 1.
+    pub fn pagerank() -> Self {
+        Self(Method::PageRank)
+    }
+
+    /// Sets `component` to the least name in the node's weakly connected component.
+    pub fn components() -> Self {
+        Self(Method::Components)
+    }
+
+    /// Sets `distance` where the node can be reached from `source`, and takes it away elsewhere.
+    pub fn shortest_paths(source: impl Into<Value>) -> Self {
+        Self(Method::ShortestPaths(source.into()))
+    }
+
+    /// Sets `triangles` to the number of triangles at the node. Directions, loops and parallel edges do not count.
+    pub fn triangles() -> Self {
+        Self(Method::Triangles)
+    }
+
+    /// States the facts that this agent's rules derive. It may be in a source, in the tables or in the store.
+    pub fn agent(name: impl Into<Value>) -> Self {
+        Self(Method::Agent(name.into()))
+    }
+
+    /// Sets the attribute `key` to the results of a vertex program.
+    pub fn program(key: &str, program: impl VertexProgram) -> Self {
+        Self(Method::Program(crate::value::nfc(key).into(), Arc::new(program)))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) enum Selection {
+    #[default]
+    All,
+    Inside(Value),
+    Matching(Source),
+}
+
+/// The data, the algorithm, and where the result goes.
+#[derive(Clone)]
+#[must_use]
+pub struct Job {
+    pub(super) method: Method,
+    pub(super) sources: Vec<Source>,
+    pub(super) tables: Vec<PathBuf>,
+    pub(super) store: Option<String>,
+    pub(super) selection: Selection,
+    pub(super) has_membership: bool,
+    pub(super) weight: Option<String>,
+    pub(super) query: Option<Source>,
+    pub(super) wants_snapshot: bool,
+    pub(super) export: Option<(PathBuf, Export)>,
+    pub(super) max_rounds: Option<u64>,
+    pub(super) max_rows: Option<u64>,
+}
+
+/// The store's URL may hold a password.
+impl std::fmt::Debug for Job {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Job").field("algorithm", &self.method).finish_non_exhaustive()
+    }
+}
+
+/// What came of a job. The counts are those of all processes; the rest is filled in only in process 0.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Processed {
+    /// The answer to [`Job::query`].
+    pub rows: Option<Rows>,
+    /// The whole graph, if [`Job::snapshot`] asked for it.
+    pub snapshot: Option<Snapshot>,
+    /// The lines that the sources' `Do`s printed.
+    pub printed: Vec<String>,
+    /// Likely slips in the text, and expressions that failed in conditions.
+    pub warnings: Vec<Diagnostic>,
+    /// What was assumed or left out.
+    pub remarks: Vec<String>,
+    /// The nodes that were selected.
+    pub nodes: u64,
+    /// The edges that were selected.
+    pub edges: u64,
+    /// The elements that the algorithm made or changed, and the memberships that it made.
+    pub changes: u64,
+    /// Its supersteps, or its rounds of derivation.
+    pub rounds: u64,
+    /// The messages that workers sent, also to themselves. Those inside a dataflow of rules are not counted.
+    pub messages: u64,
+    /// The bytes of those that went to another worker.
+    pub bytes: u64,
+}
+
+impl Job {
+    /// A job with no data yet.
+    pub fn new(algorithm: Algorithm) -> Self {
+        Self {
+            method: algorithm.0,
+            sources: Vec::new(),
+            tables: Vec::new(),
+            store: None,
+            selection: Selection::All,
+            has_membership: false,
+            weight: None,
+            query: None,
+            wants_snapshot: false,
+            export: None,
+            max_rounds: None,
+            max_rows: None,
+        }
+    }
+
+    /// Adds `.mg` text, which process 0 loads. Its agents do not run, and its `Do`s do.
+    pub fn source(mut self, source: Source) -> Self {
+        self.sources.push(source);
+        self
+    }
+
+    /// Adds a folder of flat tables. If it is all the data, each process reads only its share.
+    pub fn tables(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.tables.push(folder.into());
+        self
+    }
+
+    /// Reads a store, and commits the result to it, with any other data, whole or not at all.
+    /// Each process reads and writes its own share of a PostgreSQL store; any other is opened by process 0 alone.
+    pub fn store(self, url: &str) -> Self {
+        Self { store: Some(url.into()), ..self }
+    }
+
+    /// Selects what is in this container, at any depth. Edges bring their ends; if it holds no edges, those between its
+    /// nodes count.
+    pub fn inside(self, container: impl Into<Value>) -> Self {
+        Self { selection: Selection::Inside(container.into()), ..self }
+    }
+
+    /// Selects the elements that these conditions bind as `$x = pattern`, or if they bind none, all that they match.
+    /// Edges count as for [`inside`](Self::inside), which this replaces.
+    pub fn select(self, conditions: &str) -> Self {
+        Self { selection: Selection::Matching(Source::new("selection", conditions)), ..self }
+    }
+
+    /// Whether a container and each of its members are linked too, both ways and with weight 1.
+    pub fn membership(self, has_membership: bool) -> Self {
+        Self { has_membership, ..self }
+    }
+
+    /// The attribute that holds an edge's weight, for shortest paths and vertex programs. An edge without it weighs 1.
+    pub fn weight(self, key: &str) -> Self {
+        Self { weight: Some(crate::value::nfc(key).into()), ..self }
+    }
+
+    /// Conditions to answer on the result. Only the rows come together in process 0.
+    pub fn query(self, conditions: &str) -> Self {
+        Self { query: Some(Source::new("query", conditions)), ..self }
+    }
+
+    /// Whether to gather the whole resulting graph in process 0.
+    pub fn snapshot(self, wants_snapshot: bool) -> Self {
+        Self { wants_snapshot, ..self }
+    }
+
+    /// Has process 0 write the whole result into an existing folder, as a stream. The format must be one that has
+    /// [`tables`](crate::Format::tables). If the job fails, they may be cut short.
+    pub fn write_tables(self, folder: impl Into<PathBuf>, export: impl Into<Export>) -> Self {
+        Self { export: Some((folder.into(), export.into())), ..self }
+    }
+
+    /// The most supersteps of a vertex program, or rounds of derivation; 0 is no limit.
+    /// By default 10,000, and two more for each element.
+    pub fn max_rounds(self, rounds: u64) -> Self {
+        Self { max_rounds: Some(rounds), ..self }
+    }
+
+    /// The most rows that one process's joins make in a round, and the most facts that it derives; 0 is no limit.
+    /// By default 10,000,000, and twenty more for each element of its share.
+    pub fn max_rows(self, rows: u64) -> Self {
+        Self { max_rows: Some(rows), ..self }
+    }
+
+    /// Runs the job, with the other processes of the cluster.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for bad data and for rules that cannot be distributed, [`Error::NotFound`] for an unknown name,
+    /// [`Error::Refused`] if a derivation fails or passes a limit, [`Error::Store`], [`Error::Cluster`].
+    pub fn run(self, cluster: &Cluster) -> Result<Processed, Error> {
+        if self.export.as_ref().is_some_and(|(_, export)| export.format.tables().is_none() || export.element.is_some())
+        {
+            return Err(invalid("only all of the data, in a format with tables, can be written as a stream"));
+        }
+        // A slip in the conditions should not come out only at the end.
+        let selection = if let Selection::Matching(conditions) = &self.selection { Some(conditions) } else { None };
+        selection.into_iter().chain(&self.query).try_for_each(super::rules::check_conditions)?;
+        let terms = if cluster.has_peers() { self.terms()? } else { Terms::default() };
+        cluster.run(terms, move |peer| super::perform::perform(&self, peer))
+    }
+
+    fn terms(&self) -> Done<Terms> {
+        let mut terms = Terms::default();
+        terms.add("algorithm", [format!("{:?}", (&self.method, self.has_membership, &self.weight))]);
+        let samples = self.tables.iter().map(|folder| FlatTables::open(folder)?.sample());
+        let samples = samples.collect::<Result<Vec<_>, _>>()?;
+        let texts = self.sources.iter().map(|source| source.text().as_bytes());
+        terms.add("data", texts.chain(samples.iter().map(Vec::as_slice)));
+        // Machines may know one server by different names, so the server itself is asked, later.
+        terms.add("store", self.store.iter().map(|url| url.split("://").next().unwrap_or_default()));
+        let selection = match &self.selection {
+            Selection::Matching(conditions) => conditions.text().into(),
+            other => format!("{other:?}"),
+        };
+        terms.add("selection", [selection]);
+        let export = self.export.as_ref().map(|export| &export.1);
+        terms.add("output", [format!("{:?}", (self.query.as_ref().map(Source::text), self.wants_snapshot, export))]);
+        terms.add("limit", [format!("{:?}", (self.max_rounds, self.max_rows))]);
+        Ok(terms)
+    }
+}

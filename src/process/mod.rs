@@ -1,0 +1,52 @@
+//! Batch jobs on one machine or many, on timely and differential dataflow.
+//!
+//! A [`Job`] selects data, runs an [`Algorithm`] on it and saves the result. Each worker holds only its share of the
+//! metagraph. To use several machines, run the same job on each, with a [`Cluster`] that lists them.
+//!
+//! ```
+//! use metarete::Source;
+//! use metarete::process::{Algorithm, Cluster, Job};
+//!
+//! let job = Job::new(Algorithm::components())
+//!     .source(Source::new("roads", "Edge(a, b) Edge(b, c) Edge(x, y)"))
+//!     .query("Vertex(component=$c)");
+//! let rows = job.run(&Cluster::local())?.rows.unwrap();
+//! assert_eq!(rows.iter().map(|row| row["c"].to_string()).collect::<Vec<_>>(), ["a", "x"]);
+//! # Ok::<(), metarete::Error>(())
+//! ```
+
+mod algorithms;
+mod cluster;
+mod job;
+mod perform;
+mod rules;
+mod share;
+
+pub use algorithms::{Link, Node, Superstep, VertexProgram};
+pub use cluster::Cluster;
+pub use job::{Algorithm, Job, Processed};
+
+use crate::runtime::Error;
+use crate::syntax::{Diagnostic, Severity};
+
+type Done<T> = Result<T, Error>;
+
+fn complaint(message: impl Into<String>) -> Diagnostic {
+    Diagnostic::new(Severity::Error, message, None)
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    complaint(message).into()
+}
+
+fn refused(diagnostic: Diagnostic) -> Error {
+    Error::Refused(Box::new(diagnostic))
+}
+
+/// How far a job may go. Neither bound is ever 0.
+#[derive(Clone, Copy)]
+struct Bounds {
+    rounds: u64,
+    /// For each worker.
+    rows: u64,
+}

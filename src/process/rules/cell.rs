@@ -1,0 +1,175 @@
+//! The one type of value in a dataflow. It means the same in every process, where a word means nothing without its heap.
+
+use crate::store::{Datum, encode};
+use crate::value::compare_int_float;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use smol_str::SmolStr;
+use std::cmp::Ordering;
+
+/// `==` and `Ord` go by spelling, so `1` and `1.0` differ. [`same`](Self::same) and [`order`](Self::order) are the
+/// language's.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(super) enum Cell {
+    #[default]
+    None,
+    Bool(bool),
+    Int(i64),
+    /// Its bits.
+    Float(u64),
+    Text(SmolStr),
+    List(Box<[Cell]>),
+    /// An edge or an unnamed node that no rule can derive, by its id.
+    Stated {
+        id: u64,
+        is_edge: bool,
+    },
+    /// One that a rule can, by a digest of its identity. So workers agree on it without asking each other.
+    Derivable {
+        digest: [u64; 2],
+        is_edge: bool,
+    },
+}
+
+pub(super) type Row = Vec<Cell>;
+
+/// The parts of an edge's identity, which is kept as a list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum EdgePart {
+    Label,
+    From,
+    To,
+    Directed,
+    Key,
+}
+
+impl Cell {
+    pub fn float(float: f64) -> Option<Self> {
+        float.is_finite().then_some(Self::Float(float.to_bits()))
+    }
+
+    /// `handle` gives the cell for an id.
+    pub fn of(datum: &Datum, handle: &mut impl FnMut(u64) -> Self) -> Self {
+        match datum {
+            Datum::Bool(flag) => Self::Bool(*flag),
+            Datum::Int(int) => Self::Int(*int),
+            Datum::Float(float) => Self::Float(float.to_bits()),
+            Datum::Text(text) => Self::Text(text.clone()),
+            Datum::List(items) => Self::List(items.iter().map(|item| Self::of(item, handle)).collect()),
+            Datum::Handle(id) => handle(*id),
+        }
+    }
+
+    /// A name or a key, which holds no handle.
+    pub fn plain(datum: Option<&Datum>) -> Self {
+        datum.map_or(Self::None, |datum| Self::of(datum, &mut |_| Self::None))
+    }
+
+    /// `None` for no value, and for a handle that has no id yet.
+    pub fn to_datum(&self) -> Option<Datum> {
+        match self {
+            Self::None | Self::Derivable { .. } => None,
+            Self::Bool(flag) => Some(Datum::Bool(*flag)),
+            Self::Int(int) => Some(Datum::Int(*int)),
+            Self::Float(bits) => Some(Datum::Float(f64::from_bits(*bits))),
+            Self::Text(text) => Some(Datum::Text(text.clone())),
+            Self::List(items) => items.iter().map(Self::to_datum).collect::<Option<_>>().map(Datum::List),
+            Self::Stated { id, .. } => Some(Datum::Handle(*id)),
+        }
+    }
+
+    /// For a message.
+    pub fn show(&self) -> String {
+        const LONGEST: usize = 60;
+        let text = self.to_datum().map_or("a derived element".into(), |datum| match datum {
+            Datum::Text(text) => format!("{text:?}"),
+            other => other.to_value().to_string(),
+        });
+        if text.len() > LONGEST { format!("{}…", &text[..text.floor_char_boundary(LONGEST)]) } else { text }
+    }
+
+    pub fn some(&self) -> Option<&Self> {
+        (*self != Self::None).then_some(self)
+    }
+
+    pub fn items(&self) -> &[Self] {
+        if let Self::List(items) = self { items } else { &[] }
+    }
+
+    pub fn part(&self, part: EdgePart) -> &Self {
+        self.items().get(part as usize).unwrap_or(&Self::None)
+    }
+
+    pub fn is_handle(&self) -> bool {
+        matches!(self, Self::Stated { .. } | Self::Derivable { .. })
+    }
+
+    pub fn is_edge(&self) -> bool {
+        matches!(self, Self::Stated { is_edge: true, .. } | Self::Derivable { is_edge: true, .. })
+    }
+
+    pub fn has_handle(&self) -> bool {
+        self.is_handle() || self.items().iter().any(Self::has_handle)
+    }
+
+    /// Whether it holds an element whose age is not known.
+    pub fn has_derivable(&self) -> bool {
+        matches!(self, Self::Derivable { .. }) || self.items().iter().any(Self::has_derivable)
+    }
+
+    /// The handle of the element with this identity.
+    pub fn derivable(identity: &Self, is_edge: bool) -> Self {
+        let bytes = Sha256::digest(encode(&identity.canonical()));
+        let word = |bytes: &[u8]| bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        Self::Derivable { digest: [word(&bytes[..8]), word(&bytes[8..16])], is_edge }
+    }
+
+    /// The ends of an undirected edge are put in order.
+    pub fn edge_identity(label: Self, mut ends: [Self; 2], directed: bool, key: Self) -> Self {
+        ends[..if directed { 0 } else { 2 }].sort();
+        let [from, to] = ends;
+        Self::List([label, from, to, Self::Bool(directed), key].into())
+    }
+
+    /// The one spelling that all equal values share.
+    pub fn canonical(&self) -> Self {
+        match self {
+            Self::Float(bits) => {
+                let float = f64::from_bits(*bits);
+                if compare_int_float(float as i64, float).is_eq() { Self::Int(float as i64) } else { self.clone() }
+            }
+            Self::List(items) => Self::List(items.iter().map(Self::canonical).collect()),
+            _ => self.clone(),
+        }
+    }
+
+    pub fn same(&self, other: &Self) -> bool {
+        self == other || self.compare(other).is_eq()
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        let float = |bits: &u64| f64::from_bits(*bits);
+        match (self, other) {
+            (Self::Float(a), Self::Float(b)) => float(a).partial_cmp(&float(b)).unwrap_or(Ordering::Equal),
+            (Self::Int(a), Self::Float(b)) => compare_int_float(*a, float(b)),
+            (Self::Float(a), Self::Int(b)) => compare_int_float(*b, float(a)).reverse(),
+            (Self::List(a), Self::List(b)) => {
+                a.iter().zip(b).map(|(a, b)| a.compare(b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
+            }
+            _ => self.cmp(other),
+        }
+    }
+
+    /// The language's order. Of equal numbers the integer comes first, and `-0.0` before `0.0`, as in the engine.
+    pub fn order(&self, other: &Self) -> Ordering {
+        self.compare(other).then_with(|| match (self, other) {
+            (Self::Float(a), Self::Float(b)) => b.cmp(a),
+            _ => self.cmp(other),
+        })
+    }
+}
+
+/// Whether putting these different values in order would take the age of a derived element.
+pub(super) fn needs_ages<'a>(values: impl Iterator<Item = &'a Cell> + Clone) -> bool {
+    values.clone().any(Cell::has_derivable) && values.filter(|value| value.has_handle()).nth(1).is_some()
+}

@@ -1,0 +1,204 @@
+//! One differential dataflow: rows of sources in, claims out, and kept up to date from round to round.
+
+use super::cell::{Cell, Row};
+use super::facts::{Claim, Held, Side, Subject};
+use super::heads::Head;
+use super::planner::{Planner, sources};
+use super::relation::{Allowance, Collection, pick};
+use super::scene::Scene;
+use super::source::Source;
+use crate::process::Done;
+use crate::process::cluster::Peer;
+use crate::program::{Condition, Rule, Slot};
+use crate::value::Map;
+use differential_dataflow::input::InputSession;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use timely::container::CapacityContainerBuilder;
+use timely::dataflow::ProbeHandle;
+use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::operators::{Operator, Probe};
+
+type Counted = (Claim, u64, i64);
+
+/// A part of a dataflow.
+#[derive(Clone)]
+pub(super) enum Task {
+    /// The rule, its number, and the slots that its actions read.
+    Rule(Arc<Rule>, usize, Vec<Slot>),
+    /// What is in what, at any depth.
+    Containment,
+    /// Claims that each list of these slots' values exists, for each match. The number is for blame.
+    Matches(Arc<Condition>, usize, Vec<Vec<Slot>>),
+}
+
+impl Task {
+    pub fn sources(&self, scene: &Scene) -> Vec<Source> {
+        let of = |condition: &Condition| sources(&condition.body, &scene.evaluator.borrow(), &scene.roots);
+        match self {
+            Self::Rule(rule, ..) => of(&rule.condition),
+            Self::Matches(condition, ..) => of(condition),
+            Self::Containment => vec![Source::Members(Side::Growing), Source::Within(Side::Growing)],
+        }
+    }
+
+    fn render<'s>(&self, mut planner: Planner<'_, 's>, scene: &Scene) -> Collection<'s, Claim> {
+        match self.clone() {
+            Self::Rule(rule, number, slots) => {
+                (planner.rule, planner.frame) = (number, rule.frame);
+                let (evaluator, dormant) = (scene.evaluator.clone(), scene.dormant.clone());
+                planner.body(None, &rule.condition.body, Side::Growing, &slots).frames(
+                    rule.frame,
+                    move |frame, emit| {
+                        let (evaluator, dormant) = (&mut *evaluator.borrow_mut(), &*dormant);
+                        let head = Head {
+                            number,
+                            rule: &rule,
+                            frame,
+                            evaluator,
+                            dormant,
+                            dormant_edges: Vec::new(),
+                            claims: Vec::new(),
+                        };
+                        head.claims().into_iter().for_each(emit);
+                    },
+                )
+            }
+            Self::Matches(condition, number, lists) => {
+                (planner.rule, planner.frame) = (number, condition.frame);
+                planner.body(None, &condition.body, Side::Growing, &lists.concat()).frames(
+                    condition.frame,
+                    move |frame, emit| {
+                        let claim = |slots: &Vec<Slot>| {
+                            Claim::exists(Subject::Element(Cell::List(pick(frame, slots).into())), number)
+                        };
+                        lists.iter().map(claim).for_each(emit);
+                    },
+                )
+            }
+            Self::Containment => {
+                let scan = |source, columns: [Slot; 2]| planner.scan(&source, &columns, vec![0, 1]);
+                let (outer, inner) =
+                    (scan(Source::Within(Side::Growing), [0, 1]), scan(Source::Members(Side::Growing), [1, 2]));
+                let roots = (!scene.has_variable_roots).then(|| scene.roots.values().cloned().collect::<Vec<Cell>>());
+                let within = |pair: [&Cell; 2]| Claim::exists(Subject::Within(Box::new(pair.map(Cell::clone))), 0);
+                let direct = inner.clone().frames(3, move |frame, emit| {
+                    if roots.as_ref().is_none_or(|roots| roots.contains(&frame[1])) {
+                        emit(within([&frame[1], &frame[2]]));
+                    }
+                });
+                let deeper = planner.join(Some(outer), inner, [&[], &[], &[0, 2]]);
+                direct.concat(deeper.frames(3, move |frame, emit| emit(within([&frame[0], &frame[2]]))))
+            }
+        }
+    }
+}
+
+pub(super) struct Flow {
+    inputs: Vec<(Source, InputSession<u64, Row, i64>)>,
+    output: Rc<RefCell<Vec<Counted>>>,
+    probe: ProbeHandle<u64>,
+    allowance: Rc<Allowance>,
+    round: u64,
+    dataflow: usize,
+}
+
+impl Flow {
+    /// Builds the dataflow, and gives it the facts as they are.
+    pub fn new(tasks: &[Task], scene: &Scene, peer: &mut Peer<'_>) -> Done<Self> {
+        let (mut seen, mut wanted) = (crate::value::Set::default(), vec![Source::Unit]);
+        wanted.extend(tasks.iter().flat_map(|task| task.sources(scene)).filter(|source| seen.insert(source.clone())));
+        let mut sizes = vec![0u64; wanted.len()];
+        for held in &scene.facts.all {
+            wanted.iter().zip(&mut sizes).for_each(|(source, size)| source.read(held, &mut |_| *size += 1));
+        }
+        let all_sizes = peer.share(sizes)?;
+        let size = |at: usize| all_sizes.iter().skip(at).step_by(wanted.len()).sum::<u64>();
+        let mut flow = Self {
+            inputs: wanted.iter().map(|source| (source.clone(), InputSession::new())).collect(),
+            output: Rc::default(),
+            probe: ProbeHandle::new(),
+            allowance: Rc::new(Allowance { left: scene.bounds.rows.into(), spender: None.into() }),
+            round: 0,
+            dataflow: peer.worker.next_dataflow_index(),
+        };
+        let worker_of = peer.hashing::<Subject>();
+        peer.worker.dataflow(|scope| {
+            let inputs = flow.inputs.iter_mut().enumerate();
+            let inputs: Map<_, _> =
+                inputs.map(|(at, (source, input))| (source.clone(), (input.to_collection(scope), size(at)))).collect();
+            let render = |task: &Task| {
+                let (evaluator, allowance) = (scene.evaluator.clone(), flow.allowance.clone());
+                task.render(
+                    Planner { inputs: &inputs, roots: &scene.roots, evaluator, allowance, rule: usize::MAX, frame: 0 },
+                    scene,
+                )
+            };
+            let claims =
+                differential_dataflow::collection::concatenate(scope, tasks.iter().map(render).collect::<Vec<_>>());
+            let (output, route) =
+                (flow.output.clone(), Exchange::new(move |counted: &Counted| worker_of(&counted.0.subject) as u64));
+            let collected = claims.consolidate_stream().inner.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(
+                route,
+                "Claims",
+                |_, _| move |claims, _| claims.for_each(|_, claims| output.borrow_mut().append(claims)),
+            );
+            collected.probe_with(&flow.probe);
+        });
+        if peer.is_first() {
+            flow.update((0, Row::new()), 1);
+        }
+        for batch in scene.facts.all.chunks(4096) {
+            for (source, input) in &mut flow.inputs {
+                batch.iter().for_each(|held| source.read(held, &mut |row| input.update(row, 1)));
+            }
+            peer.step(std::time::Duration::ZERO)?;
+        }
+        Ok(flow)
+    }
+
+    /// The rows of the subject on one side, each with its source.
+    pub fn rows(&self, held: &Held, side: Side) -> Vec<(usize, Row)> {
+        let mut rows = Vec::new();
+        for (at, (source, _)) in self.inputs.iter().enumerate().filter(|input| input.1.0.side() == side) {
+            source.read(held, &mut |row| rows.push((at, row)));
+        }
+        rows
+    }
+
+    pub fn update(&mut self, (source, row): (usize, Row), count: i64) {
+        self.inputs[source].1.update(row, count);
+    }
+
+    /// Ends the round, and gives `take` the changes to this worker's claims. The error of the inner result is the rule
+    /// that made too many rows.
+    pub fn advance(
+        &mut self,
+        peer: &mut Peer<'_>,
+        rows: u64,
+        mut take: impl FnMut(Claim, i64),
+    ) -> Done<Result<(), usize>> {
+        self.round += 1;
+        for (_, input) in &mut self.inputs {
+            input.advance_to(self.round);
+            input.flush();
+        }
+        while self.probe.less_than(&self.round) && self.allowance.spender.get().is_none() {
+            peer.wait()?;
+            self.output.take().into_iter().for_each(|(claim, _, count)| take(claim, count));
+        }
+        self.allowance.left.set(rows);
+        Ok(self.allowance.spender.get().map_or(Ok(()), Err))
+    }
+
+    /// Lets the dataflow run out, which frees its memory. What it was last given is of no more interest.
+    pub fn close(self, peer: &mut Peer<'_>) -> Done<()> {
+        drop(self.inputs);
+        while peer.worker.installed_dataflows().contains(&self.dataflow) {
+            peer.wait()?;
+            self.output.take();
+        }
+        Ok(())
+    }
+}

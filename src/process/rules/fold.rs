@@ -1,0 +1,62 @@
+//! The result of an aggregate, from its group's distinct values and how many matches give each.
+
+use super::cell::Cell;
+use super::evaluator::Evaluator;
+use crate::program::Fold;
+use crate::value::{ExactSum, Failure, Fallible, MAX_LIST_ITEMS, fail};
+
+fn total(fold: Fold, values: &[(&Cell, i64)], mut skip: impl FnMut(Failure)) -> Fallible<Option<Cell>> {
+    let (mut integers, mut floats, mut items) = (0i128, None::<ExactSum>, 0i128);
+    for &(value, count) in values {
+        match value {
+            Cell::Int(int) => integers = integers.saturating_add(i128::from(*int) * i128::from(count)),
+            Cell::Float(bits) => floats.get_or_insert_default().add(f64::from_bits(*bits), count),
+            other => {
+                skip(Failure::new(format!("{} is not a number, so it is left out of the sum", other.show())));
+                continue;
+            }
+        }
+        items += i128::from(count);
+    }
+    let rounded = floats.map(|mut sum| {
+        sum.add_int(integers);
+        sum.rounded()
+    });
+    let result = match (fold, rounded) {
+        (Fold::Avg, _) if items == 0 => return Ok(None),
+        (Fold::Avg, _) => Cell::float(rounded.unwrap_or(integers as f64) / items as f64),
+        (_, Some(sum)) => Cell::float(sum),
+        (_, None) => integers.try_into().ok().map(Cell::Int),
+    };
+    if result.is_none() {
+        fail!("the sum is out of range");
+    }
+    Ok(result)
+}
+
+/// `None` if the aggregate does not match.
+pub(super) fn fold(fold: Fold, mut values: Vec<(&Cell, i64)>, rule: usize, evaluator: &mut Evaluator) -> Option<Cell> {
+    let matches = values.iter().fold(0i64, |sum, value| sum.saturating_add(value.1));
+    let result = match fold {
+        Fold::Count => Ok(Some(Cell::Int(matches))),
+        Fold::Sum | Fold::Avg => total(fold, &values, |failure| evaluator.note(rule, failure)),
+        Fold::Collect if matches as u64 > MAX_LIST_ITEMS => {
+            Err(Failure::new(format!("a list has more than {MAX_LIST_ITEMS} items")))
+        }
+        Fold::Min | Fold::Max | Fold::Collect => {
+            if super::cell::needs_ages(values.iter().map(|value| value.0)) {
+                evaluator.needing_ages.get_or_insert(rule);
+            }
+            values.sort_by(|a, b| a.0.order(b.0));
+            if fold == Fold::Collect {
+                let items =
+                    values.iter().flat_map(|&(value, count)| std::iter::repeat_n(value.clone(), count as usize));
+                // The heap checks how deep and how large it is.
+                evaluator.apply(&Cell::List(items.collect()), |list, _| Ok(list)).map(Some)
+            } else {
+                Ok((if fold == Fold::Min { values.first() } else { values.last() }).map(|value| value.0.clone()))
+            }
+        }
+    };
+    evaluator.tolerate(rule, result)?
+}

@@ -1,0 +1,182 @@
+//! What a match of a `Derive` rule claims. As in the engine, that depends on the match's values alone.
+
+use super::cell::Cell;
+use super::evaluator::Evaluator;
+use super::facts::{Aspect, Claim, Subject, kind_value};
+use crate::graph::Kind;
+use crate::program::{
+    Action, Assignment, EdgeTemplate, Effect, Expr, Identity, Part, Rule, Target, Template, attribute_key, check_name,
+    check_settable, check_storable,
+};
+use crate::value::{Fallible, Set, deep, fail};
+
+pub(super) struct Head<'a> {
+    pub number: usize,
+    pub rule: &'a Rule,
+    pub frame: &'a mut [Cell],
+    pub evaluator: &'a mut Evaluator,
+    /// Nodes in S. Nothing is claimed about them, or about an edge at one.
+    pub dormant: &'a Set<Cell>,
+    pub dormant_edges: Vec<Cell>,
+    pub claims: Vec<Claim>,
+}
+
+impl Head<'_> {
+    /// A failure is a claim too, so it goes away with its match.
+    pub fn claims(mut self) -> Vec<Claim> {
+        match self.rule.actions.iter().try_for_each(|action| self.action(action)) {
+            Ok(()) => self.claims,
+            Err(failure) => vec![Claim::exists(Subject::Failure(failure.into_message().into()), self.number)],
+        }
+    }
+
+    fn eval(&mut self, expr: &Expr) -> Fallible<Cell> {
+        self.evaluator.eval(self.number, expr, self.frame)
+    }
+
+    fn is_dormant(&self, element: &Cell) -> bool {
+        !self.dormant.is_empty() && (self.dormant.contains(element) || self.dormant_edges.contains(element))
+    }
+
+    fn claim(&mut self, element: &Cell, aspect: Aspect, value: Cell) {
+        if !(self.is_dormant(element) || (value.is_handle() && self.is_dormant(&value))) {
+            self.claims.push(Claim {
+                subject: Subject::Element(element.clone()),
+                aspect,
+                value,
+                rule: self.number as u32,
+            });
+        }
+    }
+
+    /// An unknown name as a member or an end makes a vertex.
+    fn claim_node(&mut self, element: &Cell) {
+        if !element.is_handle() {
+            self.claim(element, Aspect::Exists, Cell::Bool(true));
+        }
+    }
+
+    fn name(&mut self, name: Cell) -> Fallible<Cell> {
+        if matches!(name, Cell::Text(_) | Cell::Int(_)) {
+            Ok(name)
+        } else {
+            Ok(self.evaluator.apply(&name, check_name)?.canonical())
+        }
+    }
+
+    fn element(&mut self, value: &Expr) -> Fallible<Cell> {
+        self.eval(value).and_then(|value| if value.is_handle() { Ok(value) } else { self.name(value) })
+    }
+
+    fn target(&mut self, target: &Target) -> Fallible<Cell> {
+        match target {
+            Target::Name(name) => self.name(self.evaluator.constant(*name).canonical()),
+            Target::Value(value) => self.element(value),
+        }
+    }
+
+    fn action(&mut self, action: &Action) -> Fallible<()> {
+        match &action.effect {
+            Effect::Bind(slot, value) => self.eval(value).map(|value| self.frame[*slot as usize] = value),
+            Effect::Set(target, assignments) => {
+                self.target(target).and_then(|target| self.attributes(&target, assignments))
+            }
+            Effect::Include(container, parts) => {
+                self.target(container).and_then(|target| self.parts(Some(&target), parts, false))
+            }
+            Effect::Add(container, parts) => {
+                let container = container.as_ref().map(|container| self.target(container)).transpose()?;
+                container.iter().for_each(|container| self.claim_node(container));
+                self.parts(container.as_ref(), parts, true)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn attributes(&mut self, element: &Cell, assignments: &[Assignment]) -> Fallible<()> {
+        for assignment in assignments {
+            let key = match self.eval(&assignment.key)? {
+                Cell::Text(key) => key,
+                other => {
+                    return self.evaluator.apply(&other, |key, env| attribute_key(key, env).map(|_| key)).map(drop);
+                }
+            };
+            let mut value = self.eval(&assignment.value)?;
+            if let Some(conversion) = assignment.conversion {
+                value = self.evaluator.apply(&value, |value, env| conversion.apply(value, env))?;
+            }
+            if assignment.maybe_reserved {
+                check_settable(&key, element.is_edge())?;
+            }
+            if !value.is_handle() && value.has_handle() {
+                self.evaluator.apply(&value, |value, env| check_storable(value, env))?;
+            }
+            self.claim(element, Aspect::Attribute(key), value);
+        }
+        Ok(())
+    }
+
+    fn parts(&mut self, container: Option<&Cell>, parts: &[Part], is_work: bool) -> Fallible<()> {
+        for part in parts {
+            let member = match part {
+                Part::New(template) => deep(|| self.template(template))?,
+                Part::Existing(target) => self.target(target).inspect(|member| self.claim_node(member))?,
+                Part::Quoted(_) => continue,
+            };
+            if let Some(container) = container.filter(|&container| !is_work || *container != member) {
+                let kind = if container.is_edge() { Kind::Metaedge } else { Kind::Metavertex };
+                self.claim(container, Aspect::Kind, kind_value(kind));
+                if !self.is_dormant(container) && !self.is_dormant(&member) {
+                    self.claims
+                        .push(Claim::exists(Subject::Member(Box::new([container.clone(), member])), self.number));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn edge(&mut self, label: Option<&Expr>, edge: &EdgeTemplate) -> Fallible<Cell> {
+        let ends = [self.element(&edge.ends[0])?, self.element(&edge.ends[1])?];
+        ends.iter().zip(edge.known_ends).filter(|end| !end.1).for_each(|end| self.claim_node(end.0));
+        let label = label.map(|label| self.eval(label).and_then(|label| self.name(label))).transpose()?;
+        let key = edge.key.as_ref().map(|key| self.eval(key)).transpose()?.unwrap_or_default();
+        let directed = match self.eval(&edge.directed)? {
+            Cell::Bool(directed) => directed,
+            other => fail!("`eo` is `true` or `false`, not {}", other.show()),
+        };
+        if key.has_handle() {
+            fail!("an edge's `Key` cannot be a handle");
+        }
+        let is_dormant = ends.iter().any(|end| self.is_dormant(end));
+        let identity = Cell::edge_identity(label.unwrap_or_default(), ends, directed, key);
+        let element = Cell::derivable(&identity, true);
+        self.dormant_edges.extend(is_dormant.then(|| element.clone()));
+        self.claim(&element, Aspect::Exists, identity);
+        Ok(element)
+    }
+
+    fn template(&mut self, template: &Template) -> Fallible<Cell> {
+        let element = match &template.identity {
+            Identity::Named(name) => self.eval(name).and_then(|name| self.name(name))?,
+            Identity::Existing(slot) => self.element(&Expr::Slot(*slot))?,
+            Identity::Edge(label, edge) => self.edge(label.as_ref(), edge)?,
+            Identity::Unnamed(number) => {
+                let matched = self.rule.condition.identity().map(|slot| self.frame[slot as usize].clone());
+                let numbers = [self.number as i64, i64::from(*number)].map(Cell::Int);
+                let element = Cell::derivable(&Cell::List(numbers.into_iter().chain(matched).collect()), false);
+                self.claim(&element, Aspect::Exists, Cell::Bool(true));
+                element
+            }
+        };
+        self.claim_node(&element);
+        if !matches!(template.kind, Kind::Vertex | Kind::Edge) && template.kind.is_edge() == element.is_edge() {
+            self.claim(&element, Aspect::Kind, kind_value(template.kind));
+        }
+        if let Some(slot) = template.bind {
+            self.frame[slot as usize] = element.clone();
+        }
+        self.attributes(&element, &template.attributes)?;
+        self.parts(Some(&element), &template.members, false)?;
+        Ok(element)
+    }
+}

@@ -1,0 +1,23 @@
+//! Conditions and `Derive` rules on differential dataflow.
+//!
+//! Each worker keeps the [`facts`] about some of the elements, and matches patterns on them itself. The rows go through
+//! a [`flow`] of joins, whose claims come back to the workers of their subjects, until the [`fixpoint`].
+
+mod agent;
+mod cell;
+mod evaluator;
+mod facts;
+mod fixpoint;
+mod flow;
+mod fold;
+mod heads;
+mod outcome;
+mod planner;
+mod question;
+mod relation;
+mod scene;
+mod source;
+mod writes;
+
+pub(super) use agent::derive;
+pub(super) use question::{answer, check_conditions, select};

@@ -1,0 +1,174 @@
+//! Conditions on their own: a job's selection, and its query.
+
+use super::cell::{Cell, Row};
+use super::evaluator::Evaluator;
+use super::facts::Subject;
+use super::flow::{Flow, Task};
+use super::scene::{Purpose, Scene};
+use crate::graph::Kind;
+use crate::process::cluster::Peer;
+use crate::process::share::Share;
+use crate::process::{Bounds, Done, complaint, invalid, refused};
+use crate::program::{Compiler, Condition, HostFunctions, Place, Reach, Slot};
+use crate::runtime::{Error, Rows, parse_conditions};
+use crate::syntax::{Diagnostic, Source, Sources, has_errors};
+use crate::value::{Map, Value};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub(super) const MORE_ROWS: &str =
+    "join its patterns by a shared variable, use more processes, or raise the limit `max-rows`";
+
+/// Why a job cannot match the condition, if it cannot. A share has agents only by name.
+pub(super) fn obstacle(condition: &Condition, is_agent: impl Fn(crate::value::Word) -> bool) -> Option<&'static str> {
+    let reads_agents = |atom: &Arc<crate::program::Atom>| {
+        let kinds = atom.pattern.kinds;
+        atom.pattern.reach == Reach::Terms
+            || (!kinds.contains(Kind::Vertex) && (kinds.contains(Kind::Agent) || kinds.contains(Kind::FunctionAgent)))
+            || matches!(atom.place, Place::InsideFixed(name) if is_agent(name))
+    };
+    if condition.asks_state {
+        Some("it asks for a `State`, which only a workspace has")
+    } else {
+        condition
+            .body
+            .walk()
+            .filter_map(|item| item.atom())
+            .any(reads_agents)
+            .then_some("it reads agents, and a job has only data")
+    }
+}
+
+pub(super) fn names_agent(name: &Cell, share: &Share) -> bool {
+    share.agents.values().any(|agent| Cell::plain(Some(&agent.name)).same(name))
+}
+
+/// The distinct lists that some [`Task::Matches`] claim. Each comes to one worker.
+pub(super) fn matches(tasks: &[Task], scene: &Scene, peer: &mut Peer<'_>) -> Done<Vec<Row>> {
+    let (mut flow, mut counts) = (Flow::new(tasks, scene, peer)?, Map::<Subject, i64>::default());
+    if flow
+        .advance(peer, scene.bounds.rows, |claim, count| *counts.entry(claim.subject).or_default() += count)?
+        .is_err()
+    {
+        return Err(too_many_rows(scene, peer));
+    }
+    flow.close(peer)?;
+    let row = |(subject, count)| match subject {
+        Subject::Element(Cell::List(row)) if count > 0 => Some(Row::from(row)),
+        _ => None,
+    };
+    Ok(counts.into_iter().filter_map(row).collect())
+}
+
+fn too_many_rows(scene: &Scene, peer: &Peer<'_>) -> Error {
+    let rows = scene.bounds.rows.saturating_mul(peer.per_process as u64);
+    refused(complaint(format!("a condition makes more than {rows} rows in one process")).with_hint(MORE_ROWS))
+}
+
+/// For each rule, one of the expressions that failed in its condition on any worker.
+pub(super) fn failures(evaluator: &RefCell<Evaluator>, peer: &mut Peer<'_>) -> Done<BTreeMap<usize, String>> {
+    let own = std::mem::take(&mut evaluator.borrow_mut().failures);
+    let mut all = peer.share(own)?;
+    all.sort();
+    Ok(all.into_iter().rev().collect())
+}
+
+fn compile(conditions: &Source) -> Done<(Evaluator, Arc<Condition>)> {
+    let (sources, host) = (Sources::new(vec![conditions.clone()]), HostFunctions::default());
+    let terms = parse_conditions(&sources)?;
+    let (evaluator, (condition, problems)) = Evaluator::compile(&Cell::None, |env, _| {
+        let mut compiler = Compiler::new(env, &host, &sources);
+        (compiler.query(&terms, &[]).0, compiler.problems)
+    });
+    if has_errors(&problems) {
+        return Err(Error::Invalid(problems.into_iter().map(|problem| problem.resolve(&sources)).collect()));
+    }
+    Ok((evaluator, condition))
+}
+
+fn check(conditions: &Source, obstacle: Option<&str>) -> Done<()> {
+    obstacle.map_or(Ok(()), |reason| Err(invalid(format!("the {} cannot be distributed: {reason}", conditions.name()))))
+}
+
+pub(in crate::process) fn check_conditions(conditions: &Source) -> Done<()> {
+    check(conditions, obstacle(&compile(conditions)?.1, |_| false))
+}
+
+/// Conditions, with the facts that they may match.
+struct Question {
+    condition: Arc<Condition>,
+    scene: Scene,
+}
+
+impl Question {
+    fn new(conditions: &Source, share: &Share, peer: &mut Peer<'_>, bounds: Bounds) -> Done<Self> {
+        let (evaluator, condition) = compile(conditions)?;
+        peer.together(check(conditions, obstacle(&condition, |name| names_agent(&evaluator.constant(name), share))))?;
+        let purpose = Purpose { conditions: vec![&condition], derivable: None };
+        // Containment ends with the deepest container, however many rounds that takes.
+        let mut scene =
+            Scene::new(&purpose, Rc::new(evaluator.into()), share, peer, Bounds { rounds: u64::MAX, ..bounds })?;
+        if scene.looks_inside() && scene.settle(&[Task::Containment], peer)?.is_err() {
+            return Err(too_many_rows(&scene, peer));
+        }
+        Ok(Self { condition, scene })
+    }
+
+    /// The lists of these slots' values, and an expression that failed.
+    fn ask(&self, lists: Vec<Vec<Slot>>, peer: &mut Peer<'_>) -> Done<(Vec<Row>, Option<String>)> {
+        let rows = matches(&[Task::Matches(self.condition.clone(), 0, lists)], &self.scene, peer)?;
+        Ok((rows, failures(&self.scene.evaluator, peer)?.into_values().next()))
+    }
+}
+
+/// Narrows the job to what the conditions pick. Gives their warnings.
+pub(in crate::process) fn select(
+    conditions: &Source,
+    share: &mut Share,
+    peer: &mut Peer<'_>,
+    bounds: Bounds,
+) -> Done<Vec<Diagnostic>> {
+    let question = Question::new(conditions, share, peer, bounds)?;
+    let body = &question.condition.body;
+    let (mut open, mut elements) = (vec![body], Vec::new());
+    while let Some(body) = open.pop() {
+        elements.extend(body.atoms().map(|atom| atom.element));
+        let alternatives = body.items.iter().filter(|item| matches!(item.clause, crate::program::Clause::Or(_)));
+        open.extend(alternatives.flat_map(|item| item.bodies()));
+    }
+    let mut slots: Vec<Slot> =
+        question.condition.variables.iter().map(|variable| variable.1).filter(|slot| elements.contains(slot)).collect();
+    if slots.is_empty() {
+        slots.extend(body.atoms().map(|atom| atom.element));
+    }
+    if slots.is_empty() {
+        return peer.together(Err(complaint("the selection picks no element")
+            .with_hint("bind what it is to pick, as in `$v = Vertex(…)`")
+            .into()));
+    }
+    let (rows, failure) = question.ask(slots.into_iter().map(|slot| vec![slot]).collect(), peer)?;
+    let ids = question.scene.ids(rows.iter().flatten(), &Map::default(), peer)?;
+    share.select_these(ids.into_iter().flatten().collect(), peer)?;
+    Ok(Rows::new(Vec::new(), Vec::new(), failure).warnings().to_vec())
+}
+
+/// The rows, for the first worker.
+pub(in crate::process) fn answer(
+    conditions: &Source,
+    share: &Share,
+    peer: &mut Peer<'_>,
+    bounds: Bounds,
+) -> Done<Option<Rows>> {
+    let question = Question::new(conditions, share, peer, bounds)?;
+    let (variables, slots) = question.condition.variables.iter().map(|(name, slot)| (name.to_string(), *slot)).unzip();
+    let (rows, failure) = question.ask(vec![slots], peer)?;
+    drop(question);
+    let mut rows = peer.deliver(rows.into_iter().map(|row| (0, row)))?;
+    // Of rows that differ only in spelling the first stays, and that must not depend on which came first.
+    rows.sort_unstable();
+    let values =
+        |row: Row| -> Vec<Value> { row.iter().filter_map(Cell::to_datum).map(|datum| datum.to_value()).collect() };
+    Ok(peer.is_first().then(|| Rows::new(variables, rows.into_iter().map(values).collect(), failure)))
+}
