@@ -1,6 +1,8 @@
 //! Every test that goes through the public interface, in one binary so that it links once.
 
 mod bad_input;
+#[cfg(all(unix, feature = "cli", feature = "cluster", feature = "embedded"))]
+mod cluster;
 #[cfg(feature = "cli")]
 mod command_line;
 #[cfg(feature = "cli")]
@@ -14,6 +16,8 @@ mod layout;
 mod library;
 #[cfg(all(unix, feature = "daemon"))]
 mod manual;
+#[cfg(feature = "cli")]
+mod metagraphs;
 mod model;
 mod pictures;
 mod properties;

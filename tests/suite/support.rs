@@ -13,7 +13,8 @@ pub fn read(path: &str) -> String {
 /// The same cases on every run. `PROPTEST_CASES` asks for more.
 pub fn seeded(cases: u32) -> Config {
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |more| more.parse().unwrap());
-    Config { cases, rng_seed: RngSeed::Fixed(20), failure_persistence: None, ..Config::default() }
+    // A case is a seed, and a smaller seed is no simpler.
+    Config { cases, max_shrink_iters: 0, rng_seed: RngSeed::Fixed(20), failure_persistence: None, ..Config::default() }
 }
 
 pub fn loaded(text: &str) -> Workspace {

@@ -169,7 +169,9 @@ impl Cluster {
 fn labour<T>(build: Build, workers: usize, alarm: &Alarm, work: &dyn Fn(&mut Peer<'_>) -> Done<T>) -> Option<T> {
     let mut worker = None;
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        let worker = worker.insert(timely::worker::Worker::new(timely::WorkerConfig::default(), build(), None));
+        // Without a clock, a worker that waits spins instead of sleeping.
+        let clock = Some(Instant::now());
+        let worker = worker.insert(timely::worker::Worker::new(timely::WorkerConfig::default(), build(), clock));
         let mut peer = Peer::new(worker, workers, alarm);
         let result = crate::program::with_script_stack(|| work(&mut peer));
         let result = result.map_err(|error| alarm.fail(error, peer.is_first())).ok()?;

@@ -91,7 +91,9 @@ fn attach(share: &mut Share, homes: &mut Vec<(u64, u64)>, link: Link) -> Result<
             push(&mut share.members, Membership { container: link.source, member: link.target, order });
         }
         _ => {
-            return Err("this link does not fit the kind of `src`: an edge has ends, an agent a home, and data members");
+            return Err(
+                "this link does not fit the kind of `src`: an edge has ends, an agent a home, and data members",
+            );
         }
     }
     Ok(())

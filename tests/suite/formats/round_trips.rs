@@ -1,113 +1,10 @@
+use crate::metagraphs::{canonical, metagraph};
 use crate::support::{command::run, loaded, seeded};
-use metarete::{Element, Export, Format, Import, Update, Value, Workspace};
+use metarete::{Export, Format, Import, Workspace};
 use proptest::prelude::*;
-use serde_json::Value as Json;
-use std::collections::BTreeMap;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 const LOSSLESS: [&str; 11] =
     ["mg", "json", "jsonl", "ron", "graphml", "turtle", "ntriples", "trig", "flat", "neo4j", "arangodb"];
-const TEXTS: [&str; 28] = [
-    "a",
-    "b",
-    "c",
-    "7",
-    "",
-    " x ",
-    "=1+1",
-    "'q",
-    "true",
-    "1.5",
-    "[1]",
-    "a,b\"c\\d%41",
-    "two\nlines\r",
-    "nul\0\u{FFFF}",
-    "<&>",
-    "é語",
-    "http://example.test/p",
-    "urn:metarete:node:a",
-    "quoted",
-    "default_graph",
-    "triple_term",
-    "name",
-    "Name",
-    "id",
-    "_x",
-    "metarete",
-    "label",
-    "http://www.w3.org/1999/02/22-rdf-syntax-ns#type",
-];
-
-fn value(random: &mut fastrand::Rng) -> Value {
-    match random.u8(..10) {
-        0 => random.bool().into(),
-        1 => random.choice([0, 7, -3, i64::MAX, i64::MIN]).unwrap().into(),
-        2 => random.choice([1.0, -0.0, 0.1, 1e300, -2.5e-9]).unwrap().into(),
-        3 => Value::List((0..random.u8(..3)).map(|_| value(random)).collect()),
-        _ => random.choice(TEXTS).unwrap().into(),
-    }
-}
-
-/// Random updates, of which those that are refused change nothing.
-fn metagraph(seed: u64) -> Workspace {
-    let (random, mut workspace) = (&mut fastrand::Rng::with_seed(seed), Workspace::new());
-    for step in 0..random.u8(..30) {
-        let rows = workspace.query("Or($x = Element(), $x = Agent())").unwrap();
-        let all: Vec<Value> = rows.iter().map(|row| row["x"].clone()).collect();
-        let [a, b] = [(); 2].map(|()| random.choice(all.clone()).unwrap_or("a".into()));
-        let key = random.choice(TEXTS).unwrap();
-        let update: Update = match random.u8(..14) {
-            0 => Element::vertex().into(),
-            1 | 2 => Element::vertex().named(value(random)).into(),
-            3 => [Element::metavertex(), Element::metagraph()][random.usize(..2)].clone().named(key).into(),
-            4 => Element::edge(a, b).into(),
-            5 => Element::edge(a, b).named(value(random)).into(),
-            6 => Element::undirected_edge(a, b).key(value(random)).into(),
-            7..=9 => Update::new().include(a, b),
-            10 => Update::new().set(a, key, b),
-            11 if step % 2 == 0 => {
-                Update::text(format!("Agent(Name=g{step}, note=`a\nb`, Rule(Action(Print(\"\\\"\"))))"))
-            }
-            11 => Update::text(format!("Metavertex(Name=c, Agent(Name=g{step}, Rule(Action(Print(1)))))")),
-            _ => Update::new().set(a, key, value(random)),
-        };
-        drop(workspace.apply(update));
-    }
-    workspace
-}
-
-/// The elements, with each reference replaced by a hash of what it refers to.
-fn canonical(workspace: &Workspace) -> Vec<String> {
-    let document = workspace.snapshot().export(Export::new(Format::Json).agents(true)).unwrap().text;
-    let document: Json = serde_json::from_str(&document).unwrap();
-    let mut texts: BTreeMap<u64, String> = BTreeMap::new();
-    for _ in 0..4 {
-        let hash = |id: &mut Json| {
-            *id = BuildHasherDefault::<DefaultHasher>::new().hash_one(texts.get(&id.as_u64().unwrap())).into()
-        };
-        let describe = |item: &Json| {
-            let mut item = item.as_object().unwrap().clone();
-            for (field, value) in &mut item {
-                match field.as_str() {
-                    "from" | "to" | "home" => hash(value),
-                    "members" => value.as_array_mut().unwrap().iter_mut().for_each(hash),
-                    "attributes" => value
-                        .as_object_mut()
-                        .unwrap()
-                        .values_mut()
-                        .filter_map(|value| value.get_mut("id"))
-                        .for_each(hash),
-                    _ => {}
-                }
-            }
-            (item.remove("id").unwrap().as_u64().unwrap(), Json::from(item).to_string())
-        };
-        texts = document["elements"].as_array().unwrap().iter().map(describe).collect();
-    }
-    let mut all: Vec<String> = texts.into_values().collect();
-    all.sort();
-    all
-}
 
 fn through(workspace: &Workspace, format: Format) -> Workspace {
     let exported = workspace.snapshot().export(Export::new(format).agents(true)).unwrap();
@@ -134,7 +31,7 @@ proptest! {
     fn any_metagraph_comes_back_from_each_lossless_format(seed: u64) {
         let workspace = metagraph(seed);
         for format in LOSSLESS {
-            prop_assert_eq!(canonical(&through(&workspace, format.parse().unwrap())), canonical(&workspace), "{}", format);
+            prop_assert_eq!(canonical(&through(&workspace, format.parse().unwrap()).snapshot()), canonical(&workspace.snapshot()), "{}", format);
         }
     }
 }
@@ -160,7 +57,7 @@ fn rdf_comes_back_through_the_notation_as_the_same_quads() {
     assert_eq!(workspace.query("$m = Metavertex(Edge())").unwrap().len(), 6);
     let out = through(&workspace, Format::Mg).snapshot().export(Format::TriG).unwrap().text;
     assert_eq!(quads(&out), quads(text), "{out}");
-    assert_eq!(canonical(&through(&workspace, Format::Turtle)), canonical(&workspace));
+    assert_eq!(canonical(&through(&workspace, Format::Turtle).snapshot()), canonical(&workspace.snapshot()));
 }
 
 #[test]
@@ -168,7 +65,7 @@ fn a_table_keeps_formulas_text_and_says_what_it_leaves_out() {
     let workspace = loaded("Metavertex(Name=m, Vertex(Name=a, note=\"=1+1\", n=-2)) Edge(a, b, w=0.5)");
     let table = workspace.snapshot().export(Format::Csv).unwrap().text;
     assert_eq!(table, "name,source,target,directed,parent,n,note,w\nm,,,,,,,\na,,,,m,-2,'=1+1,\n,a,b,false,,,,0.5\n");
-    assert_eq!(canonical(&through(&workspace, Format::Csv)), canonical(&workspace));
+    assert_eq!(canonical(&through(&workspace, Format::Csv).snapshot()), canonical(&workspace.snapshot()));
     let flat = workspace.snapshot().export(Format::Flat).unwrap().text;
     assert!(flat.contains(",-2,'=1+1,"), "{flat}");
     let lossy = loaded("$e = Edge(a, b, tags=[1]) Edge(a, $e) Agent(Name=g)").snapshot();

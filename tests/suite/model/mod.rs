@@ -1,7 +1,7 @@
 //! The engine against a naive model: random rules, random transactions, and after each the same firings and facts.
 
-mod generate;
-mod world;
+pub mod generate;
+pub mod world;
 
 use crate::support::seeded;
 use fastrand::Rng;

@@ -2,7 +2,7 @@
 
 mod contract;
 mod files;
-mod servers;
+pub mod servers;
 
 use metarete::{Error, Workspace};
 

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 /// Says so when a test is skipped, past the harness that hides what passing tests print.
-fn server(variable: &str, feature: bool) -> Option<String> {
+pub fn server(variable: &str, feature: bool) -> Option<String> {
     let url = std::env::var(variable).ok().filter(|_| feature);
     if url.is_none() {
         std::io::stderr()
@@ -17,17 +17,17 @@ fn server(variable: &str, feature: bool) -> Option<String> {
 }
 
 #[cfg(feature = "postgres")]
-mod postgres {
+pub mod postgres {
     use super::super::{LEDGER, contract, refusal};
     use crate::support::command::{finish, metarete};
     use metarete::{Error, Workspace};
 
-    fn admin(url: &str) -> postgres::Client {
+    pub fn admin(url: &str) -> postgres::Client {
         postgres::Client::connect(url, postgres::NoTls).unwrap()
     }
 
     /// The URL of a schema with nothing in it.
-    fn empty(url: &str, schema: &str, settings: &str) -> String {
+    pub fn empty(url: &str, schema: &str, settings: &str) -> String {
         admin(url).batch_execute(&format!("DROP SCHEMA IF EXISTS {schema} CASCADE; CREATE SCHEMA {schema}")).unwrap();
         format!("{url}?options=-csearch_path%3D{schema}&application_name={schema}{settings}")
     }

@@ -1,0 +1,173 @@
+//! `--algorithm agent` against the RETE engine.
+
+use super::{job, lines, on};
+use crate::metagraphs::unordered;
+use crate::model::generate::{Generator, NODES, Sort, node, text, value};
+use crate::support::{loaded, rows, seeded};
+use fastrand::Rng;
+use metarete::process::Algorithm;
+use proptest::prelude::*;
+
+fn data(random: &mut Rng) -> String {
+    let mut text = String::new();
+    for number in 0..NODES {
+        let keys =
+            ["a", "b", "up"].into_iter().filter_map(|key| random.bool().then(|| format!(", {key}={}", value(random))));
+        text += &format!("Vertex(Name=n{number}{})\n", keys.collect::<String>());
+    }
+    for key in 0..random.u8(4..14) {
+        let (a, b, label) = (node(random), node(random), random.choice(["e", "e", "r"]).unwrap());
+        let edge = match label {
+            "e" => format!(
+                "Edge(Name=e, {a}, {b}, eo={}, Key={key}, a={}, w={})",
+                random.bool(),
+                value(random),
+                random.u8(..4)
+            ),
+            _ => format!("Edge(Name=r, {a}, {b}, eo=true)"),
+        };
+        text += &if random.u8(..3) == 0 { format!("Metavertex(Name={}, {edge})\n", node(random)) } else { edge + "\n" };
+    }
+    for _ in 0..random.u8(..8) {
+        let (a, b) = (node(random), node(random));
+        text += &if a < b {
+            format!("Metavertex(Name={a}, {b})\n")
+        } else {
+            format!("Metavertex(Name={a}, Vertex(a=1))\n")
+        };
+    }
+    text
+}
+
+/// Each stratum reads the keys of those before it, and the first also its own. Only `Not` and aggregates are barred from
+/// the first, which is the one that derives elements and memberships.
+fn rule(random: &mut Rng, stratum: usize) -> String {
+    const KEYS: [&[&str]; 3] = [&["a", "up"], &["a", "b", "up"], &["up", "y", "far"]];
+    let mut generator = Generator { random, visible: Vec::new(), keys: KEYS[stratum], monotone: stratum == 0, made: 0 };
+    let conditions = generator.conditions(0, false);
+    let ([Some(a), Some(b)], plain) =
+        ([(); 2].map(|()| generator.known(&[Sort::Node])), generator.known(&[Sort::Plain]))
+    else {
+        return rule(random, stratum);
+    };
+    let any = generator.known(&[Sort::Plain, Sort::Opaque]).map_or("2".into(), |name| format!("${name}"));
+    let plain = plain.map_or("1".into(), |name| format!("${name}"));
+    let (guard, facts) = match (stratum, random.u8(..7)) {
+        (0, 0) => (String::new(), format!("Edge(Name=r, vS=${a}, vE=${b})")),
+        (0, 1) => (String::new(), format!("Edge(Name=r, ${a}, ${b}, up=1, seen={plain})")),
+        (0, 2) => (format!(", Test(${a} < ${b})"), format!("Include(${a}, ${b})")),
+        (0, 3) => (
+            String::new(),
+            format!("Vertex(Name={}, up=1), Metavertex(Name=n8, ${a})", random.choice(["n7", "n6"]).unwrap()),
+        ),
+        (0, _) => (String::new(), format!("Set(${a}, up=1)")),
+        (1, _) => (String::new(), format!("Set(${a}, y={plain})")),
+        _ => (String::new(), format!("Set(${a}, result={any})")),
+    };
+    format!("Rule(Condition({}{guard}), Action(Derive({facts})))", text(&conditions, random))
+}
+
+/// Recursion with least values, and unnamed nodes.
+const EXTRAS: [&str; 4] = [
+    "Rule(Condition($v = Vertex(y=$y), Test($y >= 0)), Action(Derive(Set($v, far=$y)))),
+     Rule(Condition($u = Vertex(far=$d), Edge($u, $v, w=$w)), Action(Derive(Set($v, far=Eval($d + $w), via=$u))))",
+    "Rule(Condition(Vertex(Name=$v, y=_)), Action(Derive(Set($v, far=$v)))),
+     Rule(Condition($u = Vertex(far=$least), Edge(Name=e, $u, $v)), Action(Derive(Set($v, far=$least))))",
+    "Rule(Condition($v = Vertex(b=$b), Edge(Name=e, $v, _, w=_)), Action(Derive($n = Vertex(a=$b), Set($v, copy=true))))",
+    "Rule(Condition($c = Vertex(), $own = Count(Edge($c, _)), $below = Sum($t, $c = Vertex(Vertex(total=$t)))),
+       Action(Derive(Set($c, total=Eval($own + $below)))))",
+];
+
+fn program(random: &mut Rng) -> String {
+    let mut rules: Vec<String> =
+        [0, 0, 1, 1, 2].into_iter().filter_map(|stratum| (random.u8(..5) > 0).then(|| rule(random, stratum))).collect();
+    rules.extend(
+        [EXTRAS[random.usize(..2)], EXTRAS[2], EXTRAS[3]].into_iter().filter(|_| random.u8(..3) == 0).map(String::from),
+    );
+    random.shuffle(&mut rules);
+    let work = if random.u8(..5) == 0 { ", WorkMetagraph=n0" } else { "" };
+    format!("{}Agent(Name=rules{work},\n{})", data(random), rules.join(",\n"))
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn a_job_derives_what_the_engine_does_from_random_stratified_programs(seed: u64) {
+        let random = &mut Rng::with_seed(seed);
+        let (program, processes, workers) = (program(random), 1 + usize::from(random.u8(..8) == 0), random.usize(1..=3));
+        let mut generator = Generator { random, visible: Vec::new(), keys: &["a", "y", "z"], monotone: false, made: 0 };
+        let query = text(&generator.conditions(0, false), random);
+        let mut workspace = metarete::Workspace::new();
+        let faults = workspace.load_text(&program).unwrap().faults;
+        match on(processes, workers, job(Algorithm::agent("rules"), &program).snapshot(true).query(&query).max_rounds(400)) {
+            Ok(processed) => {
+                prop_assert!(faults.is_empty(), "{}\n{}", faults[0], program);
+                let snapshot = processed.snapshot.unwrap();
+                prop_assert_eq!(unordered(&snapshot), unordered(&workspace.snapshot()), "{}", program);
+                let [ours, engine] = [processed.rows.unwrap(), snapshot.query(&*query).unwrap()];
+                prop_assert!(ours.iter().map(|row| row.values()).eq(engine.iter().map(|row| row.values())), "{}\n{}", query, program);
+            }
+            Err(error) => {
+                prop_assume!(!error.to_string().contains("it orders derived elements"));
+                prop_assert!(matches!(error, metarete::Error::Refused(_)) && !faults.is_empty(), "{}\n{}", error, program);
+            }
+        }
+    }
+}
+
+#[track_caller]
+fn check(agent: &str, text: &str, query: &str, expected: &[&str]) {
+    let workspace = loaded(text);
+    assert_eq!(rows(&workspace, query), expected);
+    for workers in [1, 3] {
+        let processed = on(1, workers, job(Algorithm::agent(agent), text).snapshot(true).query(query))
+            .unwrap_or_else(|error| panic!("{error}"));
+        assert_eq!(lines(&processed.rows.unwrap()), expected);
+        assert_eq!(unordered(&processed.snapshot.unwrap()), unordered(&workspace.snapshot()));
+    }
+}
+
+#[test]
+fn what_a_replaced_value_gave_does_not_live_on_in_a_cycle() {
+    let text = "Vertex(Name=far, d=0) Edge(Name=e, vS=far, vE=near) Edge(Name=f, vS=near, vE=s) Edge(vS=s, vE=a) Edge(vS=a, vE=b) Edge(vS=b, vE=a)
+      Agent(Name=x,
+        Rule(Action(Derive(Set(s, d=5)))),
+        Rule(Condition(Vertex(Name=far, d=0)), Action(Derive(Set(near, d=1)))),
+        Rule(Condition(Vertex(Name=near, d=1)), Action(Derive(Set(s, d=2)))),
+        Rule(Condition($u = Vertex(d=5), Edge($u, $v)), Action(Derive(Set($v, d=5)))))";
+    check("x", text, "$v = Vertex(d=$d)", &["far 0", "near 1", "s 2"]);
+}
+
+#[test]
+fn recursion_through_not_is_run_where_no_fact_depends_on_itself() {
+    let text = "Edge(vS=a, vE=b) Edge(vS=b, vE=c) Edge(vS=c, vE=d) Edge(vS=d, vE=e)
+      Agent(Name=game, Rule(Condition(Edge($x, $y), Not($y = Vertex(wins=true))), Action(Derive(Set($x, wins=true)))))";
+    check("game", text, "$v = Vertex(wins=true)", &["b", "d"]);
+}
+
+#[test]
+fn edges_of_edges_handles_scripts_and_homes_are_derived_as_in_the_engine() {
+    let text = "Metavertex(a, b, $road = Edge(Name=road, a, b, km=2.5), Edge(Name=toll, vS=$road, vE=b, paid=true),
+        Agent(Name=x, Script(`fn twice(x) { x * 2 }`), StartCondition(Edge(paid=true)),
+          Rule(start=true, Condition($e = Edge(Name=road, _, $to, km=$km)),
+            Action($fee = Eval(twice($km)), Derive($t = Metaedge(Name=toll, vS=$e, vE=$to, fee=$fee, Vertex(of=$e)), Set($to, toll=true)))),
+          Rule(Condition($t = Metaedge(fee=$f), In($t, $v = Vertex())), Action(Derive(Set($v, Attribute(Eval(\"f\" + 1), $f, Type=int)))))))";
+    check("x", text, "Edge(_, $to, fee=$f, Vertex(f1=$g))", &["a 5.0 5", "b 5.0 5"]);
+    check(
+        "x",
+        &text.replace("StartCondition(Edge(paid=true))", "StartCondition(Edge(paid=false))"),
+        "Edge(fee=$f)",
+        &[],
+    );
+}
+
+#[test]
+fn the_result_is_the_same_text_for_any_number_of_workers() {
+    let text = "Do(ForEach(Condition($i = Each(range(0, 12))), Add(Edge(vS=$i, vE=Eval($i + 1)))))
+      Agent(Name=x, Rule(Condition(Edge($a, $b), Edge($b, $c)), Action(Derive(Metavertex(Name=paths, Edge(vS=$a, vE=$c))))))";
+    let written =
+        |workers| on(1, workers, job(Algorithm::agent("x"), text).snapshot(true)).unwrap().snapshot.unwrap().to_text();
+    assert_eq!(written(1).matches("Edge(").count(), 78);
+    assert_eq!(written(1), written(4));
+}

@@ -1,0 +1,121 @@
+//! Results in a store.
+
+use super::{job, on};
+use crate::support::rows;
+use metarete::process::{Algorithm, Job};
+use metarete::{Error, Store, Workspace};
+
+const SITE: &str = "
+    Metavertex(Name=site, a, b, c, Edge(a, b), Agent(Name=closer, Active=false,
+      Rule(Condition(Edge($x, $y), Edge($y, $z), Test($x < $z)), Action(Derive(Edge(Name=near, $x, $z), Set($x, hub=$y), Vertex(Name=archive, seen=true))))))
+    Metavertex(Name=archive, Vertex(Name=old, k=1))
+    Agent(Name=counter, Rule(Name=r, Condition($v = Vertex(component=_)), OrderBy($v), Action(Print($v))))
+    Do(Condition($rule = Quote(Rule(Name=r))), Set(a, rule=$rule), Add(Edge(a, $rule)))
+    Do(Save(archive))";
+
+/// Runs several kinds of job on a store that starts empty.
+fn check(url: &str) {
+    let mut workspace = Workspace::open(url).unwrap();
+    workspace.load_text(SITE).unwrap();
+    workspace.settle();
+    let busy = on(2, 1, Job::new(Algorithm::components()).store(url)).unwrap_err();
+    assert!(matches!(busy, Error::Store(_)) && busy.to_string().contains("in use"), "{busy}");
+    drop(workspace);
+
+    let more = "Metavertex(Name=site, Edge(b, c)) Vertex(Name=b, k=2)";
+    assert!(on(2, 2, job(Algorithm::shortest_paths("nobody"), more).store(url)).is_err());
+    assert!(
+        on(1, 1, job(Algorithm::components(), "Vertex(Name=old, k=2)").store(url))
+            .unwrap_err()
+            .to_string()
+            .contains("passive")
+    );
+    assert_eq!(rows(&Workspace::open(url).unwrap(), "$v = Vertex(k=_)"), [""; 0]);
+
+    assert_eq!(on(3, 2, job(Algorithm::components(), more).store(url)).unwrap().changes, 4);
+    assert_eq!(on(2, 1, Job::new(Algorithm::components()).store(url)).unwrap().changes, 0);
+    assert_eq!(on(2, 2, Job::new(Algorithm::agent("closer")).store(url)).unwrap().changes, 8);
+    Store::open(url).unwrap().verify().unwrap();
+
+    let mut workspace = Workspace::open(url).unwrap();
+    assert_eq!(rows(&workspace, "$v = Vertex(component=$c)"), ["a a", "b a", "c a", "site site"]);
+    assert_eq!(
+        rows(&workspace, "In(site, Edge(Name=near, $x, $y), $x = Vertex(hub=$h)), Test($x < $y)"),
+        ["a b b", "a c b", "b c a"]
+    );
+    assert_eq!(workspace.query("Vertex(Name=a, rule=$r), Edge(a, $r), Vertex(Name=b, k=2)").unwrap().len(), 1);
+    assert_eq!(workspace.settle().printed, ["a", "b", "c", "site"]);
+    workspace.load("archive").unwrap();
+    assert_eq!((workspace.attribute("old", "k"), workspace.attribute("archive", "seen")), (Some(1.into()), None));
+}
+
+#[test]
+fn files_of_each_kind_take_the_result_and_keep_the_rest() {
+    let folder = tempfile::tempdir().unwrap();
+    check(folder.path().join("site.db").to_str().unwrap());
+    check(&format!("ron:{}", folder.path().join("site.ron").display()));
+}
+
+#[cfg(feature = "postgres")]
+mod postgres {
+    use super::super::{finish, list_hosts, start};
+    use crate::storage::servers::postgres::{admin, empty};
+    use crate::storage::servers::server;
+    use metarete::{Store, Workspace};
+
+    #[test]
+    fn both_layouts_are_read_and_written_in_shares() {
+        let Some(url) = server("METARETE_TEST_POSTGRES", true) else { return };
+        super::check(&empty(&url, "job_tables", ""));
+        super::check(&empty(&url, "job_documents", "&layout=document"));
+    }
+
+    #[test]
+    fn a_kill_leaves_the_store_as_it_was() {
+        let Some(url) = server("METARETE_TEST_POSTGRES", true) else { return };
+        super::super::failures::kill_one(&empty(&url, "job_killed", ""), 1);
+    }
+
+    #[test]
+    fn a_commit_that_fails_after_some_pieces_leaves_nothing() {
+        let Some(server) = server("METARETE_TEST_POSTGRES", true) else { return };
+        let (url, folder) = (empty(&server, "job_refused", ""), tempfile::tempdir().unwrap());
+        Store::open(&url)
+            .unwrap()
+            .insert(&*(0..200).map(|at| format!("Edge({at}, {})", at / 2)).collect::<String>())
+            .unwrap();
+        let refusal = "SET search_path = job_refused; CREATE SEQUENCE written;
+            ALTER TABLE metarete_attributes ADD CHECK (nextval('job_refused.written') < 199)";
+        admin(&server).batch_execute(refusal).unwrap();
+        list_hosts(folder.path(), 3);
+        for finished in [0, 1, 2]
+            .map(|index| start(folder.path(), index, &["--store", &url, "--algorithm", "triangles"]))
+            .map(finish)
+        {
+            assert!(finished.status == 1 && finished.err.contains("cannot write to the store"), "{}", finished.err);
+        }
+        assert!(Workspace::open(&url).unwrap().query("Vertex(triangles=_)").unwrap().is_empty());
+        let staged =
+            admin(&server).query_one("SELECT to_regclass('job_refused.metarete_staged') IS NULL", &[]).unwrap();
+        assert!(staged.get::<_, bool>(0));
+    }
+
+    #[test]
+    fn a_process_with_another_store_is_found_out() {
+        let Some(server) = server("METARETE_TEST_POSTGRES", true) else { return };
+        let (urls, folder) =
+            (["job_one", "job_other"].map(|schema| empty(&server, schema, "")), tempfile::tempdir().unwrap());
+        urls.iter().for_each(|url| Store::open(url).unwrap().insert("Edge(a, b)").unwrap());
+        list_hosts(folder.path(), 2);
+        for finished in [0, 1]
+            .map(|index| start(folder.path(), index, &["--store", &urls[index], "--algorithm", "pagerank"]))
+            .map(finish)
+        {
+            assert!(
+                finished.status == 1 && finished.err.contains("its store is not that of process 0"),
+                "{}",
+                finished.err
+            );
+        }
+    }
+}
