@@ -132,3 +132,9 @@ fn the_network_learns_iris_and_grows_to_solve_exclusive_or() {
     let (status, _, error) = example("neural_network", Some("a,class\n1,x\ntall,y\n"));
     assert!(status == Some(2) && error.contains(":3: \"tall\" in column \"a\""), "{error}");
 }
+
+#[test]
+#[cfg(feature = "cluster")]
+fn the_vertex_program_finds_each_place_its_nearest_depot() {
+    assert_eq!(example("nearest_depot", None).1, "farm south\nmill north\nnorth north\nport south\nsouth south\n");
+}

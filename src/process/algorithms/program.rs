@@ -11,7 +11,7 @@ use smol_str::SmolStr;
 /// An algorithm from the point of view of one node. [`Algorithm::program`](crate::process::Algorithm::program) runs it.
 ///
 /// Every node takes superstep 0. It takes a later one if it was sent a message in the one before, or asked to stay
-/// awake. The program ends when no node has a reason to go on. `docs/cluster.md` has an example.
+/// awake. The program ends when no node has a reason to go on. See `examples/nearest_depot.rs`.
 pub trait VertexProgram: Send + Sync + 'static {
     /// What a node keeps between supersteps.
     type State;

@@ -6,7 +6,7 @@ mod meeting;
 mod peer;
 
 pub(super) use meeting::Terms;
-pub(super) use peer::{Bytes, Message, Peer, Post};
+pub(super) use peer::{Bytes, Message, Peer, Post, collect};
 
 use super::{Done, invalid};
 use alarm::{Alarm, failure};

@@ -17,9 +17,10 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 use timely::container::CapacityContainerBuilder;
-use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::channels::pact::{Exchange, ParallelizationContract};
+use timely::dataflow::operators::vec::Map as _;
 use timely::dataflow::operators::{Operator, Probe};
-use timely::dataflow::{InputHandle, ProbeHandle};
+use timely::dataflow::{InputHandle, ProbeHandle, Stream};
 use timely::worker::Worker;
 
 const PARCEL: usize = 32 << 10;
@@ -109,26 +110,31 @@ fn garbled(error: postcard::Error) -> Error {
     super::alarm::failure(format!("a message cannot pass between workers: {error}"))
 }
 
+/// Ends a stream: `take` gets each batch that `route` brings to this worker, with its round.
+pub(in crate::process) fn collect<D: 'static>(
+    stream: Stream<'_, u64, Vec<D>>,
+    route: impl ParallelizationContract<u64, Vec<D>>,
+    probe: &ProbeHandle<u64>,
+    mut take: impl FnMut(u64, &mut Vec<D>) + 'static,
+) {
+    let taken = stream.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(route, "Collect", |_, _| {
+        move |input, _| input.for_each(|round, batch| take(round.least().copied().unwrap_or_default(), batch))
+    });
+    taken.probe_with(probe);
+}
+
 impl<'w> Peer<'w> {
     pub(super) fn new(worker: &'w mut Worker, per_process: usize, alarm: &'w Alarm) -> Self {
         let (mut input, probe) = (InputHandle::new(), ProbeHandle::new());
         let inbox: Rc<RefCell<BTreeMap<u64, Vec<Bytes>>>> = Rc::default();
+        let shelves = inbox.clone();
         worker.dataflow(|scope| {
-            let (inbox, route) = (inbox.clone(), Exchange::new(|parcel: &Parcel| parcel.to as u64));
-            let delivered =
-                input.to_stream(scope).unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(route, "Post", |_, _| {
-                    move |parcels, _| {
-                        parcels.for_each(|round, parcels: &mut Vec<Parcel>| {
-                            let bytes = parcels.drain(..).map(|parcel| parcel.bytes);
-                            inbox
-                                .borrow_mut()
-                                .entry(round.least().copied().unwrap_or_default())
-                                .or_default()
-                                .extend(bytes);
-                        });
-                    }
-                });
-            delivered.probe_with(&probe);
+            // An input holds back what it is given until it has hundreds for a worker. An operator passes it on at once.
+            let sent = input.to_stream(scope).map_in_place(|_| {});
+            let route = Exchange::new(|parcel: &Parcel| parcel.to as u64);
+            collect(sent, route, &probe, move |round, parcels| {
+                shelves.borrow_mut().entry(round).or_default().extend(parcels.drain(..).map(|parcel| parcel.bytes));
+            });
         });
         let (index, count) = (worker.index(), worker.peers());
         Self { worker, index, count, per_process, messages: 0, bytes: 0, alarm, input, probe, inbox }

@@ -8,17 +8,15 @@ use super::relation::{Allowance, Collection, pick};
 use super::scene::Scene;
 use super::source::Source;
 use crate::process::Done;
-use crate::process::cluster::Peer;
+use crate::process::cluster::{Peer, collect};
 use crate::program::{Condition, Rule, Slot};
 use crate::value::Map;
 use differential_dataflow::input::InputSession;
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
-use timely::container::CapacityContainerBuilder;
 use timely::dataflow::ProbeHandle;
 use timely::dataflow::channels::pact::Exchange;
-use timely::dataflow::operators::{Operator, Probe};
 
 type Counted = (Claim, u64, i64);
 
@@ -139,12 +137,9 @@ impl Flow {
                 differential_dataflow::collection::concatenate(scope, tasks.iter().map(render).collect::<Vec<_>>());
             let (output, route) =
                 (flow.output.clone(), Exchange::new(move |counted: &Counted| worker_of(&counted.0.subject) as u64));
-            let collected = claims.consolidate_stream().inner.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(
-                route,
-                "Claims",
-                |_, _| move |claims, _| claims.for_each(|_, claims| output.borrow_mut().append(claims)),
-            );
-            collected.probe_with(&flow.probe);
+            collect(claims.consolidate_stream().inner, route, &flow.probe, move |_, claims| {
+                output.borrow_mut().append(claims)
+            });
         });
         if peer.is_first() {
             flow.update((0, Row::new()), 1);

@@ -89,7 +89,8 @@ fn a_failed_write_leaves_memory_and_store_in_agreement_with_nothing_lost_or_doub
     let (folder, mood, mut random) =
         (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Mood::Sound)), fastrand::Rng::with_seed(5));
     let url = folder.path().join("store").display().to_string();
-    let backend = Moody { inner: crate::store::connect(&url, true).unwrap(), mood: mood.clone() };
+    let backend =
+        Moody { inner: crate::store::connect(&url, crate::store::Access::Create).unwrap(), mood: mood.clone() };
     let mut workspace = Workspace::new();
     workspace
         .engine
