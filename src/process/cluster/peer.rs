@@ -25,7 +25,7 @@ use timely::worker::Worker;
 
 const PARCEL: usize = 32 << 10;
 /// How many items a worker takes on in one round, where what it gets back must be held.
-const CHUNK: usize = 64 << 10;
+const CHUNK: usize = 16 << 10;
 
 pub(in crate::process) trait Message: Serialize + DeserializeOwned {}
 impl<T: Serialize + DeserializeOwned> Message for T {}

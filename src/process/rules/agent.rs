@@ -183,7 +183,7 @@ impl Agent {
     }
 
     fn derive(&self, scene: &mut Scene, peer: &mut Peer<'_>) -> Done<bool> {
-        if scene.looks_inside() {
+        if !scene.roots.is_empty() {
             self.settle(&[Task::Containment], scene, peer)?;
         }
         if !self.has_started(scene, peer)? {
@@ -191,8 +191,9 @@ impl Agent {
         }
         let task = |number: usize| Task::Rule(self.rules[number].clone(), number, self.writes[number].slots.clone());
         let mut tasks: Vec<Task> = (0..self.rules.len()).map(task).collect();
-        tasks
-            .extend((scene.looks_inside() && self.writes.iter().any(Writes::has_members)).then_some(Task::Containment));
+        tasks.extend(
+            (!scene.roots.is_empty() && self.writes.iter().any(Writes::has_members)).then_some(Task::Containment),
+        );
         let reads: Vec<Vec<Rows>> = tasks.iter().map(|task| task.sources(scene)).collect();
         let feeds = |writer: usize, reader: usize| {
             let is_depth = |source: &Rows| matches!(source, Rows::Within(_) | Rows::Inside(..));
@@ -227,8 +228,7 @@ pub(in crate::process) fn derive(
     let agent = peer.together(Agent::compile(definition, &home))?;
     peer.together(agent.check(share, home_label.as_ref()))?;
     let conditions = agent.rules.iter().map(|rule| &*rule.condition).chain(agent.header.start.as_deref()).collect();
-    let (purpose, mut dormant) =
-        (Purpose { conditions, derivable: Some(&|label| agent.may_derive_edge(label)) }, Set::default());
+    let (purpose, mut dormant) = (Purpose { conditions, writes: &agent.writes }, Set::default());
     // As in the engine, derivation starts again without what it would have said about a node in S.
     let (scene, has_started) = loop {
         let mut scene = Scene::new(&purpose, agent.evaluator.clone(), share, peer, bounds)?;

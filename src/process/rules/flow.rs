@@ -33,11 +33,11 @@ pub(super) enum Task {
 
 impl Task {
     pub fn sources(&self, scene: &Scene) -> Vec<Source> {
-        let of = |condition: &Condition| sources(&condition.body, &scene.evaluator.borrow(), &scene.roots);
+        let of = |condition: &Condition| sources(&condition.body, &scene.evaluator.borrow(), &scene.roots.fixed);
         match self {
             Self::Rule(rule, ..) => of(&rule.condition),
             Self::Matches(condition, ..) => of(condition),
-            Self::Containment => vec![Source::Members(Side::Growing), Source::Within(Side::Growing)],
+            Self::Containment => scene.roots.sources(),
         }
     }
 
@@ -75,20 +75,7 @@ impl Task {
                     },
                 )
             }
-            Self::Containment => {
-                let scan = |source, columns: [Slot; 2]| planner.scan(&source, &columns, vec![0, 1]);
-                let (outer, inner) =
-                    (scan(Source::Within(Side::Growing), [0, 1]), scan(Source::Members(Side::Growing), [1, 2]));
-                let roots = (!scene.has_variable_roots).then(|| scene.roots.values().cloned().collect::<Vec<Cell>>());
-                let within = |pair: [&Cell; 2]| Claim::exists(Subject::Within(Box::new(pair.map(Cell::clone))), 0);
-                let direct = inner.clone().frames(3, move |frame, emit| {
-                    if roots.as_ref().is_none_or(|roots| roots.contains(&frame[1])) {
-                        emit(within([&frame[1], &frame[2]]));
-                    }
-                });
-                let deeper = planner.join(Some(outer), inner, [&[], &[], &[0, 2]]);
-                direct.concat(deeper.frames(3, move |frame, emit| emit(within([&frame[0], &frame[2]]))))
-            }
+            Self::Containment => scene.roots.render(&planner),
         }
     }
 }
@@ -129,7 +116,14 @@ impl Flow {
             let render = |task: &Task| {
                 let (evaluator, allowance) = (scene.evaluator.clone(), flow.allowance.clone());
                 task.render(
-                    Planner { inputs: &inputs, roots: &scene.roots, evaluator, allowance, rule: usize::MAX, frame: 0 },
+                    Planner {
+                        inputs: &inputs,
+                        containers: &scene.roots.fixed,
+                        evaluator,
+                        allowance,
+                        rule: usize::MAX,
+                        frame: 0,
+                    },
                     scene,
                 )
             };

@@ -5,6 +5,7 @@
 
 mod agent;
 mod cell;
+mod containment;
 mod evaluator;
 mod facts;
 mod fixpoint;

@@ -15,15 +15,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 /// The element that each fixed container of the conditions means.
-pub(super) type Roots = Map<Word, Cell>;
+type Containers = Map<Word, Cell>;
 
 /// An atom's pattern, and its place if it has one.
-fn atom_sources(atom: &Atom, side: Side, evaluator: &Evaluator, roots: &Roots) -> (Source, Option<Source>) {
+fn atom_sources(atom: &Atom, side: Side, evaluator: &Evaluator, containers: &Containers) -> (Source, Option<Source>) {
     let place = match atom.place {
         Place::Anywhere => None,
         Place::Member(_) => Some(Source::Members(side)),
         Place::Inside(_) => Some(Source::Within(side)),
-        Place::InsideFixed(name) => Some(Source::Inside(roots.get(&name).cloned().unwrap_or_default(), side)),
+        Place::InsideFixed(name) => Some(Source::Inside(containers.get(&name).cloned().unwrap_or_default(), side)),
     };
     (Source::Elements(Shape::of(&atom.pattern, evaluator), side), place)
 }
@@ -37,10 +37,10 @@ fn side_inside(item: &Item, outer: Side) -> Side {
 }
 
 /// All that a condition reads.
-pub(super) fn sources(body: &Body, evaluator: &Evaluator, roots: &Roots) -> Vec<Source> {
+pub(super) fn sources(body: &Body, evaluator: &Evaluator, containers: &Containers) -> Vec<Source> {
     let (mut found, mut open) = (Vec::new(), vec![(body, Side::Growing)]);
     while let Some((body, side)) = open.pop() {
-        for (pattern, place) in body.atoms().map(|atom| atom_sources(atom, side, evaluator, roots)) {
+        for (pattern, place) in body.atoms().map(|atom| atom_sources(atom, side, evaluator, containers)) {
             found.extend(std::iter::once(pattern).chain(place));
         }
         open.extend(
@@ -91,7 +91,7 @@ impl Step<'_, '_> {
 pub(super) struct Planner<'p, 's> {
     /// Each source's rows, and how many it has at the start.
     pub inputs: &'p Map<Source, (Collection<'s, Row>, u64)>,
-    pub roots: &'p Roots,
+    pub containers: &'p Containers,
     pub evaluator: Rc<RefCell<Evaluator>>,
     pub allowance: Rc<Allowance>,
     pub rule: usize,
@@ -125,7 +125,7 @@ impl<'s> Planner<'_, 's> {
                 steps.push(Step { item, scan: None, is_place: false, owns: item.owns.clone() });
                 continue;
             };
-            let (pattern, place) = atom_sources(atom, side, &self.evaluator.borrow(), self.roots);
+            let (pattern, place) = atom_sources(atom, side, &self.evaluator.borrow(), self.containers);
             let columns: Vec<Slot> = std::iter::once(atom.element).chain(atom.columns.iter().copied()).collect();
             let mut order: Vec<usize> = (0..columns.len()).collect();
             order.sort_by_key(|&column| column > 0 && !atom.written_first[column - 1]);

@@ -106,11 +106,11 @@ impl Question {
     fn new(conditions: &Source, share: &Share, peer: &mut Peer<'_>, bounds: Bounds) -> Done<Self> {
         let (evaluator, condition) = compile(conditions)?;
         peer.together(check(conditions, obstacle(&condition, |name| names_agent(&evaluator.constant(name), share))))?;
-        let purpose = Purpose { conditions: vec![&condition], derivable: None };
+        let purpose = Purpose { conditions: vec![&condition], writes: &[] };
         // Containment ends with the deepest container, however many rounds that takes.
         let mut scene =
             Scene::new(&purpose, Rc::new(evaluator.into()), share, peer, Bounds { rounds: u64::MAX, ..bounds })?;
-        if scene.looks_inside() && scene.settle(&[Task::Containment], peer)?.is_err() {
+        if !scene.roots.is_empty() && scene.settle(&[Task::Containment], peer)?.is_err() {
             return Err(too_many_rows(&scene, peer));
         }
         Ok(Self { condition, scene })

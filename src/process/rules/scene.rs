@@ -1,10 +1,11 @@
 //! A share, laid out for conditions: its elements by their values instead of their ids.
 
 use super::cell::{Cell, Row};
+use super::containment::Roots;
 use super::evaluator::Evaluator;
 use super::facts::{Facts, Held, Side, Stated, Subject};
-use super::planner::Roots;
 use super::source::{Shape, Source};
+use super::writes::Writes;
 use crate::graph::Kind;
 use crate::process::cluster::Peer;
 use crate::process::share::{Element, Share};
@@ -20,8 +21,6 @@ pub(super) struct Scene {
     pub facts: Facts,
     pub evaluator: Rc<RefCell<Evaluator>>,
     pub roots: Roots,
-    /// Whether some `In` has a variable for its container. Then containment is kept for every container.
-    pub has_variable_roots: bool,
     pub dormant: Rc<Set<Cell>>,
     pub bounds: Bounds,
     pub rounds: u64,
@@ -30,8 +29,8 @@ pub(super) struct Scene {
 /// What the scene is for.
 pub(super) struct Purpose<'a> {
     pub conditions: Vec<&'a Condition>,
-    /// For rules: whether they may derive an edge with this label. Without rules, only what a pattern matches is kept.
-    pub derivable: Option<&'a dyn Fn(&Cell) -> bool>,
+    /// What rules may derive. Without rules, only what a pattern matches is kept.
+    pub writes: &'a [Writes],
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,8 +70,10 @@ impl Values<'_> {
     }
 
     /// An edge waits for the digests of the edges that it ends at.
-    fn digest(&mut self, is_derivable: &dyn Fn(&Cell) -> bool, peer: &mut Peer<'_>) -> Done<()> {
-        let edges = self.share.elements.iter().filter(|edge| edge.kind.is_edge() && edge.is_present());
+    fn digest(&mut self, writes: &[Writes], peer: &mut Peer<'_>) -> Done<()> {
+        let is_derivable = |label: &Cell| writes.iter().any(|writes| writes.has_edge(label));
+        let edges =
+            self.share.elements.iter().filter(|edge| edge.kind.is_edge() && edge.is_present() && !writes.is_empty());
         let mut waiting: Vec<&Element> =
             edges.filter(|edge| is_derivable(&Cell::plain(self.share.name(edge).as_ref()))).collect();
         self.digests.extend(waiting.iter().map(|edge| (edge.id, Cell::None)));
@@ -125,11 +126,10 @@ impl Scene {
         let atoms =
             || purpose.conditions.iter().flat_map(|condition| condition.body.walk()).filter_map(|item| item.atom());
         let mut values = Values { share, digests: Map::default() };
-        purpose.derivable.map(|is_derivable| values.digest(is_derivable, peer)).transpose()?;
+        values.digest(purpose.writes, peer)?;
         let mut scene = Self {
             facts: Facts::default(),
             roots: Roots::default(),
-            has_variable_roots: atoms().any(|atom| matches!(atom.place, Place::Inside(_))),
             dormant: Rc::default(),
             evaluator,
             bounds,
@@ -138,16 +138,16 @@ impl Scene {
         let fixed =
             atoms().filter_map(|atom| if let Place::InsideFixed(name) = atom.place { Some(name) } else { None });
         scene.find_roots(fixed.collect(), &values, peer)?;
+        let is_fed = |source: &Source| purpose.writes.iter().any(|writes| writes.may_feed(source));
+        for condition in &purpose.conditions {
+            scene.roots.add_variables(&condition.body, &scene.evaluator.borrow(), &is_fed);
+        }
         let shapes: Vec<Shape> = atoms().map(|atom| Shape::of(&atom.pattern, &scene.evaluator.borrow())).collect();
-        scene.enter_elements(&values, purpose.derivable.is_none().then_some(shapes), peer)?;
-        if purpose.derivable.is_some() || atoms().any(|atom| atom.place != Place::Anywhere) {
+        scene.enter_elements(&values, purpose.writes.is_empty().then_some(shapes), peer)?;
+        if !purpose.writes.is_empty() || atoms().any(|atom| atom.place != Place::Anywhere) {
             scene.enter_memberships(&values, peer)?;
         }
         Ok(scene)
-    }
-
-    pub fn looks_inside(&self) -> bool {
-        self.has_variable_roots || !self.roots.is_empty()
     }
 
     /// A bare name means the node, else the one edge. If there is neither, a rule may yet derive the node.
@@ -162,7 +162,7 @@ impl Scene {
         let mut cells = values.ask(found.iter().flatten().map(|found| found.id), peer)?;
         for ((word, written), found) in words.into_iter().zip(written).zip(found) {
             let meant = found.and_then(|_| cells.next()).filter(|cell| *cell != Cell::None);
-            self.roots.insert(word, meant.unwrap_or(written));
+            self.roots.fixed.insert(word, meant.unwrap_or(written));
         }
         Ok(())
     }

@@ -91,6 +91,10 @@ impl Shape {
         self.tests.iter().map(|test| &test.0).chain(&self.present).chain(&self.columns)
     }
 
+    pub fn width(&self) -> usize {
+        1 + self.columns.len()
+    }
+
     pub fn ranges_over_attributes(&self) -> bool {
         self.features().any(|feature| matches!(feature, Feature::AnyKey | Feature::AnyValue))
     }
@@ -104,7 +108,7 @@ impl Shape {
         if !self.tests.iter().all(passes) || self.present.iter().any(|feature| reading.get(feature).is_none()) {
             return None;
         }
-        let mut row = Vec::with_capacity(1 + self.columns.len());
+        let mut row = Vec::with_capacity(self.width());
         row.push(element.clone());
         self.columns.iter().try_for_each(|feature| reading.get(feature).map(|value| row.push(value.clone())))?;
         Some(row)

@@ -13,7 +13,7 @@ use std::io::Write;
 use std::path::Path;
 
 /// About how many elements the first worker has in hand at once.
-const WINDOW: usize = 128 << 10;
+const WINDOW: usize = 32 << 10;
 
 impl Share {
     /// Has `make` turn each run of elements into a message, and the first worker `take` those in order.

@@ -6,7 +6,7 @@ use crate::runtime::{Engine, Error, snapshot};
 use crate::syntax::{Form, Keyword, Label, Parser, Source, Sources, Term};
 use crate::value::{Key, Map, Set, Value, Word, deep};
 use smol_str::SmolStr;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 const FILE: &str = "metarete/file/";
@@ -104,9 +104,34 @@ fn restore_labels(kept: &mut Vec<Term>, all: &[Term], mut existing: impl FnMut(&
     }
 }
 
-fn agent_names(statements: &[Term]) -> impl Iterator<Item = Value> {
+fn agent_names<'a>(statements: impl IntoIterator<Item = &'a Term>) -> impl Iterator<Item = Value> {
     let agents = data_terms(statements).filter(|term| term.keyword().is_some_and(Keyword::is_agent));
     agents.filter_map(|agent| Some(agent.argument("Name")?.literal()?.to_value()))
+}
+
+/// What the comparison of all sources with their last texts has found.
+#[derive(Default)]
+struct Plan {
+    selection: Selection,
+    parameters: Vec<(SmolStr, Value)>,
+    /// To set once the load has committed. Of two with one key, the later counts.
+    notes: Vec<(String, Option<String>)>,
+    /// For each source, the key of its note and the labels that it still has.
+    labels: Vec<(String, Labels)>,
+    former_agents: Vec<Value>,
+    agents: BTreeSet<Value>,
+    /// Agents that have moved out of a container, to the top level.
+    unnested: Vec<Value>,
+}
+
+impl Plan {
+    fn compare_agents(&mut self, old: &[Term], new: &[Term]) {
+        self.former_agents.extend(agent_names(old));
+        self.agents.extend(agent_names(new));
+        let was_nested: Vec<Value> = agent_names(old.iter().filter(|term| has_data(term))).collect();
+        let at_top = agent_names(new.iter().filter(|term| !has_data(term)));
+        self.unnested.extend(at_top.filter(|name| was_nested.contains(name)));
+    }
 }
 
 impl Engine {
@@ -123,10 +148,61 @@ impl Engine {
         known.into_iter().find(|name| all.iter().all(|other| other.name() != *name)).map(String::from)
     }
 
+    /// The statements of `new` that are still to load, with a parameter for each label of an element that exists.
+    fn new_data(&self, source: &Source, former: &str, new: &[Term], plan: &mut Plan) -> Vec<Term> {
+        let before = self.notes.get(&format!("{FILE}{former}")).unwrap_or_default();
+        let is_same = before == source.text();
+        let old: Vec<Term> = Parser::new(if is_same { "" } else { before }, 1).collect();
+        plan.compare_agents(&old, new);
+        let data: Vec<&Term> = new.iter().filter(|term| !term.is(Keyword::Do) && !is_same).collect();
+        let mut kept = additions(&data, &old.iter().collect::<Vec<_>>());
+        let known = self.notes.get(&format!("{LABELS}{former}")).and_then(|json| serde_json::from_str(json).ok());
+        let mut known: Labels = known.unwrap_or_default();
+        let given: Set<&SmolStr> = data_terms(new).filter_map(Term::bind).collect();
+        known.retain(|label, _| given.contains(label));
+        restore_labels(&mut kept, new, |label| {
+            let (id, parameter) =
+                (self.graph.living_with_age(*known.get(label)?)?, format!("#{}", plan.parameters.len()));
+            plan.parameters.push((parameter.as_str().into(), Value::Handle(self.graph.handle(id))));
+            Some(parameter.into())
+        });
+        plan.labels.push((format!("{LABELS}{}", source.name()), known));
+        plan.notes.extend([LABELS, FILE].map(|kind| (format!("{kind}{former}"), None)));
+        plan.notes.push((format!("{FILE}{}", source.name()), Some(source.text().into())));
+        kept
+    }
+
+    /// The `Do`s of `new` that have not run. The receipts of the others move to the source's present name.
+    fn new_updates(&self, source: &Source, former: &str, new: &[Term], plan: &mut Plan) -> Vec<Term> {
+        let done_by = |name: &str| format!("{DONE}{name}\0");
+        plan.notes.extend(self.notes.under(&done_by(former)).map(|note| (note.0.to_string(), None)));
+        let (mut seen, mut kept): (Map<String, usize>, _) = (Map::default(), Vec::new());
+        for term in new.iter().filter(|term| term.is(Keyword::Do)) {
+            let count = seen.entry(term.to_string()).and_modify(|count| *count += 1).or_default();
+            let [old_key, key] = [former, source.name()].map(|name| format!("{}{count}\0{term}", done_by(name)));
+            if self.notes.get(&old_key).is_some() {
+                plan.notes.push((key, Some(String::new())));
+            } else {
+                kept.push(Term { label: Label::None, ..term.clone() });
+                plan.selection.receipts.push(key);
+            }
+        }
+        kept
+    }
+
+    fn remove_agents<'a>(&mut self, names: impl Iterator<Item = &'a Value>) -> Result<(), Error> {
+        let is_agent = |name| snapshot::find(&self.graph, &self.heap, name).is_some_and(|id| self.graph[id].is_agent());
+        let removal = |name| Term::call(Keyword::Remove, vec![Term::value(name)]);
+        let removals: Vec<Term> = names.filter(|&name| is_agent(name)).map(removal).collect();
+        if removals.is_empty() {
+            return Ok(());
+        }
+        let transactions = &[Term::call(Keyword::Do, removals)];
+        self.load(Request { transactions, at_once: true, ..Request::default() }).map(drop)
+    }
+
     pub(in crate::runtime) fn load_changes(&mut self, sources: Vec<Source>) -> Result<(), Error> {
-        let (mut selection, laid_out) = (Selection::default(), Sources::new(sources.clone()));
-        let (mut notes, mut dropped, mut present) = (Vec::new(), Vec::new(), std::collections::BTreeSet::new());
-        let (mut parameters, mut labels, mut unnested) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut plan, laid_out) = (Plan::default(), Sources::new(sources.clone()));
         self.graph.index_ages();
         for (source, (text, base)) in sources.iter().zip(laid_out.texts()) {
             let mut parser = Parser::new(text, base);
@@ -135,69 +211,24 @@ impl Engine {
                 return self.load(Request { sources, ..Request::default() }).map(drop);
             }
             let former = self.former_name(source, &sources).unwrap_or_else(|| source.name().into());
-            let before = self.notes.get(&format!("{FILE}{former}")).unwrap_or_default();
-            let old: Vec<Term> = Parser::new(if before == text { "" } else { before }, 1).collect();
-            dropped.extend(agent_names(&old));
-            present.extend(agent_names(&new));
-            let (dos, rest): (Vec<&Term>, Vec<&Term>) = new.iter().partition(|term| term.is(Keyword::Do));
-            let mut kept = if before == text { Vec::new() } else { additions(&rest, &old.iter().collect::<Vec<_>>()) };
-            let known = self.notes.get(&format!("{LABELS}{former}")).and_then(|json| serde_json::from_str(json).ok());
-            let mut known: Labels = known.unwrap_or_default();
-            let given: Set<&SmolStr> = data_terms(&new).filter_map(Term::bind).collect();
-            known.retain(|label, _| given.contains(label));
-            restore_labels(&mut kept, &new, |label| {
-                let id = self.graph.living_with_age(*known.get(label)?)?;
-                parameters.push((format!("#{}", parameters.len()).into(), Value::Handle(self.graph.handle(id))));
-                parameters.last().map(|parameter: &(SmolStr, Value)| parameter.0.clone())
-            });
-            notes.push((format!("{LABELS}{former}"), None));
-            labels.push((format!("{LABELS}{}", source.name()), known));
-            let was_nested: Vec<Value> = old
-                .iter()
-                .filter(|term| has_data(term))
-                .flat_map(|term| agent_names(std::slice::from_ref(term)))
-                .collect();
-            let at_top =
-                new.iter().filter(|term| !has_data(term)).flat_map(|term| agent_names(std::slice::from_ref(term)));
-            unnested.extend(at_top.filter(|name| was_nested.contains(name)));
-
-            let done_by = |name: &str| format!("{DONE}{name}\0");
-            notes.extend(self.notes.under(&done_by(&former)).map(|note| (note.0.to_string(), None)));
-            notes.extend([(format!("{FILE}{former}"), None), (format!("{FILE}{}", source.name()), Some(text.into()))]);
-            let mut seen: Map<String, usize> = Map::default();
-            for term in dos {
-                let count = seen.entry(term.to_string()).and_modify(|count| *count += 1).or_default();
-                let [old_key, key] = [&*former, source.name()].map(|name| format!("{}{count}\0{term}", done_by(name)));
-                if self.notes.get(&old_key).is_some() {
-                    notes.push((key, Some(String::new())));
-                } else {
-                    kept.push(Term { label: Label::None, ..term.clone() });
-                    selection.receipts.push(key);
-                }
-            }
-            selection.statements.push(kept);
+            let mut kept = self.new_data(source, &former, &new, &mut plan);
+            kept.extend(self.new_updates(source, &former, &new, &mut plan));
+            plan.selection.statements.push(kept);
         }
         // An agent that is written again at the top would otherwise keep its old container as its work metagraph.
-        for name in &unnested {
+        for name in &plan.unnested {
             let agent = snapshot::find(&self.graph, &self.heap, name);
             agent.into_iter().for_each(|id| _ = self.graph.set(id, Key::HOME, Word::NONE, crate::graph::STATED));
         }
-        let loaded =
-            self.load(Request { sources, parameters: &parameters, selection: Some(selection), ..Request::default() })?;
-        for ((key, mut known), new) in labels.into_iter().zip(loaded.labels) {
+        let (parameters, selection) = (&plan.parameters, Some(plan.selection));
+        let loaded = self.load(Request { sources, parameters, selection, ..Request::default() })?;
+        for ((key, mut known), new) in plan.labels.into_iter().zip(loaded.labels) {
             known.extend(new);
-            notes.push((key, serde_json::to_string(&known).ok().filter(|_| !known.is_empty())));
+            plan.notes.push((key, serde_json::to_string(&known).ok().filter(|_| !known.is_empty())));
         }
-        for (key, text) in notes.into_iter().collect::<BTreeMap<_, _>>() {
+        for (key, text) in plan.notes.into_iter().collect::<BTreeMap<_, _>>() {
             self.set_note(&key, text);
         }
-        let is_agent = |name| snapshot::find(&self.graph, &self.heap, name).is_some_and(|id| self.graph[id].is_agent());
-        let gone = dropped.iter().filter(|&name| !present.contains(name) && is_agent(name));
-        let removals: Vec<Term> = gone.map(|name| Term::call(Keyword::Remove, vec![Term::value(name)])).collect();
-        if removals.is_empty() {
-            return Ok(());
-        }
-        let transactions = &[Term::call(Keyword::Do, removals)];
-        self.load(Request { transactions, at_once: true, ..Request::default() }).map(drop)
+        self.remove_agents(plan.former_agents.iter().filter(|&name| !plan.agents.contains(name)))
     }
 }

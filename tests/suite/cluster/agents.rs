@@ -11,9 +11,11 @@ use proptest::prelude::*;
 fn data(random: &mut Rng) -> String {
     let mut text = String::new();
     for number in 0..NODES {
-        let keys =
-            ["a", "b", "up"].into_iter().filter_map(|key| random.bool().then(|| format!(", {key}={}", value(random))));
-        text += &format!("Vertex(Name=n{number}{})\n", keys.collect::<String>());
+        text += &format!("Vertex(Name=n{number}");
+        for key in ["a", "b", "up"] {
+            text += &if random.bool() { format!(", {key}={}", value(random)) } else { String::new() };
+        }
+        text += ")\n";
     }
     for key in 0..random.u8(4..14) {
         let (a, b, label) = (node(random), node(random), random.choice(["e", "e", "r"]).unwrap());
@@ -79,8 +81,8 @@ const EXTRAS: [&str; 4] = [
 ];
 
 fn program(random: &mut Rng) -> String {
-    let mut rules: Vec<String> =
-        [0, 0, 1, 1, 2].into_iter().filter_map(|stratum| (random.u8(..5) > 0).then(|| rule(random, stratum))).collect();
+    let strata: Vec<usize> = [0, 0, 1, 1, 2].into_iter().filter(|_| random.u8(..5) > 0).collect();
+    let mut rules: Vec<String> = strata.into_iter().map(|stratum| rule(random, stratum)).collect();
     rules.extend(
         [EXTRAS[random.usize(..2)], EXTRAS[2], EXTRAS[3]].into_iter().filter(|_| random.u8(..3) == 0).map(String::from),
     );
@@ -170,4 +172,14 @@ fn the_result_is_the_same_text_for_any_number_of_workers() {
         |workers| on(1, workers, job(Algorithm::agent("x"), text).snapshot(true)).unwrap().snapshot.unwrap().to_text();
     assert_eq!(written(1).matches("Edge(").count(), 78);
     assert_eq!(written(1), written(4));
+}
+
+#[test]
+fn a_deep_hierarchy_costs_only_the_contents_of_the_containers_that_are_asked_about() {
+    let chain: String = (0..300).map(|at| format!("Metavertex(Name={at}, {}, k=1)", at + 1)).collect();
+    let text = format!(
+        "{chain} Vertex(Name=desk, of=7.0)
+         Agent(Name=x, Rule(Condition($d = Vertex(of=$c), $n = Count(In($c, Vertex(k=1)))), Action(Derive(Set($d, n=$n)))))"
+    );
+    assert_eq!(super::answer(job(Algorithm::agent("x"), &text).max_rows(2000), "Vertex(n=$n)"), ["292"]);
 }
