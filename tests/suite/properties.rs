@@ -1,6 +1,6 @@
-//! Seeded properties of the notation and of arithmetic.
+//! Seeded properties of the notation, of arithmetic and of least values.
 
-use crate::support::{loaded, read, seeded};
+use crate::support::{loaded, read, rows, seeded};
 use metarete::{Element, Update, Value, Workspace};
 use proptest::prelude::*;
 
@@ -167,6 +167,38 @@ proptest! {
             (Err(ours), Ok(theirs)) => prop_assert!(["finite", "by zero"].iter().any(|cause| ours.to_string().contains(cause)), "{ours} but {theirs}"),
             (Ok(ours), Err(theirs)) => prop_assert!(false, "{:?} but {theirs}", ours.printed),
             (Err(_), Err(_)) => {}
+        }
+    }
+}
+
+const LEAST_VALUES: &str = "Agent(Name=least,
+  Rule(Condition($v = Vertex()), Action(Derive(Set($v, part=$v)))),
+  Rule(Condition($u = Vertex(part=$p), Edge($u, $v)), Action(Derive(Set($v, part=$p)))),
+  Rule(Condition($v = Vertex(start=$d)), Action(Derive(Set($v, far=$d)))),
+  Rule(Condition($u = Vertex(far=$d), Edge($u, $v, w=$w)), Action(Derive(Set($v, far=Eval($d + $w))))))";
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn least_values_do_not_outlive_their_sources_in_cycles(seed: u64) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let nodes = random.choice([6, 25, 60]).unwrap();
+        let mut arcs: Vec<[i64; 3]> = (0..nodes * 2).map(|_| [random.i64(0..nodes), random.i64(0..nodes), random.i64(0..3) / 2]).collect();
+        arcs.extend(arcs.clone().into_iter().step_by(2).map(|[from, to, weight]| [to, from, weight]));
+        let edges = arcs.iter().map(|[from, to, weight]| format!("Edge(vS={from}, vE={to}, Key={weight}, w={weight})"));
+        let vertices = (0..nodes).map(|node| format!("Vertex(Name={node}, start={})", node * 3));
+        let mut workspace = loaded(&(vertices.chain(edges).collect::<String>() + LEAST_VALUES));
+        for gone in 0..4 {
+            prop_assert!(workspace.apply(Update::new().remove(gone)).unwrap().faults.is_empty());
+            arcs.retain(|arc| arc[0] != gone && arc[1] != gone);
+            let mut least: Vec<[i64; 2]> = (0..nodes).map(|node| [node, node * 3]).collect();
+            for [from, to, weight] in (0..nodes).flat_map(|_| &arcs) {
+                let ([part, far], known) = (least[*from as usize], &mut least[*to as usize]);
+                *known = [known[0].min(part), known[1].min(far + weight)];
+            }
+            let expected: Vec<String> = (gone + 1..nodes).map(|node| format!("{node} {} {}", least[node as usize][0], least[node as usize][1])).collect();
+            prop_assert_eq!(rows(&workspace, "$v = Vertex(part=$p, far=$d)"), expected);
         }
     }
 }

@@ -57,8 +57,22 @@ struct Fact {
     rising: bool,
     /// Its least value rests on the fact itself, and is let stand while a greater value is founded.
     self_lowering: bool,
+    /// It keeps a greater, founded value until its trial.
+    suspect: bool,
     /// Least first.
     candidates: SmallVec<[Candidate; 1]>,
+}
+
+/// A fact falls so that a lesser value can found it anew. But a rule such as "cap the price" lowers the very value that
+/// it reads, and then the lesser value falls with it. A fact that keeps falling in vain gets a *trial*: it falls alone,
+/// when nothing else moves. Only if the lesser value goes even then does it rest on the fact, and may it stand on it.
+#[derive(Clone, Copy, PartialEq)]
+enum Undercut {
+    Once,
+    Twice,
+    Suspected,
+    OnTrial,
+    LowersItself,
 }
 
 #[derive(Clone, Default)]
@@ -68,8 +82,9 @@ pub(super) struct Facts {
     /// How many of them have no match, and are kept only for their rank.
     unclaimed: usize,
     touched: VecDeque<FactId>,
-    /// For facts that fell in this transaction because a lesser value was not founded: the two values, and how often.
-    undercut: Map<FactId, (Word, Word, u8)>,
+    /// For facts that have had a lesser value in this transaction that was not founded: the two values, and what of it.
+    undercut: Map<FactId, ([Word; 2], Undercut)>,
+    suspects: Vec<FactId>,
 }
 
 impl Facts {
@@ -100,9 +115,11 @@ impl Facts {
         self.all.iter().map(|(_, fact)| fact.subject)
     }
 
+    /// The value to write, if there is one and it is not to wait.
     #[inline]
     pub fn least(&self, id: FactId) -> Option<Word> {
-        self.all[id as usize].candidates.first().map(|candidate| candidate.value)
+        let fact = &self.all[id as usize];
+        fact.candidates.first().filter(|_| !fact.suspect).map(|candidate| candidate.value)
     }
 
     /// Counts one match for or against a claim.
@@ -118,6 +135,7 @@ impl Facts {
                 touched: false,
                 rising: false,
                 self_lowering: false,
+                suspect: false,
                 candidates: SmallVec::new(),
             };
             let id = self.all.insert(fact) as FactId;
@@ -176,33 +194,44 @@ impl Facts {
         Some((id, fact.subject))
     }
 
-    /// Whether a fact that the graph shows with the value `shown` may stay there, with its least value.
+    /// Whether a fact that the graph shows with the value `shown` may stay there.
     #[inline]
     pub fn stands(&mut self, id: FactId, shown: Word, env: &Env<'_>) -> bool {
         let fact = &mut self.all[id as usize];
+        let was_suspect = std::mem::take(&mut fact.suspect);
         let Some(least) = fact.candidates.first() else { return false };
         if least.founding > 0 {
             return true;
         }
-        // A rule such as "cap the price" lowers the very value that it reads. Taking the fact away to found the lower
-        // value takes that value away too, so after the same thing has happened twice it is let stand on the higher.
-        let order = env.graph.compare(env.heap, least.value, shown);
+        let (order, values) = (env.graph.compare(env.heap, least.value, shown), [shown, least.value]);
         let was_lowering = std::mem::take(&mut fact.self_lowering);
-        if order.is_gt() || fact.candidates.iter().all(|candidate| candidate.founding == 0) {
+        let mut founded = fact.candidates.iter().filter(|candidate| candidate.founding > 0).peekable();
+        if order.is_gt() || founded.peek().is_none() {
             return false;
         }
         if was_lowering {
             fact.self_lowering = self.undercut.contains_key(&id);
-        } else if order.is_lt() {
-            let seen = self.undercut.entry(id).or_insert((shown, least.value, 0));
-            *seen = (
-                shown,
-                least.value,
-                if (seen.0, seen.1) == (shown, least.value) { seen.2.saturating_add(1) } else { 1 },
-            );
-            fact.self_lowering = seen.2 > 2;
+        } else if least.value != shown {
+            let next = match self.undercut.get(&id).filter(|known| known.0 == values).map(|known| known.1) {
+                None => Undercut::Once,
+                Some(Undercut::Once) => Undercut::Twice,
+                Some(Undercut::LowersItself) => Undercut::LowersItself,
+                Some(_) => Undercut::Suspected,
+            };
+            self.undercut.insert(id, (values, next));
+            fact.self_lowering = next == Undercut::LowersItself;
+            fact.suspect = next == Undercut::Suspected && founded.any(|candidate| candidate.value == shown);
+            self.suspects.extend((fact.suspect && !was_suspect).then_some(id));
         }
-        fact.self_lowering
+        fact.self_lowering || fact.suspect
+    }
+
+    /// The next fact to take away for its trial.
+    pub fn next_trial(&mut self) -> Option<Subject> {
+        let id = std::iter::from_fn(|| self.suspects.pop())
+            .find(|&id| std::mem::take(&mut self.all[id as usize].suspect))?;
+        self.undercut.entry(id).and_modify(|known| known.1 = Undercut::OnTrial);
+        Some(self.subject(id))
     }
 
     /// Takes in how the graph shows a touched fact. Tells whether it has to join the rising ones.
@@ -210,6 +239,7 @@ impl Facts {
     pub fn review(&mut self, id: FactId, shown: Option<(Rank, Word)>) -> bool {
         let fact = &mut self.all[id as usize];
         fact.rank = shown.map_or(STATED, |shown| shown.0);
+        fact.suspect &= fact.rank != STATED;
         match fact.candidates.first() {
             Some(least) if shown.is_none_or(|shown| shown.0 != STATED && shown.1 != least.value) => {
                 !std::mem::replace(&mut fact.rising, true)
@@ -234,6 +264,19 @@ impl Facts {
         if let Some(rank) = rank {
             (fact.rank, fact.former_rank) = (rank, rank);
             fact.candidates.iter_mut().for_each(|candidate| candidate.founding = candidate.matches);
+            if !self.undercut.is_empty() {
+                self.judge(id);
+            }
+        }
+    }
+
+    /// A fact is back, with the lesser value or without it.
+    fn judge(&mut self, id: FactId) {
+        let (value, Some(([_, lesser], verdict))) = (self.least(id), self.undercut.get_mut(&id)) else { return };
+        if *verdict == Undercut::OnTrial && value != Some(*lesser) {
+            *verdict = Undercut::LowersItself;
+        } else if value == Some(*lesser) {
+            self.undercut.remove(&id);
         }
     }
 

@@ -28,6 +28,8 @@ pub(super) struct Derivation {
     clock: Rank,
     /// Facts to establish, or whose value to replace, once nothing more falls.
     rising: Vec<FactId>,
+    /// Those of them that are not shown, and wait for the others.
+    absent: Vec<FactId>,
     /// Those that could not be, for now: their element is missing, or they would close a cycle.
     blocked: Vec<FactId>,
     log_read: usize,
@@ -41,7 +43,8 @@ pub(super) struct Derivation {
     pub is_corrupt: bool,
     /// Names in S that matches would derive something about. Such claims are not counted.
     dormant: Set<Word>,
-    sweep: Sweep,
+    /// For the values to replace, and for the facts to establish.
+    sweeps: [Sweep; 2],
     spare: Deltas,
     claims: Vec<Claim>,
     frame: Vec<Word>,
@@ -53,7 +56,7 @@ impl Derivation {
         (self.log_read, self.round) = (0, 0);
         self.transaction += 1;
         self.facts.end_transaction();
-        self.sweep.writes = 0;
+        self.sweeps.iter_mut().for_each(|sweep| sweep.writes = 0);
     }
 
     pub fn mark(&self, marks: &mut Marks) {
@@ -181,7 +184,7 @@ impl Engine {
                 self.derive_afresh();
             } else if let Some(rule) = self.derivation.runaway.take() {
                 self.fault_runaway(rule);
-            } else if !self.derivation.facts.is_empty() && (self.retract() || self.establish()) {
+            } else if !self.derivation.facts.is_empty() && (self.retract() || self.establish() || self.begin_trial()) {
                 self.derivation.round += 1;
             } else if !self.derivation.blocked.is_empty() || !self.derivation.failing.is_empty() {
                 self.fault_failures();
@@ -213,6 +216,10 @@ impl Engine {
             Subject::Attribute(id, key) => drop(self.graph.set(id, key, Word::NONE, STATED)),
             Subject::Membership(container, member) => self.graph.exclude(container, member),
         }
+    }
+
+    fn begin_trial(&mut self) -> bool {
+        self.derivation.facts.next_trial().map(|subject| self.erase(subject)).is_some()
     }
 
     /// Retracts the facts that have lost their foundation, and lists those to establish. Tells whether any fell.
@@ -254,11 +261,31 @@ impl Engine {
         fell
     }
 
+    /// Leaves in `rising` the facts to write in this round. Values are replaced before any fact is established, because
+    /// until then a value that has lost its matches is still shown, and a cycle could hand it round for ever.
+    fn choose(&mut self, rising: &mut Vec<FactId>) {
+        let Derivation { facts, absent, sweeps: [replacing, establishing], .. } = &mut self.derivation;
+        let is_absent = |id: &mut FactId| match facts.subject(*id) {
+            Subject::Attribute(element, key) => self.graph[element].attribute(key).is_none(),
+            _ => true,
+        };
+        absent.extend(rising.extract_if(.., is_absent));
+        while !rising.is_empty() || replacing.is_waiting() {
+            replacing.choose(rising, facts, &self.graph);
+            absent.extend(rising.extract_if(.., is_absent));
+            if !rising.is_empty() {
+                return;
+            }
+        }
+        std::mem::swap(rising, absent);
+        establishing.choose(rising, facts, &self.graph);
+    }
+
     /// Writes the least value of each rising fact. Tells whether it is worth another round.
     #[inline(never)]
     fn establish(&mut self) -> bool {
         let mut rising = std::mem::take(&mut self.derivation.rising);
-        self.derivation.sweep.choose(&mut rising, &self.derivation.facts, &self.graph);
+        self.choose(&mut rising);
         let is_last_try = rising.is_empty();
         if is_last_try {
             rising.append(&mut self.derivation.blocked);

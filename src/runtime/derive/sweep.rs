@@ -18,6 +18,10 @@ pub(super) struct Sweep {
 }
 
 impl Sweep {
+    pub fn is_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
     /// Leaves in `rising` the facts to establish now, and keeps the others for later.
     #[inline]
     pub fn choose(&mut self, rising: &mut Vec<FactId>, facts: &Facts, graph: &Graph) {
