@@ -161,7 +161,8 @@ def main() -> None:
             check_agreement(algorithm)
             print(
                 f"{algorithm}, {cores} cores: {ours.seconds:.1f} s and {ours.megabytes[0]:.0f} MB;",
-                f"GraphX {theirs.seconds:.1f} s and {theirs.megabytes[0]:.0f} MB; {theirs.seconds / ours.seconds:.1f} times as fast",
+                f"GraphX {theirs.seconds:.1f} s and {theirs.megabytes[0]:.0f} MB;",
+                f"{theirs.seconds / ours.seconds:.1f} times as fast",
                 flush=True,
             )
 

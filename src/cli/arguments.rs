@@ -72,6 +72,7 @@ pub enum Command {
     },
     /// Run the agents, and explain why a rule does not fire
     WhyNot {
+        /// The rule to explain
         #[arg(long, value_name = "AGENT/RULE")]
         rule: String,
         /// Fix one of its variables
@@ -84,6 +85,7 @@ pub enum Command {
     Draw(Box<Draw>),
     /// Add data and rules, ask and step, line by line
     Repl {
+        /// Files to start with, in any format
         #[arg(value_name = "FILE")]
         files: Vec<PathBuf>,
         #[command(flatten)]
@@ -107,7 +109,7 @@ pub enum Command {
     /// Send a request to a daemon
     #[cfg(feature = "daemon")]
     Ctl(Box<crate::ctl::Ctl>),
-    /// Run an algorithm, or an agent's Derive rules, on one machine or many
+    /// Run an algorithm, or an agent of Derive rules, on one machine or many
     #[cfg(feature = "cluster")]
     Process(Box<crate::process::Process>),
     /// Print the compiled alpha and beta network as a metagraph
@@ -172,6 +174,9 @@ pub struct Run {
     pub store: Option<String>,
     #[command(flatten)]
     pub results: Results,
+    /// Leave the agents' Print lines out, so that the results can be piped
+    #[arg(short, long)]
+    pub quiet: bool,
     /// Print each rule's matches, firings and time
     #[arg(long)]
     pub stats: bool,
@@ -186,7 +191,7 @@ pub struct Run {
 
 #[derive(Args)]
 pub struct Results {
-    /// Write the resulting data, or one container, as .mg text
+    /// Write the resulting data, or one container, as .mg text. Give it after the files
     #[arg(long, value_name = "NAME")]
     pub show: Option<Option<String>>,
     /// Write the resulting data to a file, in the format of its extension; it is replaced only on success

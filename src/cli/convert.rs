@@ -3,7 +3,7 @@
 use crate::files::{FolderReplacement, Replacement};
 use crate::input::{Input, is_standard};
 use crate::output::{Failure, Outcome, note, note_all};
-use metarete::{Export, Format, Snapshot, Workspace};
+use metarete::{Export, Exported, Format, Snapshot, Workspace};
 use std::path::Path;
 
 /// Where to write, and in what format. Making one checks both, and leaves nothing behind.
@@ -39,7 +39,10 @@ impl<'a> Destination<'a> {
 
     /// `choose` says what to write.
     pub fn write(&self, snapshot: &Snapshot, choose: impl FnOnce(Export) -> Export) -> Result<(), Failure> {
-        let exported = snapshot.export(choose(Export::new(self.format)))?;
+        self.put(snapshot.export(choose(Export::new(self.format)))?)
+    }
+
+    pub fn put(&self, exported: Exported) -> Result<(), Failure> {
         exported.left_out.iter().for_each(|what| note(format_args!("note: left out: {what}")));
         match self.format.tables().zip(exported.links) {
             Some((tables, links)) => {

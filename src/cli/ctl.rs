@@ -36,6 +36,9 @@ struct Parameters {
     /// Give $NAME this JSON value
     #[arg(long = "param-json", value_name = "NAME=JSON", value_parser = json_assignment)]
     values: Vec<(String, Value)>,
+    /// Give $NAME this number or boolean, or else this text
+    #[arg(long, value_name = "NAME=VALUE", value_parser = crate::explain::binding)]
+    bind: Vec<(String, metarete::Value)>,
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {
@@ -50,13 +53,14 @@ fn json_assignment(text: &str) -> Result<(String, Value), String> {
 impl Parameters {
     fn with(&self, text: &str) -> Value {
         let texts = self.texts.iter().map(|(name, text)| (name.clone(), text.as_str().into()));
-        json!({"text": text, "parameters": texts.chain(self.values.iter().cloned()).collect::<Value>()})
+        let bound = self.bind.iter().map(|(name, value)| (name.clone(), json!(value)));
+        json!({"text": text, "parameters": texts.chain(self.values.iter().cloned()).chain(bound).collect::<Value>()})
     }
 }
 
 #[derive(clap::Subcommand)]
 enum Route {
-    /// Apply a file, all or nothing; - is standard input
+    /// Apply a file, or with -e some text, all or nothing; - is standard input
     Apply {
         #[arg(required_unless_present = "text")]
         file: Option<PathBuf>,
@@ -82,7 +86,11 @@ enum Route {
     },
     /// Explain why AGENT/RULE does not fire; parameters fix its variables
     WhyNot {
-        rule: String,
+        #[arg(value_name = "AGENT/RULE", required_unless_present = "named")]
+        rule: Option<String>,
+        /// The same, as `metarete why-not` takes it
+        #[arg(long = "rule", value_name = "AGENT/RULE", conflicts_with = "rule")]
+        named: Option<String>,
         #[command(flatten)]
         parameters: Parameters,
     },
@@ -155,7 +163,9 @@ impl Route {
             }
             Self::Query { conditions, parameters } => ("/v1/query".into(), Some(parameters.with(conditions))),
             Self::Why { conditions, parameters } => ("/v1/why".into(), Some(parameters.with(conditions))),
-            Self::WhyNot { rule, parameters } => ("/v1/why-not".into(), Some(parameters.with(rule))),
+            Self::WhyNot { rule, named, parameters } => {
+                ("/v1/why-not".into(), Some(parameters.with(rule.as_deref().or(named.as_deref()).unwrap_or_default())))
+            }
             Self::Picture { focus, network } => {
                 ("/v1/picture".into(), Some(json!({"focus": focus, "network": network})))
             }

@@ -1,13 +1,13 @@
 //! `metarete process`.
 
 use crate::arguments::Results;
-use crate::convert::format_for;
+use crate::convert::{Destination, format_for};
 use crate::files::FolderReplacement;
 use crate::input::Input;
 use crate::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all};
 use crate::progress::{INTERRUPTED, Progress, interrupt_flag};
 use crate::rows::write_rows;
-use crate::run::{destination, write_data};
+use crate::run::destination;
 use clap::ValueEnum;
 use metarete::process::{Algorithm, Cluster, Job, Processed};
 use metarete::{Error, Export, Format, Source};
@@ -18,15 +18,10 @@ use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Name {
-    /// Sets `rank`
     Pagerank,
-    /// Sets `component` to the least name in each weakly connected component
     Components,
-    /// Sets `distance` from --source, where it reaches
     ShortestPaths,
-    /// Sets `triangles` to the number at each node
     Triangles,
-    /// States what the rules of --agent derive
     Agent,
 }
 
@@ -44,7 +39,7 @@ pub struct Process {
     /// Take only the elements that these conditions pick
     #[arg(long, value_name = "CONDITIONS")]
     select: Option<String>,
-    /// What to compute
+    /// Sets rank, component, distance or triangles on each node, or what an agent derives
     #[arg(long, value_enum, value_name = "NAME")]
     algorithm: Name,
     /// The node where shortest paths start
@@ -53,7 +48,7 @@ pub struct Process {
     /// The attribute that holds an edge's length; without it each edge counts 1
     #[arg(long, value_name = "KEY")]
     weight: Option<String>,
-    /// The agent whose rules to run
+    /// The agent to run; it must have only Derive rules
     #[arg(long, value_name = "NAME", required_if_eq("algorithm", "agent"))]
     agent: Option<String>,
     /// Also link each container with its members
@@ -73,7 +68,7 @@ pub struct Process {
     /// How long to wait for a process that is missing or silent
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..), help_heading = "Cluster")]
     timeout: u64,
-    /// Supersteps, or rounds of derivation [default: 10,000 and 2 for each element]
+    /// Rounds of the algorithm, or of one stratum of rules [default: 10,000 and 2 for each element]
     #[arg(long, value_name = "N", help_heading = "Limits (0 is none)")]
     max_rounds: Option<u64>,
     /// Rows that a process joins in one round, and facts that it derives [default: 10,000,000 and 20 for each element]
@@ -102,6 +97,12 @@ fn read_hosts(path: &Path) -> Result<Vec<String>, Failure> {
         }
     }
     if hosts.is_empty() { Err(Failure::bad_input(format_args!("{name} has no `host:port` line"))) } else { Ok(hosts) }
+}
+
+#[derive(Default)]
+struct Outlet<'a> {
+    file: Option<Destination<'a>>,
+    draft: Option<FolderReplacement>,
 }
 
 impl Process {
@@ -156,60 +157,75 @@ impl Process {
         job = self.max_rounds.into_iter().fold(job, Job::max_rounds);
         job = self.max_rows.into_iter().fold(job, Job::max_rows);
         let usual = key.filter(|_| !self.has_outlet()).map(|key| format!("$node = Vertex({key}=${key})"));
-        Ok(self.results.query.as_deref().or(usual.as_deref()).into_iter().fold(job, Job::query))
+        job = usual.as_deref().into_iter().fold(job, Job::query_selection);
+        Ok(self.results.query.as_deref().into_iter().fold(job, Job::query))
+    }
+
+    fn is_first(&self) -> bool {
+        self.index.unwrap_or(0) == 0
+    }
+
+    /// The whole job. Tables are written as they come, so they have a draft from the start.
+    fn prepare(&self) -> Result<(Job, Outlet<'_>), Failure> {
+        let file = if self.is_first() { destination(&self.results)? } else { None };
+        let job = self.job()?;
+        let Some(path) = self.results.path() else { return Ok((job, Outlet::default())) };
+        let (format, root) = (format_for(path, self.results.to)?, self.results.show.clone().flatten());
+        let export = Export::new(format).agents(self.results.with_agents);
+        let Some(tables) = format.tables().filter(|_| root.is_none()) else {
+            return Ok((job.export(root.into_iter().fold(export, Export::element)), Outlet { file, draft: None }));
+        };
+        let draft = self.is_first().then(|| FolderReplacement::begin(path, tables)).transpose()?;
+        let folder = draft.as_ref().map(FolderReplacement::folder).unwrap_or_default();
+        Ok((job.write_tables(folder, export), Outlet { file: None, draft }))
+    }
+
+    fn present(&self, processed: Processed, outlet: Outlet<'_>) -> Result<(), Failure> {
+        emit_lines(&processed.printed)?;
+        note_all(&processed.warnings);
+        processed.remarks.iter().for_each(|remark| note(format_args!("note: {remark}")));
+        outlet.draft.map(FolderReplacement::finish).transpose()?;
+        outlet.file.zip(processed.exported).map(|(file, exported)| file.put(exported)).transpose()?;
+        if !self.has_outlet() && processed.rows.is_none() {
+            note("note: to see or keep the result, add --show, --query, -o or --store");
+        }
+        processed.rows.iter().try_for_each(|rows| {
+            note_all(rows.warnings());
+            emit(|out| write_rows(out, rows, self.results.format))
+        })
     }
 }
 
-fn summary(processed: &Processed, began: Instant) -> String {
+fn summary(processed: &Processed) -> String {
     let Processed { nodes, edges, changes, rounds, messages, bytes, .. } = *processed;
     tracing::info!(target: "metarete::process", messages, bytes, "sent");
     let [nodes, edges, changes, rounds] = [(nodes, "node"), (edges, "edge"), (changes, "change"), (rounds, "round")]
         .map(|(count, noun)| counted(count, noun));
-    format!("processed {nodes} and {edges}: {changes} after {rounds}, in {:.2?}", began.elapsed())
+    format!("processed {nodes} and {edges}: {changes} after {rounds}")
 }
 
 pub fn process(arguments: &Process) -> Outcome {
-    let (began, results, is_first) = (Instant::now(), &arguments.results, arguments.index.unwrap_or(0) == 0);
-    let cluster = arguments.cluster()?;
-    let output = if is_first { destination(results)? } else { None };
-    let (mut job, mut draft) = (arguments.job()?, None);
-    let interrupt = interrupt_flag();
-    if let Some(path) = results.path() {
-        let format = format_for(path, results.to)?;
-        job = match format.tables().filter(|_| results.show.iter().flatten().next().is_none()) {
-            Some(tables) => {
-                draft = is_first.then(|| FolderReplacement::begin(path, tables)).transpose()?;
-                let folder = draft.as_ref().map(FolderReplacement::folder).unwrap_or_default();
-                job.write_tables(folder, Export::new(format).agents(results.with_agents))
-            }
-            None => job.snapshot(true),
-        };
+    let (began, cluster) = (Instant::now(), arguments.cluster()?);
+    let withdraw = |failure: &Failure| {
+        cluster.withdraw(failure.message.lines().next().unwrap_or_default().trim_start_matches("error: "));
+    };
+    let (job, outlet) = arguments.prepare().inspect_err(withdraw)?;
+    if let Some(index) = arguments.index {
+        note(format_args!("process {index} waits up to {} seconds for the others", arguments.timeout));
     }
-    let progress = Progress::start(true);
+    let (interrupt, progress) = (interrupt_flag(), Progress::start(true));
     progress.say("processing".into());
     let outcome = job.run(&cluster.interrupt(interrupt.clone()));
     drop(progress);
     let processed = outcome.map_err(Failure::from).map_err(|failure| {
         if interrupt.load(Ordering::Relaxed) { Failure { status: INTERRUPTED, ..failure } } else { failure }
     })?;
-    if is_first {
-        emit_lines(&processed.printed)?;
-        note_all(&processed.warnings);
-        processed.remarks.iter().for_each(|remark| note(format_args!("note: {remark}")));
-        draft.map(FolderReplacement::finish).transpose()?;
-        processed
-            .snapshot
-            .iter()
-            .zip(output)
-            .try_for_each(|(snapshot, output)| write_data(snapshot, results, &output))?;
-        if let Some(rows) = &processed.rows {
-            note_all(rows.warnings());
-            emit(|out| write_rows(out, rows, results.format))?;
-        } else if !arguments.has_outlet() {
-            note("note: to see or keep the result, add --show, --query, -o or --store");
-        }
+    let summary = summary(&processed);
+    if arguments.is_first() {
+        let committed = if arguments.store.is_some() { "\nnote: the store has the result all the same" } else { "" };
+        let late = |failure: Failure| Failure { message: failure.message + committed, ..failure };
+        arguments.present(processed, outlet).map_err(late)?;
     }
-    note(summary(&processed, began));
-    std::mem::forget(processed);
+    note(format_args!("{summary}, in {:.2?}", began.elapsed()));
     Ok(ExitCode::SUCCESS)
 }

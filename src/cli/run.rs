@@ -5,7 +5,7 @@ use crate::convert::Destination;
 use crate::output::{FAILED, Failure, Outcome, counted, emit, emit_lines, note, note_all};
 use crate::progress::{INTERRUPTED, Progress, interrupt_flag};
 use crate::rows::{table, write_rows};
-use metarete::{Budget, Error, Snapshot, Source, StopReason, Value, Workspace};
+use metarete::{Budget, Error, Snapshot, Source, State, StopReason, Value, Workspace};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
@@ -32,6 +32,10 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     let progress = Progress::start(!arguments.trace);
     let output = destination(&arguments.results)?;
     let opened = arguments.store.as_ref().map(|url| workspace.attach(metarete::Store::open(url)?)).transpose()?;
+    let is_empty = [State::Stored, State::Deserialised, State::Active].map(|state| workspace.count(state)) == [0; 3];
+    if is_empty && sources.is_empty() {
+        note("note: the store is new or empty");
+    }
     let mut receipt = workspace.load_sources(sources)?;
     receipt.faults.extend(opened.into_iter().flat_map(|opened| opened.faults));
     progress.aside(|| {
@@ -47,7 +51,7 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
         (firings, faults) = (firings + report.firings, faults + report.faults.len());
         progress.fired(firings);
         progress.aside(|| {
-            let printed = emit_lines(&report.printed);
+            let printed = emit_lines(if arguments.quiet { &[] } else { &report.printed[..] });
             note_all(&report.warnings);
             note_all(&report.faults);
             printed
@@ -85,11 +89,6 @@ pub fn destination(results: &Results) -> Result<Option<Destination<'_>>, Failure
     results.path().map(|path| Destination::new(path, results.to)).transpose()
 }
 
-pub fn write_data(snapshot: &Snapshot, results: &Results, output: &Destination<'_>) -> Result<(), Failure> {
-    let root = results.show.iter().flatten().map(|name| name_in(snapshot, name));
-    output.write(snapshot, |export| root.fold(export.agents(results.with_agents), metarete::Export::element))
-}
-
 pub fn write_results(
     snapshot: &Snapshot,
     results: &Results,
@@ -97,9 +96,13 @@ pub fn write_results(
     succeeded: bool,
 ) -> Result<(), Failure> {
     let rows = results.query.as_ref().map(|query| snapshot.query(Source::new("--query", query))).transpose()?;
+    let choose = |export: metarete::Export| {
+        let root = results.show.iter().flatten().map(|name| name_in(snapshot, name));
+        root.fold(export.agents(results.with_agents), metarete::Export::element)
+    };
     match output {
         Some(_) if !succeeded && results.output.is_some() => note("the output file is left as it was"),
-        Some(output) => write_data(snapshot, results, &output)?,
+        Some(output) => output.write(snapshot, choose)?,
         None => {}
     }
     let Some(rows) = rows else { return Ok(()) };

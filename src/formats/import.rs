@@ -126,6 +126,11 @@ impl Import {
     /// # Errors
     /// The first thing that cannot be read, with its place.
     pub fn read(&self, name: &str, bytes: Vec<u8>) -> Result<Imported, Diagnostic> {
+        let stores = [("SQLite format 3\0", "a database", ""), ("// metarete store,", "a store", "ron:")];
+        if let Some((_, what, scheme)) = stores.into_iter().find(|store| bytes.starts_with(store.0.as_bytes())) {
+            let flaw = Diagnostic::new(Severity::Error, format!("{name} is {what}, not a file to load"), None);
+            return Err(flaw.with_hint(format!("a store is opened with `--store {scheme}{name}`")));
+        }
         let (format, mut remarks) = (self.format.or(Format::of_path(name)).unwrap_or(Format::Mg), Remarks::default());
         let text = self.with_text(name, bytes, &mut remarks, |text, remarks| {
             let mut document = |text: &str| -> Reading<Document> {

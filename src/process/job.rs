@@ -3,7 +3,7 @@
 use super::algorithms::{Runnable, VertexProgram};
 use super::cluster::Terms;
 use super::{Cluster, Done, invalid};
-use crate::formats::{Export, FlatTables};
+use crate::formats::{Export, Exported, FlatTables};
 use crate::runtime::{Error, Rows, Snapshot};
 use crate::syntax::{Diagnostic, Source};
 use crate::value::Value;
@@ -79,8 +79,10 @@ pub struct Job {
     pub(super) has_membership: bool,
     pub(super) weight: Option<String>,
     pub(super) query: Option<Source>,
+    pub(super) queries_selection: bool,
     pub(super) wants_snapshot: bool,
-    pub(super) export: Option<(PathBuf, Export)>,
+    pub(super) export: Option<Export>,
+    pub(super) table_export: Option<(PathBuf, Export)>,
     pub(super) max_rounds: Option<u64>,
     pub(super) max_rows: Option<u64>,
 }
@@ -100,6 +102,8 @@ pub struct Processed {
     pub rows: Option<Rows>,
     /// The whole graph, if [`Job::snapshot`] asked for it.
     pub snapshot: Option<Snapshot>,
+    /// What [`Job::export`] asked for.
+    pub exported: Option<Exported>,
     /// The lines that the sources' `Do`s printed.
     pub printed: Vec<String>,
     /// Likely slips in the text, and expressions that failed in conditions.
@@ -132,8 +136,10 @@ impl Job {
             has_membership: false,
             weight: None,
             query: None,
+            queries_selection: false,
             wants_snapshot: false,
             export: None,
+            table_export: None,
             max_rounds: None,
             max_rows: None,
         }
@@ -181,7 +187,17 @@ impl Job {
 
     /// Conditions to answer on the result. Only the rows come together in process 0.
     pub fn query(self, conditions: &str) -> Self {
-        Self { query: Some(Source::new("query", conditions)), ..self }
+        Self { query: Some(Source::new("query", conditions)), queries_selection: false, ..self }
+    }
+
+    /// Like [`query`](Self::query), which it replaces, but it sees only the selected elements and the new ones.
+    pub fn query_selection(self, conditions: &str) -> Self {
+        Self { queries_selection: true, ..self.query(conditions) }
+    }
+
+    /// Gathers the resulting graph in process 0, and exports it there, before anything is committed.
+    pub fn export(self, export: impl Into<Export>) -> Self {
+        Self { export: Some(export.into()), ..self }
     }
 
     /// Whether to gather the whole resulting graph in process 0.
@@ -192,10 +208,10 @@ impl Job {
     /// Has process 0 write the whole result into an existing folder, as a stream. The format must be one that has
     /// [`tables`](crate::Format::tables). If the job fails, they may be cut short.
     pub fn write_tables(self, folder: impl Into<PathBuf>, export: impl Into<Export>) -> Self {
-        Self { export: Some((folder.into(), export.into())), ..self }
+        Self { table_export: Some((folder.into(), export.into())), ..self }
     }
 
-    /// The most supersteps of a vertex program, or rounds of derivation; 0 is no limit.
+    /// The most rounds of the algorithm, or of one stratum of rules; 0 is no limit.
     /// By default 10,000, and two more for each element.
     pub fn max_rounds(self, rounds: u64) -> Self {
         Self { max_rounds: Some(rounds), ..self }
@@ -213,15 +229,19 @@ impl Job {
     /// [`Error::Invalid`] for bad data and for rules that cannot be distributed, [`Error::NotFound`] for an unknown name,
     /// [`Error::Refused`] if a derivation fails or passes a limit, [`Error::Store`], [`Error::Cluster`].
     pub fn run(self, cluster: &Cluster) -> Result<Processed, Error> {
-        if self.export.as_ref().is_some_and(|(_, export)| export.format.tables().is_none() || export.element.is_some())
-        {
+        let terms = self.check().and_then(|()| if cluster.has_peers() { self.terms() } else { Ok(Terms::default()) });
+        let terms = terms.inspect_err(|error| cluster.withdraw(&super::cluster::gist(error)))?;
+        cluster.run(terms, move |peer| super::perform::perform(&self, peer))
+    }
+
+    /// A slip should not come out only at the end.
+    fn check(&self) -> Done<()> {
+        let is_partial = |export: &Export| export.format.tables().is_none() || export.element.is_some();
+        if self.table_export.as_ref().is_some_and(|(_, export)| is_partial(export)) {
             return Err(invalid("only all of the data, in a format with tables, can be written as a stream"));
         }
-        // A slip in the conditions should not come out only at the end.
         let selection = if let Selection::Matching(conditions) = &self.selection { Some(conditions) } else { None };
-        selection.into_iter().chain(&self.query).try_for_each(super::rules::check_conditions)?;
-        let terms = if cluster.has_peers() { self.terms()? } else { Terms::default() };
-        cluster.run(terms, move |peer| super::perform::perform(&self, peer))
+        selection.into_iter().chain(&self.query).try_for_each(super::rules::check_conditions)
     }
 
     fn terms(&self) -> Done<Terms> {
@@ -238,8 +258,9 @@ impl Job {
             other => format!("{other:?}"),
         };
         terms.add("selection", [selection]);
-        let export = self.export.as_ref().map(|export| &export.1);
-        terms.add("output", [format!("{:?}", (self.query.as_ref().map(Source::text), self.wants_snapshot, export))]);
+        let exports = (self.wants_snapshot, &self.export, self.table_export.as_ref().map(|export| &export.1));
+        let query = (self.query.as_ref().map(Source::text), self.queries_selection);
+        terms.add("output", [format!("{:?}", (query, exports))]);
         terms.add("limit", [format!("{:?}", (self.max_rounds, self.max_rows))]);
         Ok(terms)
     }

@@ -24,15 +24,15 @@ fn compute(job: &Job, share: &mut Share, origin: &Origin, peer: &mut Peer<'_>, b
     if let Method::Agent(name) = &job.method {
         return rules::derive(name, &origin.agents, share, peer, bounds);
     }
-    let mut network = Network::new(share, peer, job.has_membership, job.weight.as_deref())?;
-    let rounds = match &job.method {
+    let mut network = Network::new(job, share, peer, bounds.rounds)?;
+    match &job.method {
         Method::PageRank => algorithms::pagerank(&mut network)?,
         Method::Components => algorithms::components(&mut network)?,
-        Method::ShortestPaths(source) => algorithms::shortest_paths(&mut network, source, bounds)?,
-        Method::Program(key, program) => program.run(&mut network, key, bounds)?,
+        Method::ShortestPaths(source) => algorithms::shortest_paths(&mut network, source)?,
+        Method::Program(key, program) => program.run(&mut network, key)?,
         _ => algorithms::triangles(&mut network)?,
-    };
-    Ok(Processed { rounds, remarks: network.remarks, ..Processed::default() })
+    }
+    Ok(Processed { rounds: network.rounds, remarks: network.remarks, ..Processed::default() })
 }
 
 pub(super) fn perform(job: &Job, peer: &mut Peer<'_>) -> Done<Processed> {
@@ -57,14 +57,22 @@ pub(super) fn perform(job: &Job, peer: &mut Peer<'_>) -> Done<Processed> {
     log(peer, "computed");
     warnings.append(&mut processed.warnings);
     processed.remarks.append(&mut origin.remarks);
-    share.select_all();
+    if !job.queries_selection {
+        share.select_all();
+    }
     if let Some(conditions) = &job.query {
         processed.rows = rules::answer(conditions, &share, peer, bounds)?;
     }
-    if job.wants_snapshot {
+    if job.wants_snapshot || job.export.is_some() {
         processed.snapshot = share.gather(peer)?;
     }
-    if let Some((folder, export)) = &job.export {
+    if let Some(export) = job.export.clone() {
+        let root = export.element.as_ref().map(|element| share.find(element, peer)).transpose()?;
+        let export = root.into_iter().fold(export, |export, root| export.element(root.name.to_value()));
+        processed.exported = processed.snapshot.as_ref().map(|snapshot| snapshot.export(export)).transpose()?;
+        processed.snapshot.take_if(|_| !job.wants_snapshot);
+    }
+    if let Some((folder, export)) = &job.table_export {
         processed.remarks.extend(share.write_tables(folder, export, peer)?);
     }
     let [changes, messages, bytes] = peer.sum([share.changes - before, peer.messages, peer.bytes])?;

@@ -371,8 +371,11 @@ impl Workspace {
         let name = agent.into();
         let agent = &self.engine.agents.all[self.agent_id(&name)?];
         let wanted = agent.versions.iter().find(|kept| kept.number == version);
-        let definition =
-            wanted.ok_or_else(|| Error::not_found(format!("version {version} of `{name}` is not kept")))?.term();
+        let missing = match version {
+            0 => format!("`{name}` has no version before the first"),
+            _ => format!("version {version} of `{name}` is not kept"),
+        };
+        let definition = wanted.ok_or_else(|| Error::not_found(missing))?.term();
         let (element, was_active) = (agent.element, self.state(&name) == Some(State::Active));
         self.transact(|engine| {
             engine.agents.epoch += 1;

@@ -106,7 +106,7 @@ pub(crate) fn damaged(cause: impl std::fmt::Display) -> String {
     format!("it is damaged: {cause}")
 }
 
-const IN_USE: &str = "it is in use by another writer";
+pub(crate) const IN_USE: &str = "it is in use by another writer";
 
 /// [`Lookup::Hierarchy`] level by level, for back ends where a lookup is cheap or that have nothing better.
 fn hierarchy_by_levels(backend: &mut dyn Backend, name: &Datum) -> Outcome<Fragment> {

@@ -147,7 +147,9 @@ impl fmt::Display for Diagnostic {
         }
         // A snippet that has no path of its own gets an empty line for one.
         let text = Renderer::plain().render(&groups);
-        out.write_str(&text.lines().filter(|line| line.trim() != ":::").collect::<Vec<_>>().join("\n"))
+        // And a message with no snippet gets an empty margin before its hint.
+        let is_stray = |line: &str| line.trim() == ":::" || (line.trim() == "|" && self.location.is_none());
+        out.write_str(&text.lines().filter(|line| !is_stray(line)).collect::<Vec<_>>().join("\n"))
     }
 }
 

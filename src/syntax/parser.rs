@@ -199,6 +199,10 @@ impl<'a> Parser<'a> {
         let starts_argument = matches!(scanner.byte_at(line_end), b'(' | b'=');
         let hint = if b"+-*/<>=!&|".contains(&scanner.byte()) && (before.variable().is_some() || end < scanner.at) {
             "an expression goes inside `Eval(…)` or `Test(…)`".into()
+        } else if b"<>!".contains(&scanner.byte()) && before.key().is_none() && before.text().is_some() {
+            format!(
+                "to compare, bind the value with `key=$x` and add `Test($x > 1)`; text with signs needs quotes: \"{value}\""
+            )
         } else if before.literal().is_some() && !starts_argument && !value.contains(['"', '\'']) {
             format!("text with spaces or signs needs quotes: \"{value}\"")
         } else {

@@ -130,3 +130,24 @@ fn ctrl_c_stops_between_firings() {
     assert_eq!(output.status.code(), Some(130));
     assert!(String::from_utf8(output.stderr).unwrap().starts_with(&format!("interrupted after {printed} firings")));
 }
+
+#[test]
+fn quiet_leaves_only_the_result_to_pipe() {
+    let finished =
+        run(&["run", "agents/plant.mg", "-q", "--query", "Vertex(Name=s3, temp=$t)", "--format", "jsonl"], "");
+    assert_eq!(finished.out, "{\"t\":64}\n");
+}
+
+#[test]
+fn a_newcomers_slips_get_the_way_out() {
+    let cases: [(&[&str], &str); 4] = [
+        (&["run", "tests/stores/format-1.db"], "`--store tests/stores/format-1.db`"),
+        (&["run", "tests/stores/format-1.ron"], "`--store ron:tests/stores/format-1.ron`"),
+        (&["why-not", "agents/plant.mg", "--rule", "overheated"], "did you mean `watch/overheated`?"),
+        (&["run", "agents/plant.mg", "--query", "Vertex(temp>90)"], "bind the value with `key=$x`"),
+    ];
+    for (arguments, expected) in cases {
+        let finished = run(arguments, "");
+        assert!(finished.status == 2 && finished.err.contains(expected), "{}", finished.err);
+    }
+}

@@ -19,20 +19,19 @@ fn lift(nodes: &mut [Address], parents: &[Address], peer: &mut Peer<'_>) -> Done
     Ok(())
 }
 
-pub(in crate::process) fn components(network: &mut Network<'_, '_>) -> Done<u64> {
+pub(in crate::process) fn components(network: &mut Network<'_, '_>) -> Done<()> {
     let mut links: Vec<[Address; 2]> = Vec::with_capacity(network.share.elements.len());
     network.read_ties(false, |_, ties| {
         links.extend(ties.into_iter().map(|tie| tie.ends));
         Ok(())
     })?;
     let mut parents: Vec<Address> = (0..network.places.len()).map(|node| network.address(node)).collect();
-    let (peer, mut rounds) = (&mut *network.peer, 0);
     loop {
         links.retain(|[one, other]| one != other);
-        if !peer.any(!links.is_empty())? {
+        if !network.next_round(!links.is_empty())? {
             break;
         }
-        rounds += 1;
+        let peer = &mut *network.peer;
         peer.exchange(
             |(root, lesser): (u32, Address)| parents[root as usize] = parents[root as usize].min(lesser),
             |post| {
@@ -50,7 +49,7 @@ pub(in crate::process) fn components(network: &mut Network<'_, '_>) -> Done<u64>
         lift(links.as_flattened_mut(), &parents, peer)?;
     }
     drop(links);
-    label(network, &parents).map(|()| rounds)
+    label(network, &parents)
 }
 
 /// Gives each node the least value in its tree, which does not depend on where the nodes are.

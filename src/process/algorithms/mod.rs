@@ -1,4 +1,4 @@
-//! Algorithms on the nodes and the links between them. Each gives its number of rounds.
+//! Algorithms on the nodes and the links between them.
 
 mod components;
 mod network;

@@ -3,7 +3,7 @@
 use crate::graph::Kind;
 use crate::process::cluster::Peer;
 use crate::process::share::{Element, IdIndex, Share};
-use crate::process::{Done, invalid};
+use crate::process::{Done, Job, complaint, invalid, refused};
 use crate::store::Datum;
 use crate::value::push;
 use serde::{Deserialize, Serialize};
@@ -88,6 +88,8 @@ pub(in crate::process) struct Network<'a, 'w> {
     /// Known once the ties have been read.
     pub(super) has_float_weights: bool,
     pub remarks: Vec<String>,
+    pub rounds: u64,
+    max_rounds: u64,
 }
 
 /// Reads ties, chunk by chunk.
@@ -133,16 +135,36 @@ impl Reader<'_> {
 }
 
 impl<'a, 'w> Network<'a, 'w> {
-    pub fn new(
-        share: &'a mut Share,
-        peer: &'a mut Peer<'w>,
-        has_membership: bool,
-        weight: Option<&'a str>,
-    ) -> Done<Self> {
+    pub fn new(job: &'a Job, share: &'a mut Share, peer: &'a mut Peer<'w>, max_rounds: u64) -> Done<Self> {
+        let (has_membership, weight) = (job.has_membership, job.weight.as_deref());
         let nodes = share.elements.iter().zip(0..).filter(|(node, _)| node.is_data_node() && node.is_selected());
         let places: Vec<u32> = nodes.map(|node| node.1).collect();
         let [size] = peer.sum([places.len() as u64])?;
-        Ok(Self { share, peer, places, size, has_membership, weight, has_float_weights: false, remarks: Vec::new() })
+        Ok(Self {
+            share,
+            peer,
+            places,
+            size,
+            has_membership,
+            weight,
+            has_float_weights: false,
+            remarks: Vec::new(),
+            rounds: 0,
+            max_rounds,
+        })
+    }
+
+    /// Begins another round, if any worker wants one.
+    pub(super) fn next_round(&mut self, is_wanted: bool) -> Done<bool> {
+        let is_wanted = self.peer.any(is_wanted)?;
+        if is_wanted && self.rounds == self.max_rounds {
+            let cause = complaint(format!("the algorithm has not ended by round {}", self.rounds));
+            return self
+                .peer
+                .together(Err(refused(cause.with_hint("if it just needs more, raise the limit `max-rounds`"))));
+        }
+        self.rounds += u64::from(is_wanted);
+        Ok(is_wanted)
     }
 
     pub(super) fn address(&self, node: usize) -> Address {

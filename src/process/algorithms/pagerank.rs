@@ -18,12 +18,11 @@ fn fixed(rank: f64) -> u64 {
     (rank * ONE + 0.5) as u64
 }
 
-pub(in crate::process) fn pagerank(network: &mut Network<'_, '_>) -> Done<u64> {
+pub(in crate::process) fn pagerank(network: &mut Network<'_, '_>) -> Done<()> {
     let (ways, size) = (network.ways(Reading::default(), drop)?, network.size as f64);
-    let (mut ranks, mut rounds) = (vec![1.0 / size; network.places.len()], 0);
+    let (mut ranks, mut is_moving) = (vec![1.0 / size; network.places.len()], true);
     let mut received = vec![0u64; ranks.len()];
-    while rounds < MAX_ROUNDS {
-        rounds += 1;
+    while network.next_round(is_moving && network.rounds < MAX_ROUNDS)? {
         let mut dangling = 0;
         network.peer.exchange(
             |(node, part): (u32, u64)| received[node as usize] += part,
@@ -43,10 +42,8 @@ pub(in crate::process) fn pagerank(network: &mut Network<'_, '_>) -> Done<u64> {
             let next = base + DAMPING * std::mem::take(sum) as f64 / ONE;
             moved += fixed((next - std::mem::replace(rank, next)).abs());
         }
-        if network.peer.sum([moved])?[0] < fixed(TOLERANCE) {
-            break;
-        }
+        is_moving = network.peer.sum([moved])?[0] >= fixed(TOLERANCE);
     }
     network.set("rank", ranks.into_iter().map(|rank| Some(Datum::Float(rank))));
-    Ok(rounds)
+    Ok(())
 }

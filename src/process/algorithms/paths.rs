@@ -3,7 +3,7 @@
 use super::network::{Network, Reading};
 use super::program::{Node, Superstep, VertexProgram, run_supersteps};
 use crate::process::share::Presence;
-use crate::process::{Bounds, Done, invalid};
+use crate::process::{Done, invalid};
 use crate::value::Value;
 
 /// Up to here, a float holds every integer.
@@ -39,12 +39,12 @@ impl VertexProgram for ShortestPaths {
     }
 }
 
-pub(in crate::process) fn shortest_paths(network: &mut Network<'_, '_>, source: &Value, bounds: Bounds) -> Done<u64> {
+pub(in crate::process) fn shortest_paths(network: &mut Network<'_, '_>, source: &Value) -> Done<()> {
     let found = network.share.find(source, network.peer)?;
     if found.kind.is_edge() || found.kind.is_agent() || found.presence != Presence::Selected {
         return network.peer.together(Err(invalid(format!("the source `{source}` is not one of the selected nodes"))));
     }
     let ways = network.ways(Reading { refuses_negative: true, ..Reading::default() }, |weight| weight)?;
     let program = ShortestPaths { source: found.name.to_value(), has_float_weights: network.has_float_weights };
-    run_supersteps(&program, network, &ways, "distance", bounds)
+    run_supersteps(&program, network, &ways, "distance")
 }

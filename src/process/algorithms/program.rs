@@ -1,7 +1,7 @@
 //! Vertex programs: nodes that keep a state and send messages along their links, in supersteps.
 
 use super::network::{Address, Network, Reading, Way, Ways};
-use crate::process::{Bounds, Done, complaint, refused};
+use crate::process::{Done, complaint, refused};
 use crate::store::Datum;
 use crate::value::Value;
 use serde::Serialize;
@@ -103,7 +103,7 @@ impl<'a, M> Superstep<'a, M> {
 pub(in crate::process) trait Runnable: Send + Sync {
     fn name(&self) -> &'static str;
 
-    fn run(&self, network: &mut Network<'_, '_>, key: &str, bounds: Bounds) -> Done<u64>;
+    fn run(&self, network: &mut Network<'_, '_>, key: &str) -> Done<()>;
 }
 
 impl std::fmt::Debug for dyn Runnable {
@@ -117,9 +117,9 @@ impl<P: VertexProgram> Runnable for P {
         std::any::type_name::<P>()
     }
 
-    fn run(&self, network: &mut Network<'_, '_>, key: &str, bounds: Bounds) -> Done<u64> {
+    fn run(&self, network: &mut Network<'_, '_>, key: &str) -> Done<()> {
         let ways = network.ways(Reading::default(), |weight| weight)?;
-        run_supersteps(self, network, &ways, key, bounds)
+        run_supersteps(self, network, &ways, key)
     }
 }
 
@@ -136,22 +136,16 @@ pub(super) fn run_supersteps<P: VertexProgram>(
     network: &mut Network<'_, '_>,
     ways: &Ways<f64>,
     key: &str,
-    bounds: Bounds,
-) -> Done<u64> {
+) -> Done<()> {
     let start = |node| {
         let detail = network.share.detail(network.element(node));
         program.start(&Node { name: detail.name.as_ref().map(Datum::to_value), attributes: detail.attributes })
     };
     let mut states: Vec<P::State> = (0..network.places.len()).map(start).collect();
     let [mut heard, mut coming] = [(); 2].map(|()| states.iter().map(|_| None).collect::<Vec<Option<P::Message>>>());
-    let (mut awake, mut number, nodes) = ((0..states.len()).collect::<Vec<usize>>(), 0, network.size);
-    while network.peer.any(!awake.is_empty())? {
-        if number == bounds.rounds {
-            let cause = complaint(format!("the vertex program has not ended after {number} supersteps"));
-            return network
-                .peer
-                .together(Err(refused(cause.with_hint("if it just needs more, raise the limit `max-rounds`"))));
-        }
+    let mut awake: Vec<usize> = (0..states.len()).collect();
+    while network.next_round(!awake.is_empty())? {
+        let (number, nodes) = (network.rounds - 1, network.size);
         let (mut woken, mut staying, mut outbox) = (Vec::new(), Vec::new(), Vec::new());
         let receive = |(node, message): (u32, P::Message)| {
             let known = coming[node as usize].take();
@@ -171,7 +165,7 @@ pub(super) fn run_supersteps<P: VertexProgram>(
         woken.append(&mut staying);
         woken.sort_unstable();
         woken.dedup();
-        (awake, heard, coming, number) = (woken, coming, heard, number + 1);
+        (awake, heard, coming) = (woken, coming, heard);
     }
     let results: Vec<Option<Value>> = states.into_iter().map(|state| program.result(state)).collect();
     if let Some(node) = results.iter().position(|result| !result.iter().all(is_storable)) {
@@ -179,5 +173,5 @@ pub(super) fn run_supersteps<P: VertexProgram>(
         return Err(refused(complaint(format!("the `{key}` of `{name}` is not a finite number, or holds a handle"))));
     }
     network.set(key, results.iter().map(|result| result.as_ref().map(Datum::of)));
-    Ok(number)
+    Ok(())
 }

@@ -33,12 +33,11 @@ fn upward_ways(network: &mut Network<'_, '_>) -> Done<Ways<()>> {
     Ok(Ways::new(all, network.places.len()))
 }
 
-pub(in crate::process) fn triangles(network: &mut Network<'_, '_>) -> Done<u64> {
+pub(in crate::process) fn triangles(network: &mut Network<'_, '_>) -> Done<()> {
     let (ways, own) = (upward_ways(network)?, network.peer.index);
-    let (mut counts, mut next, mut rounds) = (vec![0u64; network.places.len()], 0, 0);
+    let (mut counts, mut next) = (vec![0u64; network.places.len()], 0);
     let addresses: Vec<Address> = (0..counts.len()).map(|node| network.address(node)).collect();
-    while network.peer.any(next < counts.len())? {
-        rounds += 1;
+    while network.next_round(next < counts.len())? {
         let mut credits: Map<Address, u64> = Map::default();
         let intersect = |(lowest, higher): (Address, Vec<Address>)| {
             for middle in higher.iter().filter(|middle| middle.worker() == own) {
@@ -67,5 +66,5 @@ pub(in crate::process) fn triangles(network: &mut Network<'_, '_>) -> Done<u64> 
         )?;
     }
     network.set("triangles", counts.into_iter().map(|count| Some(Datum::Int(count as i64))));
-    Ok(rounds)
+    Ok(())
 }

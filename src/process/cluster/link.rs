@@ -45,14 +45,23 @@ pub(super) enum Signal {
     Failed { message: String, is_bad_input: bool },
 }
 
+/// An error in one line, for the other processes.
+pub(in crate::process) fn gist(error: &Error) -> String {
+    let first = error.diagnostics().iter().find(|found| found.severity() == crate::Severity::Error);
+    let place = first.and_then(|found| found.location()).map(|place| format!("{place}: ")).unwrap_or_default();
+    format!("{place}{}", first.map_or("", |found| found.message()))
+}
+
+/// Cuts a message down to what a frame holds.
+pub(super) fn shortened(message: &str) -> &str {
+    &message[..message.floor_char_boundary(MAX_FRAME / 2)]
+}
+
 impl Signal {
     /// `origin` names the process where it happened, unless the error does.
     pub fn of_failure(error: &Error, origin: Option<&str>) -> Self {
-        let first = error.diagnostics().iter().find(|found| found.severity() == crate::Severity::Error);
-        let place = first.and_then(|found| found.location()).map(|place| format!("{place}: ")).unwrap_or_default();
         let origin = origin.map(|origin| format!("{origin} failed: ")).unwrap_or_default();
-        let mut message = format!("{origin}{place}{}", first.map_or("", |found| found.message()));
-        message.truncate(message.floor_char_boundary(MAX_FRAME / 2));
+        let message = format!("{origin}{}", shortened(&gist(error)));
         Self::Failed { message, is_bad_input: matches!(error, Error::Invalid(_) | Error::NotFound(_)) }
     }
 }

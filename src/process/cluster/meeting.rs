@@ -36,6 +36,8 @@ struct Greeting {
     is_control: bool,
     workers: usize,
     terms: Terms,
+    /// Why the process cannot take part.
+    excuse: Option<String>,
 }
 
 pub(super) struct Met {
@@ -90,8 +92,10 @@ impl Roll<'_> {
         let index = called.unwrap_or(other.index);
         let is_in_place = other.index == index && (called.is_some() || index > self.own.index);
         let difference = self.own.terms.difference(&other.terms).or((!is_in_place).then_some("index"));
-        if let Some(what) = difference.filter(|_| self.disagreement.is_none()) {
-            self.disagreement = Some(format!("{} was given another job: its {what} differs", self.cluster.name(index)));
+        let difference = difference.map(|what| format!("was given another job: its {what} differs"));
+        let objection = other.excuse.as_ref().map(|excuse| format!("failed: {excuse}")).or(difference);
+        if let Some(objection) = objection.filter(|_| self.disagreement.is_none()) {
+            self.disagreement = Some(format!("{} {objection}", self.cluster.name(index)));
             // Those that are on their way should hear of it too, but nobody is waited for long.
             self.deadline = self.deadline.min(Instant::now() + ATTEMPT);
         }
@@ -113,7 +117,7 @@ impl Roll<'_> {
     }
 }
 
-pub(super) fn meet(cluster: &Cluster, job: Terms, workers: usize) -> Done<Met> {
+pub(super) fn meet(cluster: &Cluster, job: Terms, workers: usize, excuse: Option<String>) -> Done<Met> {
     let mut terms = Terms::default();
     // Timely's messages, and the hashes that route them, are the same only within one version and architecture.
     terms.add("version of metarete, or its kind of processor,", [env!("CARGO_PKG_VERSION"), std::env::consts::ARCH]);
@@ -121,7 +125,7 @@ pub(super) fn meet(cluster: &Cluster, job: Terms, workers: usize) -> Done<Met> {
     terms.add("number of workers", [format!("{:?}", cluster.workers)]);
     terms.0.extend(job.0);
     let (own, address) =
-        (Greeting { index: cluster.index, is_control: false, workers, terms }, &cluster.hosts[cluster.index]);
+        (Greeting { index: cluster.index, is_control: false, workers, terms, excuse }, &cluster.hosts[cluster.index]);
     let listener = TcpListener::bind(address).and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
     let listener = listener.map_err(|error| failure(format!("cannot listen at {address}: {error}")))?;
     let mut roll = Roll {
@@ -131,7 +135,7 @@ pub(super) fn meet(cluster: &Cluster, job: Terms, workers: usize) -> Done<Met> {
         refusals: cluster.hosts.iter().map(|_| None).collect(),
         workers,
         disagreement: None,
-        deadline: Instant::now() + cluster.timeout,
+        deadline: Instant::now() + if own.excuse.is_some() { ATTEMPT } else { cluster.timeout },
     };
     gather(&mut roll, &listener);
     if let Some(complaint) = roll.complaint() {

@@ -5,6 +5,7 @@ mod link;
 mod meeting;
 mod peer;
 
+pub(super) use link::gist;
 pub(super) use meeting::Terms;
 pub(super) use peer::{Bytes, Message, Peer, Post, collect};
 
@@ -68,6 +69,14 @@ impl Cluster {
         Self { interrupt: Some(flag), ..self }
     }
 
+    /// Tells the other processes that this one cannot run the job, so that they need not wait for it. It waits only a few
+    /// seconds for them. [`Job::run`](super::Job::run) does this itself when it finds a flaw.
+    pub fn withdraw(&self, reason: &str) {
+        if self.has_peers() && self.check().is_ok() {
+            drop(meeting::meet(self, Terms::default(), 1, Some(link::shortened(reason).into())));
+        }
+    }
+
     pub(super) fn has_peers(&self) -> bool {
         self.hosts.len() > 1
     }
@@ -105,7 +114,7 @@ impl Cluster {
             let build = |builder: ProcessBuilder| Box::new(|| Allocator::Process(builder.build())) as Build;
             return Ok((threads(workers).into_iter().map(build).collect(), None));
         }
-        let met = meeting::meet(self, terms, workers)?;
+        let met = meeting::meet(self, terms, workers, None)?;
         let (inner, cannot) = (threads(met.workers), |error| failure(format!("cannot start the links: {error}")));
         let (links, streams) = link::Links::watch(self, met.connections, alarm).map_err(cannot)?;
         let (builders, guard) =

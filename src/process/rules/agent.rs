@@ -1,6 +1,7 @@
 //! Running an agent's `Derive` rules, and refusing those that cannot be distributed.
 
 use super::cell::Cell;
+use super::containment::fixed_containers;
 use super::evaluator::Evaluator;
 use super::facts::{Held, Side};
 use super::fixpoint::Setback;
@@ -13,7 +14,7 @@ use super::writes::{Writes, strata};
 use crate::process::cluster::Peer;
 use crate::process::share::{Share, spellings};
 use crate::process::{Bounds, Done, Processed, complaint, invalid, refused};
-use crate::program::{Compiler, Header, HostFunctions, Place, Rule};
+use crate::program::{Compiler, Condition, Header, HostFunctions, Rule};
 use crate::runtime::{Definition, Error};
 use crate::store::Datum;
 use crate::syntax::{Diagnostic, Keyword, Severity, Source, Sources, Term, closest, has_errors};
@@ -93,11 +94,15 @@ impl Agent {
 
     fn undistributable(&self, rule: usize, reason: &str) -> Diagnostic {
         self.about(rule, format_args!("cannot be distributed: {reason}"))
-            .with_hint("`metarete run` runs any rule, on one machine")
+            .with_hint("move it to another agent, or use `metarete run`, which runs any rule on one machine")
     }
 
     fn failed(&self, (rule, cause): Fault) -> Error {
         refused(self.about(rule, format_args!("fails: {cause}")))
+    }
+
+    fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.rules.iter().map(|rule| &*rule.condition).chain(self.header.start.as_deref())
     }
 
     fn may_derive_edge(&self, label: &Cell) -> bool {
@@ -105,17 +110,27 @@ impl Agent {
     }
 
     /// `home_label` is that of the metaedge that the agent was written in.
-    fn check(&self, share: &Share, home_label: Option<&Cell>) -> Done<()> {
+    fn check(&self, share: &Share, home_label: Option<&Cell>, peer: &mut Peer<'_>) -> Done<()> {
         let evaluator = self.evaluator.borrow();
-        let reason = |condition: &crate::program::Condition| {
-            let roots = condition.body.walk().filter_map(|item| item.atom()).filter_map(|atom| match atom.place {
-                Place::InsideFixed(name) => Some(evaluator.constant(name)),
-                _ => None,
-            });
-            let is_derived_edge =
-                |root: Cell| !root.is_handle() && self.writes.iter().any(|writes| writes.has_fixed_edge(&root));
-            let in_derived =
-                roots.into_iter().any(is_derived_edge) || home_label.is_some_and(|label| self.may_derive_edge(label));
+        let labels = |condition: &Condition| -> Vec<Datum> {
+            let roots = fixed_containers(condition).map(|name| evaluator.constant(name).canonical());
+            roots
+                .filter(|root| !root.is_handle() && self.may_derive_edge(root))
+                .filter_map(|root| root.to_datum())
+                .collect()
+        };
+        // A bare name means a node before it means an edge.
+        let names: Vec<Datum> = self.conditions().flat_map(labels).collect();
+        let nodes: Vec<Datum> = share
+            .find_all(&names, peer)?
+            .into_iter()
+            .flatten()
+            .filter(|found| !found.kind.is_edge())
+            .map(|found| found.name)
+            .collect();
+        let reason = |condition: &Condition| {
+            let in_derived = labels(condition).iter().any(|label| !nodes.contains(label))
+                || home_label.is_some_and(|label| self.may_derive_edge(label));
             obstacle(condition, |name| names_agent(&evaluator.constant(name), share))
                 .or(in_derived.then_some("it looks inside an edge that rules derive; bind that edge to a variable"))
         };
@@ -124,7 +139,7 @@ impl Agent {
         let reasons = reasons.chain(self.header.start.as_deref().map(reason)).enumerate();
         let refusals: Vec<Diagnostic> =
             reasons.filter_map(|(rule, reason)| Some(self.undistributable(rule, reason?))).collect();
-        if refusals.is_empty() { Ok(()) } else { Err(Error::Invalid(refusals)) }
+        peer.together(if refusals.is_empty() { Ok(()) } else { Err(Error::Invalid(refusals)) })
     }
 
     fn setback(&self, setback: Setback, tasks: &[Task], scene: &Scene, peer: &mut Peer<'_>) -> Done<()> {
@@ -152,13 +167,14 @@ impl Agent {
                 self.about(grower, format_args!("derives more than {rows} facts in one process")).with_hint(MORE_ROWS),
             )),
             Setback::Rounds => {
-                let late = self.about(grower, format_args!("has not settled after {} rounds", scene.rounds));
+                let late = self.about(grower, format_args!("has not settled after {} rounds", scene.bounds.rounds));
                 peer.together(Err(refused(
                     late.with_hint("if the recursion is just long, raise the limit `max-rounds`"),
                 )))
             }
             Setback::Circular => {
-                let reason = "it is not stratified, since a fact depends on its own absence, aggregate or least value";
+                let reason =
+                    "it is not stratified, since one of its facts undoes a reason that it has, and they keep changing";
                 peer.together(Err(self.undistributable(first([Side::Assumed, Side::Growing]), reason).into()))
             }
         }
@@ -195,7 +211,17 @@ impl Agent {
             (!scene.roots.is_empty() && self.writes.iter().any(Writes::has_members)).then_some(Task::Containment),
         );
         let reads: Vec<Vec<Rows>> = tasks.iter().map(|task| task.sources(scene)).collect();
+        // An attribute shows only once its node exists, so a rule that presumes a node waits for those that make any.
+        let named = || self.writes.iter().flat_map(|writes| writes.presumed.iter().flatten());
+        let ids = scene.ids(named(), &Default::default(), peer)?;
+        let stated: Set<&Cell> = named().zip(ids).filter(|found| found.1.is_some()).map(|found| found.0).collect();
+        let presumes = |writes: &Writes| {
+            writes.presumed.iter().any(|node| node.as_ref().is_none_or(|name| !stated.contains(name)))
+        };
         let feeds = |writer: usize, reader: usize| {
+            if self.writes.get(reader).is_some_and(presumes) && self.writes.get(writer).is_some_and(Writes::has_nodes) {
+                return true;
+            }
             let is_depth = |source: &Rows| matches!(source, Rows::Within(_) | Rows::Inside(..));
             reads[reader]
                 .iter()
@@ -226,9 +252,9 @@ pub(in crate::process) fn derive(
     let definition = peer.together(find(name, given, share))?;
     let (home, home_label) = home(definition, share, peer)?;
     let agent = peer.together(Agent::compile(definition, &home))?;
-    peer.together(agent.check(share, home_label.as_ref()))?;
-    let conditions = agent.rules.iter().map(|rule| &*rule.condition).chain(agent.header.start.as_deref()).collect();
-    let (purpose, mut dormant) = (Purpose { conditions, writes: &agent.writes }, Set::default());
+    agent.check(share, home_label.as_ref(), peer)?;
+    let (purpose, mut dormant) =
+        (Purpose { conditions: agent.conditions().collect(), writes: &agent.writes }, Set::default());
     // As in the engine, derivation starts again without what it would have said about a node in S.
     let (scene, has_started) = loop {
         let mut scene = Scene::new(&purpose, agent.evaluator.clone(), share, peer, bounds)?;

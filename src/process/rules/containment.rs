@@ -7,9 +7,15 @@ use super::facts::{Claim, Side, Subject};
 use super::planner::Planner;
 use super::relation::Collection;
 use super::source::{Shape, Source};
-use crate::program::{Atom, Body, Place, Slot};
+use crate::program::{Atom, Body, Condition, Place, Slot};
 use crate::value::{Map, Word};
 use std::sync::Arc;
+
+/// The bare names and fixed handles that the condition looks inside.
+pub(super) fn fixed_containers(condition: &Condition) -> impl Iterator<Item = Word> {
+    let places = condition.body.walk().filter_map(|item| Some(item.atom()?.place));
+    places.filter_map(|place| if let Place::InsideFixed(name) = place { Some(name) } else { None })
+}
 
 #[derive(Default)]
 pub(super) struct Roots {

@@ -2,10 +2,14 @@
 //!
 //! An *attempt* starts with none of the stratum's facts, and lets them grow round by round, while `Not` and aggregates
 //! see the result of the attempt before. If nothing that a rule had seen was taken back, and the assumptions held, every
-//! fact rests on stated ones and that is the result. A lesser value that replaces another spoils an attempt, because
-//! what the greater one gave may now only support itself. The next attempt holds back values above those just found.
+//! fact rests on stated ones and that is the result.
 //!
-//! So plain recursion takes one attempt, least values take two, and totals up a hierarchy take one for each level.
+//! A lesser value that replaces another spoils an attempt, because what the greater one gave may now only support
+//! itself. So the next attempt holds back the values above those just found, for as long as anything else can grow. A
+//! value that it needs all the same is one that a rule lowers; then two attempts agree, and as in the engine that stands.
+//!
+//! The first attempt has none before it, so its assumptions follow its own claims. That spoils it if they matter, but
+//! gets them right, in as many rounds as the facts are deep. So most strata take one attempt, and the others two.
 
 use super::cell::Cell;
 use super::facts::{Fact, Side};
@@ -26,10 +30,19 @@ pub(super) enum Setback {
     Circular,
 }
 
+/// The rows that a change has given to the dataflow.
 #[derive(Clone, Copy, Default)]
 struct Moved {
     added: u64,
     removed: u64,
+    /// The sum of their hashes, with sign.
+    digest: u64,
+}
+
+impl Moved {
+    fn count(self) -> u64 {
+        self.added + self.removed
+    }
 }
 
 struct Stratum<'a> {
@@ -38,6 +51,7 @@ struct Stratum<'a> {
     /// The subjects that it has claims about, and those whose claims have changed since they were looked at.
     touched: Set<usize>,
     stale: Vec<usize>,
+    rounds: u64,
 }
 
 fn least(fact: &Fact) -> Cell {
@@ -49,6 +63,10 @@ fn grown(fact: &Fact) -> Cell {
     let (shown, least) = (&fact.shown[Side::Growing as usize], least(fact));
     let is_lower = |bound: &Cell| bound.some().is_none_or(|bound| least.order(bound).is_le());
     if least != Cell::None && is_lower(shown) && is_lower(&fact.ceiling) { least } else { shown.clone() }
+}
+
+fn is_held_back(fact: &Fact) -> bool {
+    fact.shown[Side::Growing as usize] == Cell::None && !fact.claims.is_empty()
 }
 
 impl Stratum<'_> {
@@ -68,68 +86,99 @@ impl Stratum<'_> {
             consolidate(&mut changes);
             for (row, count) in changes {
                 *(if count > 0 { &mut moved.added } else { &mut moved.removed }) += 1;
+                moved.digest = moved.digest.wrapping_add(row.hashed().wrapping_mul(count as u64));
                 self.flow.update(row, count);
             }
         }
         moved
     }
 
-    /// Tells whether any row was taken back.
-    fn grow(&mut self, peer: &mut Peer<'_>) -> Done<Result<bool, Setback>> {
-        let (bounds, mut is_spoiled) = (self.scene.bounds, false);
+    /// One round of the dataflow. Gives the subjects whose claims have changed.
+    fn hear(&mut self, peer: &mut Peer<'_>) -> Done<Result<Vec<usize>, Setback>> {
+        let (bounds, facts, mut stale) = (self.scene.bounds, &mut self.scene.facts, std::mem::take(&mut self.stale));
+        if self.rounds == bounds.rounds {
+            return Ok(Err(Setback::Rounds));
+        }
+        self.rounds += 1;
+        if let Err(rule) =
+            self.flow.advance(peer, bounds.rows, |claim, count| stale.extend(facts.count(claim, count)))?
+        {
+            return Ok(Err(Setback::Rows(rule)));
+        } else if facts.derived > bounds.rows {
+            return Ok(Err(Setback::Facts));
+        }
+        stale.sort_unstable();
+        stale.dedup();
+        stale.iter().for_each(|&at| facts.all[at].facts.iter_mut().for_each(|fact| consolidate(&mut fact.claims)));
+        self.touched.extend(&stale);
+        Ok(Ok(stale))
+    }
+
+    /// Shows the values that only their ceilings keep out. Tells whether any worker's rows have changed.
+    fn release(&mut self, subjects: Vec<usize>, peer: &mut Peer<'_>) -> Done<bool> {
+        for &at in &subjects {
+            let held_back = self.scene.facts.all[at].facts.iter_mut().filter(|fact| is_held_back(fact));
+            held_back.for_each(|fact| fact.ceiling = Cell::None);
+        }
+        let moved = self.show(&subjects, Side::Growing, grown);
+        peer.any(moved.count() > 0)
+    }
+
+    /// One attempt. Tells whether it is spoiled.
+    fn grow(&mut self, is_first: bool, peer: &mut Peer<'_>) -> Done<Result<bool, Setback>> {
+        let (mut is_spoiled, mut held_back, mut follows_claims) = (false, Vec::new(), is_first);
+        // The assumptions that there have been since the facts last grew. Meeting one again means going in a circle.
+        let (mut assumed, mut assumptions) = (0u64, Set::default());
         loop {
-            if self.scene.rounds == bounds.rounds {
-                return Ok(Err(Setback::Rounds));
-            }
-            self.scene.rounds += 1;
-            let (facts, stale) = (&mut self.scene.facts, &mut self.stale);
-            if let Err(rule) =
-                self.flow.advance(peer, bounds.rows, |claim, count| stale.extend(facts.count(claim, count)))?
-            {
-                return Ok(Err(Setback::Rows(rule)));
-            } else if facts.derived > bounds.rows {
-                return Ok(Err(Setback::Facts));
-            }
-            let mut stale = std::mem::take(stale);
-            stale.sort_unstable();
-            stale.dedup();
-            stale.iter().for_each(|&at| facts.all[at].facts.iter_mut().for_each(|fact| consolidate(&mut fact.claims)));
-            let moved = self.show(&stale, Side::Growing, grown);
-            self.touched.extend(stale);
-            let [added, removed] = peer.sum([moved.added, moved.removed])?;
-            is_spoiled |= removed > 0;
-            if added + removed == 0 {
+            let stale = match self.hear(peer)? {
+                Ok(stale) => stale,
+                Err(setback) => return Ok(Err(setback)),
+            };
+            let grew = self.show(&stale, Side::Growing, grown);
+            let revised = self.show(if follows_claims { &stale } else { &[] }, Side::Assumed, least);
+            held_back.extend(stale.into_iter().filter(|&at| self.scene.facts.all[at].facts.iter().any(is_held_back)));
+            let [grew, removed, revised, digest] =
+                peer.sum([grew.count(), grew.removed, revised.count(), revised.digest])?;
+            (is_spoiled, assumed) = (is_spoiled || removed + revised > 0, assumed.wrapping_add(digest));
+            if grew > 0 {
+                assumptions.clear();
+            } else if revised > 0 {
+                follows_claims = assumptions.insert(assumed);
+            } else if !self.release(std::mem::take(&mut held_back), peer)? {
                 return Ok(Ok(is_spoiled));
             }
         }
     }
 
     fn attempts(&mut self, peer: &mut Peer<'_>) -> Done<Result<(), Setback>> {
-        let mut results = Set::default();
+        let mut results = Vec::new();
         loop {
-            let is_spoiled = match self.grow(peer)? {
+            let is_spoiled = match self.grow(results.is_empty(), peer)? {
                 Ok(is_spoiled) => is_spoiled,
                 Err(setback) => return Ok(Err(setback)),
             };
             let touched: Vec<usize> = self.touched.iter().copied().collect();
-            let moves = [Side::Growing, Side::Assumed].map(|side| self.show(&touched, side, least));
+            let moves = [Side::Growing, Side::Assumed].map(|side| self.show(&touched, side, least).count());
             let mut digest = 0u64;
             for held in touched.iter().map(|&at| &self.scene.facts.all[at]) {
                 let standing =
-                    held.facts.iter().filter_map(|fact| Some((&held.subject, &fact.aspect, fact.shown[0].some()?)));
+                    held.facts.iter().filter_map(|fact| Some((&held.subject, &fact.aspect, &fact.least()?.0)));
                 digest = standing.fold(digest, |digest, fact| digest.wrapping_add(fact.hashed()));
             }
-            let [moved, digest] = peer.sum([moves.iter().map(|moved| moved.added + moved.removed).sum(), digest])?;
-            let is_done = moved == 0 && !is_spoiled;
+            let [moved, digest] = peer.sum([moves.iter().sum(), digest])?;
+            let is_done = moved == 0 && (!is_spoiled || results.last() == Some(&digest));
             for &at in &touched {
                 let ceiling = |fact: &mut Fact| fact.ceiling = if is_done { Cell::None } else { least(fact) };
                 self.scene.facts.all[at].facts.iter_mut().for_each(ceiling);
             }
             if is_done {
                 return Ok(Ok(()));
-            } else if !results.insert(digest) {
+            }
+            // The first attempt is made in another way, so its result may come up once more.
+            if results.iter().skip(1).any(|&earlier| earlier == digest) {
                 return Ok(Err(Setback::Circular));
             }
+            results.push(digest);
             self.show(&touched, Side::Growing, |_| Cell::None);
             self.stale = touched;
         }
@@ -140,8 +189,9 @@ impl Scene {
     /// [`Setback::Rows`] and [`Setback::Facts`] come to one worker only, and the others to all.
     pub fn settle(&mut self, tasks: &[Task], peer: &mut Peer<'_>) -> Done<Result<(), Setback>> {
         let flow = Flow::new(tasks, self, peer)?;
-        let mut stratum = Stratum { scene: self, flow, touched: Set::default(), stale: Vec::new() };
+        let mut stratum = Stratum { scene: self, flow, touched: Set::default(), stale: Vec::new(), rounds: 0 };
         let settled = stratum.attempts(peer)?;
+        stratum.scene.rounds += stratum.rounds;
         if settled.is_ok() {
             stratum.flow.close(peer)?;
         }

@@ -7,6 +7,7 @@ use super::planner::{Planner, sources};
 use super::relation::{Allowance, Collection, pick};
 use super::scene::Scene;
 use super::source::Source;
+use super::statistics::Statistics;
 use crate::process::Done;
 use crate::process::cluster::{Peer, collect};
 use crate::program::{Condition, Rule, Slot};
@@ -94,12 +95,13 @@ impl Flow {
     pub fn new(tasks: &[Task], scene: &Scene, peer: &mut Peer<'_>) -> Done<Self> {
         let (mut seen, mut wanted) = (crate::value::Set::default(), vec![Source::Unit]);
         wanted.extend(tasks.iter().flat_map(|task| task.sources(scene)).filter(|source| seen.insert(source.clone())));
-        let mut sizes = vec![0u64; wanted.len()];
+        let mut own = vec![Statistics::default(); wanted.len()];
         for held in &scene.facts.all {
-            wanted.iter().zip(&mut sizes).for_each(|(source, size)| source.read(held, &mut |_| *size += 1));
+            wanted.iter().zip(&mut own).for_each(|(source, seen)| source.read(held, &mut |row| seen.count(&row)));
         }
-        let all_sizes = peer.share(sizes)?;
-        let size = |at: usize| all_sizes.iter().skip(at).step_by(wanted.len()).sum::<u64>();
+        let all = peer.share(own)?;
+        let statistics =
+            |at: usize| all.iter().skip(at).step_by(wanted.len()).fold(Statistics::default(), Statistics::merged);
         let mut flow = Self {
             inputs: wanted.iter().map(|source| (source.clone(), InputSession::new())).collect(),
             output: Rc::default(),
@@ -111,8 +113,9 @@ impl Flow {
         let worker_of = peer.hashing::<Subject>();
         peer.worker.dataflow(|scope| {
             let inputs = flow.inputs.iter_mut().enumerate();
-            let inputs: Map<_, _> =
-                inputs.map(|(at, (source, input))| (source.clone(), (input.to_collection(scope), size(at)))).collect();
+            let inputs: Map<_, _> = inputs
+                .map(|(at, (source, input))| (source.clone(), (input.to_collection(scope), statistics(at))))
+                .collect();
             let render = |task: &Task| {
                 let (evaluator, allowance) = (scene.evaluator.clone(), flow.allowance.clone());
                 task.render(

@@ -18,6 +18,7 @@ mod question;
 mod relation;
 mod scene;
 mod source;
+mod statistics;
 mod writes;
 
 pub(super) use agent::derive;

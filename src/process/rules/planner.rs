@@ -8,6 +8,7 @@ use super::evaluator::Evaluator;
 use super::facts::Side;
 use super::relation::{Allowance, Collection, Join, Key, Relation, group, pick};
 use super::source::{Shape, Source};
+use super::statistics::Statistics;
 use crate::program::{Aggregate, Atom, Binding, Body, Clause, Item, Place, Slot};
 use crate::value::{Failure, Map, Word};
 use std::cell::RefCell;
@@ -52,11 +53,18 @@ pub(super) fn sources(body: &Body, evaluator: &Evaluator, containers: &Container
     found
 }
 
+/// Guesses at the rows for one value, where there are no rows yet to count: of an edge's end, and of anything else.
+const FEW: u64 = 16;
+const MANY: u64 = 1024;
+/// How much worse a product is than a join with as many results.
+const PRODUCT: u64 = 8;
+
 /// An item, or for an atom one of its two sources.
 struct Step<'a, 's> {
     item: &'a Item,
     scan: Option<Relation<'s>>,
-    is_place: bool,
+    /// For each slot of the scan: about how many rows it has for one value.
+    spreads: Vec<(Slot, u64)>,
     owns: Vec<Slot>,
 }
 
@@ -69,28 +77,27 @@ impl Step<'_, '_> {
         matches!(self.item.clause, Clause::Bind(.., Binding::Implied))
     }
 
-    /// The least goes next: what only narrows, then what is joined by a key, and a product last.
+    /// The least goes next: what only narrows, and then what makes the fewest rows of each row so far.
     fn cost(&self, bound: &[Slot]) -> (u8, u64) {
-        let (size, is_connected) = (
-            self.scan.as_ref().map_or(0, |scan| scan.size),
-            self.gives().iter().chain(&self.item.needs).any(|slot| bound.contains(slot)),
-        );
-        let class = match &self.item.clause {
-            Clause::Test(_) | Clause::Bind(..) => 0,
-            Clause::Atom(atom) if bound.contains(&atom.element) => 1,
-            Clause::Exists { .. } | Clause::Aggregate(_) => 2,
-            Clause::Atom(_) if is_connected && !self.is_place => 3,
-            _ if is_connected => 4,
-            Clause::Each(..) | Clause::Or(_) => 5,
-            Clause::Atom(_) => 6,
-        };
-        (class, size)
+        let is_connected = self.gives().iter().chain(&self.item.needs).any(|slot| bound.contains(slot));
+        let keyed = self.spreads.iter().filter(|spread| bound.contains(&spread.0)).map(|spread| spread.1).min();
+        match (&self.item.clause, self.scan.as_ref().map_or(0, |scan| scan.size)) {
+            (Clause::Test(_) | Clause::Bind(..), _) => (0, 0),
+            (Clause::Atom(atom), size) if bound.contains(&atom.element) => (1, size),
+            (Clause::Exists { .. } | Clause::Aggregate(_), _) => (2, 0),
+            (Clause::Atom(_), 0) if !is_connected && !bound.is_empty() => (4, 0),
+            (Clause::Atom(_), size) => {
+                (3, keyed.unwrap_or(if bound.is_empty() { size } else { size.saturating_mul(PRODUCT) }))
+            }
+            _ if is_connected => (3, FEW),
+            _ => (3, FEW * PRODUCT),
+        }
     }
 }
 
 pub(super) struct Planner<'p, 's> {
-    /// Each source's rows, and how many it has at the start.
-    pub inputs: &'p Map<Source, (Collection<'s, Row>, u64)>,
+    /// Each source's rows, and what they are like at the start.
+    pub inputs: &'p Map<Source, (Collection<'s, Row>, Statistics)>,
     pub containers: &'p Containers,
     pub evaluator: Rc<RefCell<Evaluator>>,
     pub allowance: Rc<Allowance>,
@@ -100,8 +107,18 @@ pub(super) struct Planner<'p, 's> {
 
 impl<'s> Planner<'_, 's> {
     pub fn scan(&self, source: &Source, columns: &[Slot], order: Vec<usize>) -> Relation<'s> {
-        let (rows, size) = self.inputs[source].clone();
-        Relation::of_columns(rows, columns, order, size)
+        let (rows, statistics) = &self.inputs[source];
+        Relation::of_columns(rows.clone(), columns, order, statistics.rows)
+    }
+
+    fn spreads(&self, source: &Source, columns: &[Slot]) -> Vec<(Slot, u64)> {
+        let statistics = &self.inputs[source].1;
+        let spread = |column| match source {
+            _ if statistics.rows > 0 => statistics.rows_per_value(column),
+            Source::Elements(shape, _) if shape.is_end(column) => FEW,
+            _ => MANY,
+        };
+        columns.iter().enumerate().map(|(column, &slot)| (slot, spread(column))).collect()
     }
 
     fn or_unit(&self, relation: Option<Relation<'s>>) -> Relation<'s> {
@@ -122,7 +139,7 @@ impl<'s> Planner<'_, 's> {
         let mut steps = Vec::new();
         for item in &body.items {
             let Some(atom) = item.atom() else {
-                steps.push(Step { item, scan: None, is_place: false, owns: item.owns.clone() });
+                steps.push(Step { item, scan: None, spreads: Vec::new(), owns: item.owns.clone() });
                 continue;
             };
             let (pattern, place) = atom_sources(atom, side, &self.evaluator.borrow(), self.containers);
@@ -130,15 +147,15 @@ impl<'s> Planner<'_, 's> {
             let mut order: Vec<usize> = (0..columns.len()).collect();
             order.sort_by_key(|&column| column > 0 && !atom.written_first[column - 1]);
             let (by_place, by_pattern) = item.owns.iter().partition(|&&slot| Some(slot) == atom.place.slot());
-            steps.push(Step {
+            let step = |source: &Source, columns: &[Slot], order, owns| Step {
                 item,
-                scan: Some(self.scan(&pattern, &columns, order)),
-                is_place: false,
-                owns: by_pattern,
-            });
+                scan: Some(self.scan(source, columns, order)),
+                spreads: self.spreads(source, columns),
+                owns,
+            };
+            steps.push(step(&pattern, &columns, order, by_pattern));
             let columns: Vec<Slot> = atom.place.slot().into_iter().chain([atom.element]).collect();
-            let scan = place.map(|place| self.scan(&place, &columns, (0..columns.len()).collect()));
-            steps.extend(scan.map(|scan| Step { item, scan: Some(scan), is_place: true, owns: by_place }));
+            steps.extend(place.map(|place| step(&place, &columns, (0..columns.len()).collect(), by_place)));
         }
         steps
     }

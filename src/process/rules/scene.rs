@@ -1,7 +1,7 @@
 //! A share, laid out for conditions: its elements by their values instead of their ids.
 
 use super::cell::{Cell, Row};
-use super::containment::Roots;
+use super::containment::{Roots, fixed_containers};
 use super::evaluator::Evaluator;
 use super::facts::{Facts, Held, Side, Stated, Subject};
 use super::source::{Shape, Source};
@@ -135,8 +135,7 @@ impl Scene {
             bounds,
             rounds: 0,
         };
-        let fixed =
-            atoms().filter_map(|atom| if let Place::InsideFixed(name) = atom.place { Some(name) } else { None });
+        let fixed = purpose.conditions.iter().flat_map(|condition| fixed_containers(condition));
         scene.find_roots(fixed.collect(), &values, peer)?;
         let is_fed = |source: &Source| purpose.writes.iter().any(|writes| writes.may_feed(source));
         for condition in &purpose.conditions {

@@ -95,6 +95,15 @@ impl Shape {
         1 + self.columns.len()
     }
 
+    pub fn is_end(&self, column: usize) -> bool {
+        let feature = column.checked_sub(1).and_then(|at| self.columns.get(at));
+        matches!(feature, Some(Feature::Edge(EdgePart::From | EdgePart::To)))
+    }
+
+    pub fn needs_attribute(&self) -> bool {
+        self.features().any(|feature| matches!(feature, Feature::Attribute(_) | Feature::AnyKey | Feature::AnyValue))
+    }
+
     pub fn ranges_over_attributes(&self) -> bool {
         self.features().any(|feature| matches!(feature, Feature::AnyKey | Feature::AnyValue))
     }

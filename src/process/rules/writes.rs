@@ -4,7 +4,7 @@ use super::cell::Cell;
 use super::evaluator::Evaluator;
 use super::source::{Feature, Source};
 use crate::graph::Kind;
-use crate::program::{Assignment, Effect, Expr, Identity, Part, Rule, Slot, Target, Template};
+use crate::program::{Assignment, Atom, Effect, Expr, Field, Identity, Part, Rule, Slot, Target, Template};
 
 #[derive(Clone, PartialEq)]
 enum About {
@@ -28,12 +28,27 @@ pub(super) struct Writes {
     all: Vec<Write>,
     /// Those of the condition's slots that the actions read.
     pub slots: Vec<Slot>,
+    /// The nodes that it gives attributes or members, though nothing shows that they exist: a bare name, or `None` for a value.
+    pub presumed: Vec<Option<Cell>>,
 }
 
 struct Walk<'a> {
     rule: &'a Rule,
     evaluator: &'a Evaluator,
     writes: Writes,
+    /// The slots that hold an element which exists.
+    existing: Vec<Slot>,
+}
+
+fn existing(rule: &Rule) -> Vec<Slot> {
+    let of_atom = |atom: &std::sync::Arc<Atom>| {
+        let is_element = |field: Field| {
+            matches!(field, Field::From | Field::To) || (field == Field::Name && !atom.pattern.kinds.has_edges())
+        };
+        let columns = atom.pattern.columns.iter().zip(&atom.columns).filter(|column| is_element(*column.0));
+        columns.map(|column| *column.1).chain([atom.element]).chain(atom.place.slot()).collect::<Vec<_>>()
+    };
+    rule.condition.body.atoms().flat_map(of_atom).collect()
 }
 
 impl Walk<'_> {
@@ -47,6 +62,19 @@ impl Walk<'_> {
         let Target::Value(value) = target else { return About::Node };
         self.read(value);
         About::Anything
+    }
+
+    fn exists(&self, value: &Expr) -> bool {
+        value.as_slot().is_some_and(|slot| self.existing.contains(&slot))
+    }
+
+    /// A target that the rule does not make.
+    fn presumed(&mut self, target: &Target) -> About {
+        match target {
+            Target::Name(name) => self.writes.presumed.push(Some(self.evaluator.constant(*name).canonical())),
+            Target::Value(value) => self.writes.presumed.extend((!self.exists(value)).then_some(None)),
+        }
+        self.target(target)
     }
 
     fn attributes(&mut self, about: &About, assignments: &[Assignment]) {
@@ -83,8 +111,11 @@ impl Walk<'_> {
                 About::Edge(label.as_ref().map_or(Some(Cell::None), |label| self.read(label)))
             }
         };
-        self.writes.all.push(Write::Exists(if about == About::Anything { About::Node } else { about.clone() }));
+        if !matches!(&template.identity, Identity::Named(name) if self.exists(name)) {
+            self.writes.all.push(Write::Exists(if about == About::Anything { About::Node } else { about.clone() }));
+        }
         self.writes.all.extend((!matches!(template.kind, Kind::Vertex | Kind::Edge)).then_some(Write::Kind));
+        self.existing.extend(template.bind);
         self.attributes(&about, &template.attributes);
         self.parts(true, &template.members);
     }
@@ -92,16 +123,16 @@ impl Walk<'_> {
 
 impl Writes {
     pub fn of(rule: &Rule, evaluator: &Evaluator) -> Self {
-        let mut walk = Walk { rule, evaluator, writes: Self::default() };
+        let mut walk = Walk { rule, evaluator, writes: Self::default(), existing: existing(rule) };
         for action in &rule.actions {
             match &action.effect {
                 Effect::Bind(_, value) => drop(walk.read(value)),
                 Effect::Set(target, assignments) => {
-                    let about = walk.target(target);
+                    let about = walk.presumed(target);
                     walk.attributes(&about, assignments);
                 }
                 Effect::Include(container, parts) => {
-                    walk.target(container);
+                    walk.presumed(container);
                     walk.parts(true, parts);
                 }
                 Effect::Add(container, parts) => {
@@ -125,9 +156,8 @@ impl Writes {
         self.all.iter().any(|write| matches!(write, Write::Exists(About::Edge(written)) if fits(written)))
     }
 
-    /// The same, where the text gives the label.
-    pub fn has_fixed_edge(&self, label: &Cell) -> bool {
-        self.all.iter().any(|write| matches!(write, Write::Exists(About::Edge(Some(written))) if written.same(label)))
+    pub fn has_nodes(&self) -> bool {
+        self.all.contains(&Write::Exists(About::Node))
     }
 
     pub fn has_members(&self) -> bool {
@@ -155,6 +185,8 @@ impl Writes {
                 || shape.features().any(|feature| matches!(feature, Feature::Attribute(read) if is_it(read)))
         };
         self.all.iter().any(|write| match write {
+            // A new node is a bare vertex. Whatever else is derived for it feeds the pattern by itself.
+            Write::Exists(About::Node) => shape.kinds.contains(Kind::Vertex) && !shape.needs_attribute(),
             Write::Exists(about) => fits(about),
             Write::Kind => !shape.kinds.contains(Kind::Vertex) && !shape.kinds.contains(Kind::Edge),
             Write::Attribute(about, key) => fits(about) && reads(key),

@@ -88,6 +88,9 @@ fn open(job: &Job, origin: &mut Origin) -> Done<(Plan, Whole)> {
     let Some(url) = &job.store else { return Ok((plan, Whole::Nothing)) };
     let store = origin.store.insert(if input.has_data() { Store::open(url)? } else { Store::open_existing(url)? });
     plan.shared = store.is_shared().then(|| store.with_shared("read", |store| store.identity())).transpose()?;
+    if input.has_data() && !plan.agents.is_empty() {
+        origin.remarks.push("the agents of the files, and any edges at them, are not committed".into());
+    }
     let changes = input.plan_insert(store)?;
     plan.headers = [store.header, changes.header];
     Ok((plan, Whole::Changes(changes)))

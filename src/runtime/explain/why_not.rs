@@ -16,7 +16,14 @@ const MAX_LISTED: usize = 10;
 struct Tally([(usize, Vec<Explanation>); 2]);
 
 fn not_found<'a>(what: String, wanted: &str, known: impl Iterator<Item = &'a str>) -> Error {
-    let guess = closest(wanted, known).map(|name| format!("; did you mean `{name}`?"));
+    let known: Vec<&str> = known.collect();
+    let is_part = |name: &&str| name.split('/').any(|part| part == wanted);
+    let guess = known
+        .iter()
+        .copied()
+        .find(is_part)
+        .or_else(|| closest(wanted, known))
+        .map(|name| format!("; did you mean `{name}`?"));
     Error::not_found(what + guess.as_deref().unwrap_or_default())
 }
 

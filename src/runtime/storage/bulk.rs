@@ -72,17 +72,18 @@ impl Input {
         Header { last_id, last_order, ..Header::default() }
     }
 
-    /// The records and memberships, without terms.
+    /// The records and memberships, without terms. Those that a `Do` has saved come last.
     pub fn ops(&self) -> impl Iterator<Item = Op> {
         let (graph, heap) = (&self.workspace.engine.graph, &self.workspace.engine.heap);
-        self.stated().flat_map(move |id| {
+        let in_memory = self.stated().flat_map(move |id| {
             let links = graph.members(id).filter(|link| link.rank == STATED && !graph[link.member].term);
             let container = graph[id].age;
             let link = move |link: &crate::graph::Link| {
                 Op::Link(Membership { container, member: graph[link.member].age, order: link.order })
             };
             std::iter::once(Op::Put(record_of(graph, heap, id))).chain(links.map(link))
-        })
+        });
+        in_memory.chain(self.workspace.engine.shelf.unwritten().filter(|op| matches!(op, Op::Put(_))))
     }
 
     /// Each agent, with its id.

@@ -24,7 +24,7 @@ pub(super) use stubs::add_stubs;
 pub use verify::Summary;
 
 use super::Error;
-use crate::store::{Access, Backend, Batch, Header, Outcome};
+use crate::store::{Access, Backend, Batch, Header, IN_USE, Outcome};
 use crate::syntax::{Diagnostic, Severity};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -35,7 +35,9 @@ pub(super) struct Connection {
 }
 
 pub(super) fn store_error(name: &str, doing: &str, cause: &str) -> Error {
-    Error::Store(Box::new(Diagnostic::new(Severity::Error, format!("cannot {doing} the store {name}: {cause}"), None)))
+    let failure = Diagnostic::new(Severity::Error, format!("cannot {doing} the store {name}: {cause}"), None);
+    let hint = (cause == IN_USE).then_some("if that is a daemon, ask it with `metarete ctl`, or stop it");
+    Error::Store(Box::new(hint.into_iter().fold(failure, Diagnostic::with_hint)))
 }
 
 impl Connection {

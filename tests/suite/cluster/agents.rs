@@ -183,3 +183,46 @@ fn a_deep_hierarchy_costs_only_the_contents_of_the_containers_that_are_asked_abo
     );
     assert_eq!(super::answer(job(Algorithm::agent("x"), &text).max_rows(2000), "Vertex(n=$n)"), ["292"]);
 }
+
+#[test]
+fn a_value_that_a_rule_lowers_stands_and_a_stratified_stop_is_seen_in_time() {
+    let lowering = "Edge(p, q) Agent(Name=x, Rule(Action(Derive(Set(p, k=2)))),
+      Rule(Condition($u = Vertex(k=$k), Edge($u, $v), Test($k < 5)), Action(Derive(Set($v, k=1)))))";
+    check("x", lowering, "$v = Vertex(k=$k)", &["p 1", "q 1"]);
+    let counting = "Vertex(Name=0, n=0) Vertex(Name=limit, max=2) Agent(Name=x,
+      Rule(Condition(Vertex(max=$m)), Action(Derive(Set(limit, at=$m)))),
+      Rule(Condition(Vertex(n=$n), Not(Vertex(at=$n))), Action(Derive(Vertex(Name=Eval($n + 1), n=Eval($n + 1))))))";
+    check("x", counting, "Vertex(n=$n)", &["0", "1", "2"]);
+    let late = "Vertex(Name=a) Agent(Name=x, Rule(Condition(Not(Vertex(k=1))), Action(Derive(Set(a, lonely=true)))),
+      Rule(Action(Derive(Set(b, k=1)))), Rule(Action(Derive(Set(a, j=1)))), Rule(Condition(Vertex(j=1)), Action(Derive(Set(a, i=1)))),
+      Rule(Condition(Vertex(i=1)), Action(Derive(Vertex(Name=b)))))";
+    check("x", late, "$v = Vertex(lonely=true)", &[]);
+}
+
+#[test]
+fn what_a_file_saves_keeps_its_name() {
+    let text = "Metavertex(Name=m, x) Vertex(Name=y, k=1) Do(Save(m))
+      Agent(Name=a, Rule(Condition($v = Vertex(k=1)), Action(Derive(Edge($v, x), Set(x, k=2), Set($v, seen=true)))))";
+    assert_eq!(
+        super::answer(job(Algorithm::agent("a"), text), "$v = Element(seen=_), Not(Edge()), $n = Count(Vertex())"),
+        ["y 1"]
+    );
+}
+
+#[test]
+fn joins_go_by_the_narrowest_key_and_aggregates_along_a_chain_take_linear_rounds() {
+    let ring: String =
+        (0..300).map(|at| format!("Vertex(Name={at}, g={}) Edge(vS={at}, vE={})", at % 2, (at + 2) % 300)).collect();
+    let alike = format!(
+        "{ring} Agent(Name=x, Rule(Condition($p = Vertex(g=$g), $q = Vertex(g=$g), Edge($p, $q)), Action(Derive(Set($p, like=$q)))))"
+    );
+    assert_eq!(on(1, 2, job(Algorithm::agent("x"), &alike).max_rows(2000)).unwrap().changes, 300);
+    let chain: String =
+        (0..60).map(|at| format!("Edge(vS={at}, vE={}) Edge(vS=0, vE={at}, Key=2)", at + 1)).skip(1).collect();
+    let critical = format!(
+        "Vertex(Name=0, end=0) {chain} Agent(Name=x, Rule(
+           Condition($u = Vertex(end=_), Edge($u, $v), $m = Max($e, Edge($w, $v), $w = Vertex(end=$e))),
+           Action(Derive(Set($v, end=Eval($m + 1))))))"
+    );
+    assert_eq!(super::answer(job(Algorithm::agent("x"), &critical).max_rounds(200), "Vertex(Name=60, end=$e)"), ["60"]);
+}

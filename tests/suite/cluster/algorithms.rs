@@ -50,6 +50,8 @@ fn distances_are_integers_unless_a_weight_is_not_and_stale_ones_go() {
     let from = |source: &str, text: &str| job(Algorithm::shortest_paths(source), text);
     let query = "$v = Vertex(distance=$d)";
     assert_eq!(answer(from("a", TOWNS).weight("km"), query), ["a 0", "b 4", "c 5", "d 6"]);
+    let selected = on(1, 2, from("a", TOWNS).inside("roads").query_selection(query)).unwrap();
+    assert_eq!(lines(&selected.rows.unwrap()), ["a 0", "b 1", "c 2"]);
     assert_eq!(answer(from("x", TOWNS), query), ["x 0", "y 1"]);
     assert_eq!(answer(from("7", "Edge(7, 8, w=0.5) Edge(8, 9, w=1)").weight("w"), query), ["7 0.0", "8 0.5", "9 1.5"]);
 }
@@ -133,7 +135,7 @@ fn a_vertex_program_sends_combines_stays_awake_and_is_bounded() {
         |steps, text| job(Algorithm::program("coins", HandOn(steps)), text).weight("w").query("$v = Vertex(coins=$c)");
     assert_eq!(lines(&on(2, 2, program(4, text)).unwrap().rows.unwrap()), ["d 13.0"]);
     let endless = on(1, 2, program(u64::MAX, text).max_rounds(50)).unwrap_err().to_string();
-    assert!(endless.contains("has not ended after 50 supersteps"), "{endless}");
+    assert!(endless.contains("has not ended by round 50"), "{endless}");
     let panicked = on(2, 1, program(1, "Vertex(coins=many)")).unwrap_err().to_string();
     assert!(panicked.contains("a worker panicked: coins are numbers"), "{panicked}");
 }

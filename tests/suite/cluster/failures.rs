@@ -162,3 +162,17 @@ fn stray_connections_are_ignored_and_only_process_0_prints() {
         (0, "node  component\na     a\nb     a\n", 0, "")
     );
 }
+
+#[test]
+fn a_process_that_cannot_start_tells_the_others_why() {
+    let folder = folder_with_data();
+    list_hosts(folder.path(), 2);
+    let [waiting, failing] = [(0, "one.mg"), (1, "typo.mg")]
+        .map(|(index, file)| start(folder.path(), index, &[file, "--algorithm", "pagerank"]))
+        .map(finish);
+    assert!(
+        waiting.status == 1 && waiting.err.contains("failed: cannot read typo.mg") && failing.status == 2,
+        "{}",
+        waiting.err
+    );
+}

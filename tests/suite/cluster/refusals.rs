@@ -65,6 +65,7 @@ fn runaways_stop_at_their_limits() {
     let counter = || with_rule("Condition(Vertex(n=$n)), Action(Derive(Vertex(n=Eval($n + 1))))");
     refused(counter().max_rounds(30), "the rule `x/r` has not settled after 30 rounds");
     refused(counter().max_rows(40), "the rule `x/r` derives more than 40 facts");
+    refused(job(Algorithm::pagerank(), "Edge(vS=a, vE=b)").max_rounds(3), "has not ended by round 3");
     let product = "$a = Vertex(), $b = Vertex(), $c = Vertex(), $d = Vertex()";
     refused(
         with_rule(&format!("Condition({product}), Action(Derive(Vertex(Name=z, k=[$a, $b, $c, $d])))")).max_rows(40),

@@ -3,7 +3,7 @@
 use super::{job, on};
 use crate::support::rows;
 use metarete::process::{Algorithm, Job};
-use metarete::{Error, Store, Workspace};
+use metarete::{Error, Export, Format, Store, Workspace};
 
 const SITE: &str = "
     Metavertex(Name=site, a, b, c, Edge(a, b), Agent(Name=closer, Active=false,
@@ -23,7 +23,8 @@ fn check(url: &str) {
     drop(workspace);
 
     let more = "Metavertex(Name=site, Edge(b, c)) Vertex(Name=b, k=2)";
-    assert!(on(2, 2, job(Algorithm::shortest_paths("nobody"), more).store(url)).is_err());
+    let nothing = Export::new(Format::Mg).element("nobody");
+    assert!(matches!(on(2, 2, job(Algorithm::components(), more).store(url).export(nothing)), Err(Error::NotFound(_))));
     assert!(
         on(1, 1, job(Algorithm::components(), "Vertex(Name=old, k=2)").store(url))
             .unwrap_err()
