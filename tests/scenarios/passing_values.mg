@@ -36,3 +36,17 @@ Agent(Name=layers,
 
 Scenario(Name="a value that came from outside a cycle is not taken for one that lowers itself",
   Expect(Vertex(Name=n4, total=1), Vertex(Name=n5, total=1), Vertex(Name=n6, total=1)))
+
+Agent(Name=mutual,
+  Rule(
+    Condition($v = Vertex(offer=$k)),
+    Action(Derive(Set($v, k=$k)))),
+  Rule(
+    Condition($u = Vertex(k=$_k), Edge(Name=rival, $u, $v)),
+    Action(Derive(Set($v, k=1)))))
+
+Scenario(Name="two facts may lower each other", MaxFirings=2000,
+  Do(Add(Vertex(Name=p, offer=2), Vertex(Name=q, offer=3), Edge(Name=rival, p, q))),
+  Expect(Vertex(Name=p, k=1), Vertex(Name=q, k=1)),
+  Do(Unset(p, offer), Unset(q, offer)),
+  Expect(Not(Vertex(k=_))))

@@ -1,8 +1,9 @@
 //! The table of derived facts, with the count of matches behind each value.
 
+use super::undercut::{Undercut, Undercuts, Verdict};
 use crate::graph::{Id, Rank, STATED};
 use crate::program::Env;
-use crate::value::{Key, Map, Marks, Word, mix_near, spread};
+use crate::value::{Key, Marks, Word, mix_near, spread};
 use hashbrown::HashTable;
 use slab::Slab;
 use smallvec::SmallVec;
@@ -63,18 +64,6 @@ struct Fact {
     candidates: SmallVec<[Candidate; 1]>,
 }
 
-/// A fact falls so that a lesser value can found it anew. But a rule such as "cap the price" lowers the very value that
-/// it reads, and then the lesser value falls with it. A fact that keeps falling in vain gets a *trial*: it falls alone,
-/// when nothing else moves. Only if the lesser value goes even then does it rest on the fact, and may it stand on it.
-#[derive(Clone, Copy, PartialEq)]
-enum Undercut {
-    Once,
-    Twice,
-    Suspected,
-    OnTrial,
-    LowersItself,
-}
-
 #[derive(Clone, Default)]
 pub(super) struct Facts {
     all: Slab<Fact>,
@@ -82,9 +71,7 @@ pub(super) struct Facts {
     /// How many of them have no match, and are kept only for their rank.
     unclaimed: usize,
     touched: VecDeque<FactId>,
-    /// For facts that have had a lesser value in this transaction that was not founded: the two values, and what of it.
-    undercut: Map<FactId, ([Word; 2], Undercut)>,
-    suspects: Vec<FactId>,
+    undercuts: Undercuts,
 }
 
 impl Facts {
@@ -198,39 +185,29 @@ impl Facts {
     #[inline]
     pub fn stands(&mut self, id: FactId, shown: Word, env: &Env<'_>) -> bool {
         let fact = &mut self.all[id as usize];
-        let was_suspect = std::mem::take(&mut fact.suspect);
+        fact.suspect = false;
         let Some(least) = fact.candidates.first() else { return false };
         if least.founding > 0 {
             return true;
         }
-        let (order, values) = (env.graph.compare(env.heap, least.value, shown), [shown, least.value]);
         let was_lowering = std::mem::take(&mut fact.self_lowering);
         let mut founded = fact.candidates.iter().filter(|candidate| candidate.founding > 0).peekable();
-        if order.is_gt() || founded.peek().is_none() {
+        if env.graph.compare(env.heap, least.value, shown).is_gt() || founded.peek().is_none() {
             return false;
         }
         if was_lowering {
-            fact.self_lowering = self.undercut.contains_key(&id);
+            fact.self_lowering = self.undercuts.lowers_itself(id);
         } else if least.value != shown {
-            let next = match self.undercut.get(&id).filter(|known| known.0 == values).map(|known| known.1) {
-                None => Undercut::Once,
-                Some(Undercut::Once) => Undercut::Twice,
-                Some(Undercut::LowersItself) => Undercut::LowersItself,
-                Some(_) => Undercut::Suspected,
-            };
-            self.undercut.insert(id, (values, next));
-            fact.self_lowering = next == Undercut::LowersItself;
-            fact.suspect = next == Undercut::Suspected && founded.any(|candidate| candidate.value == shown);
-            self.suspects.extend((fact.suspect && !was_suspect).then_some(id));
+            let can_wait = founded.any(|candidate| candidate.value == shown);
+            let verdict = self.undercuts.judge(Undercut { fact: id, shown, lesser: least.value }, can_wait);
+            (fact.self_lowering, fact.suspect) = (verdict == Verdict::LowersItself, verdict == Verdict::Waits);
         }
         fact.self_lowering || fact.suspect
     }
 
     /// The next fact to take away for its trial.
     pub fn next_trial(&mut self) -> Option<Subject> {
-        let id = std::iter::from_fn(|| self.suspects.pop())
-            .find(|&id| std::mem::take(&mut self.all[id as usize].suspect))?;
-        self.undercut.entry(id).and_modify(|known| known.1 = Undercut::OnTrial);
+        let id = self.undercuts.begin_trial(|id| std::mem::take(&mut self.all[id as usize].suspect))?;
         Some(self.subject(id))
     }
 
@@ -264,19 +241,7 @@ impl Facts {
         if let Some(rank) = rank {
             (fact.rank, fact.former_rank) = (rank, rank);
             fact.candidates.iter_mut().for_each(|candidate| candidate.founding = candidate.matches);
-            if !self.undercut.is_empty() {
-                self.judge(id);
-            }
-        }
-    }
-
-    /// A fact is back, with the lesser value or without it.
-    fn judge(&mut self, id: FactId) {
-        let (value, Some(([_, lesser], verdict))) = (self.least(id), self.undercut.get_mut(&id)) else { return };
-        if *verdict == Undercut::OnTrial && value != Some(*lesser) {
-            *verdict = Undercut::LowersItself;
-        } else if value == Some(*lesser) {
-            self.undercut.remove(&id);
+            self.undercuts.end_trial(id, fact.candidates.first().map(|least| least.value));
         }
     }
 
@@ -290,8 +255,8 @@ impl Facts {
 
     #[inline]
     pub fn end_transaction(&mut self) {
-        if !self.undercut.is_empty() {
-            self.undercut = Map::default();
+        if !self.undercuts.is_empty() {
+            self.undercuts = Undercuts::default();
         }
         if self.unclaimed > KEPT_UNCLAIMED
             && 4 * self.unclaimed > 3 * self.all.len()

@@ -9,6 +9,7 @@ mod blame;
 mod facts;
 mod heads;
 mod sweep;
+mod undercut;
 
 use super::Engine;
 use super::agents::{Owner, Phase, RuleId};
