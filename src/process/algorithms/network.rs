@@ -1,7 +1,7 @@
 //! The plain graph that algorithms see: the selected nodes, and the links between two of them.
 
 use crate::graph::Kind;
-use crate::process::cluster::Peer;
+use crate::process::cluster::{Message, Peer};
 use crate::process::share::{Element, IdIndex, Share};
 use crate::process::{Done, Job, complaint, invalid, refused};
 use crate::store::Datum;
@@ -243,12 +243,18 @@ impl<'a, 'w> Network<'a, 'w> {
         Ok(())
     }
 
+    pub(super) fn ways<W: Message + Copy>(&mut self, reading: Reading, keep: impl Fn(f64) -> W) -> Done<Ways<W>> {
+        let mut all = self.unsorted_ways(reading, keep)?;
+        all.sort_unstable_by_key(|way| (way.from, way.to));
+        Ok(Ways::new(all, self.places.len()))
+    }
+
     /// `keep` makes what each way needs of its weight.
-    pub(super) fn ways<W: crate::process::cluster::Message + Copy>(
+    pub(super) fn unsorted_ways<W: Message + Copy>(
         &mut self,
         Reading { ignores_direction, refuses_negative }: Reading,
         keep: impl Fn(f64) -> W,
-    ) -> Done<Ways<W>> {
+    ) -> Done<Vec<Way<W>>> {
         let mut all = Vec::new();
         drop(all.try_reserve(2 * self.share.elements.len()));
         self.read_ties(refuses_negative, |peer, ties| {
@@ -265,8 +271,7 @@ impl<'a, 'w> Network<'a, 'w> {
                 },
             )
         })?;
-        all.sort_unstable_by_key(|way| (way.from, way.to));
-        Ok(Ways::new(all, self.places.len()))
+        Ok(all)
     }
 }
 

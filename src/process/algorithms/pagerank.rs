@@ -1,4 +1,4 @@
-//! PageRank by power iteration: one message for each link in each round.
+//! PageRank by power iteration: in a round, a worker sends one sum to each node that its links lead to.
 //!
 //! Ranks are added in fixed point. Integer sums do not depend on the order in which messages come, so the result is the
 //! same to the last digit for any number of workers.
@@ -19,21 +19,25 @@ fn fixed(rank: f64) -> u64 {
 }
 
 pub(in crate::process) fn pagerank(network: &mut Network<'_, '_>) -> Done<()> {
-    let (ways, size) = (network.ways(Reading::default(), drop)?, network.size as f64);
+    let (mut ways, size) = (network.unsorted_ways(Reading::default(), drop)?, network.size as f64);
+    ways.sort_unstable_by_key(|way| way.to);
+    let mut degrees = vec![0u64; network.places.len()];
+    ways.iter().for_each(|way| degrees[way.from as usize] += 1);
     let (mut ranks, mut is_moving) = (vec![1.0 / size; network.places.len()], true);
-    let mut received = vec![0u64; ranks.len()];
+    let [mut parts, mut received] = [(); 2].map(|()| vec![0u64; ranks.len()]);
     while network.next_round(is_moving && network.rounds < MAX_ROUNDS)? {
         let mut dangling = 0;
+        for ((part, &rank), &degree) in parts.iter_mut().zip(&ranks).zip(&degrees) {
+            *part = fixed(rank / degree.max(1) as f64);
+            dangling += if degree == 0 { *part } else { 0 };
+        }
         network.peer.exchange(
-            |(node, part): (u32, u64)| received[node as usize] += part,
+            |(node, sum): (u32, u64)| received[node as usize] += sum,
             |post| {
-                for (node, &rank) in ranks.iter().enumerate() {
-                    let leaving = ways.leaving(node);
-                    let part = fixed(rank / leaving.len().max(1) as f64);
-                    dangling += if leaving.is_empty() { part } else { 0 };
-                    leaving.iter().try_for_each(|way| post.send(way.to.worker(), (way.to.number, part)))?;
-                }
-                Ok(())
+                ways.chunk_by(|a, b| a.to == b.to).try_for_each(|arriving| {
+                    let (to, sum) = (arriving[0].to, arriving.iter().map(|way| parts[way.from as usize]).sum());
+                    post.send(to.worker(), (to.number, sum))
+                })
             },
         )?;
         let [dangling] = network.peer.sum([dangling])?;
