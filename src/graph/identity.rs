@@ -122,7 +122,7 @@ impl Graph {
         match value.as_handle() {
             Some(id) => Some(Id(id)).filter(|&id| self[id].alive),
             None if value.as_text().is_some() => self.node(value),
-            None => self.node(value).or_else(|| self.node(heap.canonical(value))),
+            None => self.node(value).or_else(|| self.node(heap.find_name(value))),
         }
     }
 

@@ -20,8 +20,6 @@ impl Graph {
             View::None => Value::Bool(false),
             View::Bool(flag) => Value::Bool(flag),
             View::Int(int) => Value::Int(int),
-            // The canonical word of a wide integer may be a float, and names are kept canonical.
-            View::Float(float) if float.abs() > 1e12 && self.named(word) != Err(0) => Value::Int(float as i64),
             View::Float(float) => Value::Float(float),
             View::Text(text) => Value::Text(text.into()),
             View::List(items) => Value::List(deep(|| items.iter().map(|&item| self.export(heap, item)).collect())),

@@ -166,6 +166,8 @@ pub(crate) struct Condition {
     pub variables: Vec<(smol_str::SmolStr, Slot)>,
     /// The slots in use once it has matched.
     pub frame: usize,
+    /// Where its patterns must be, unless an `In` says otherwise.
+    pub work: Option<Place>,
     /// Whether it has a `State`.
     pub asks_state: bool,
     pub atoms: usize,

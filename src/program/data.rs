@@ -120,7 +120,7 @@ impl Conversion {
     }
 }
 
-/// The name in canonical spelling.
+/// The name as the graph spells it.
 #[inline]
 pub(crate) fn check_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
     if name.as_text().is_some() || name.as_small().is_some() { Ok(name) } else { check_rare_name(name, env) }
@@ -129,8 +129,8 @@ pub(crate) fn check_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
 #[cold]
 fn check_rare_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
     match env.heap.view(name) {
-        View::Int(_) => Ok(env.heap.canonical(name)),
-        View::Float(float) if float as i64 as f64 == float => Ok(env.heap.canonical(name)),
+        View::Int(_) => Ok(name),
+        View::Float(_) if name.as_whole_float().is_some() => Ok(env.heap.name(name)),
         other => fail!("a name is text or an integer, but {} is {}", env.show(name), other.type_name()),
     }
 }

@@ -175,7 +175,7 @@ impl Alpha {
     pub fn run_round(&mut self, env: &mut Env<'_>) {
         let graph = env.graph;
         if self.memories.len() > self.unfilled.len() || self.scopes.is_used() {
-            graph.log()[self.log_read..].iter().for_each(|change| self.read(graph, change));
+            graph.log()[self.log_read..].iter().for_each(|change| self.read(graph, env.heap, change));
         }
         self.log_read = graph.log().len();
         while let Some(id) = self.bounced.pop() {
@@ -208,7 +208,7 @@ impl Alpha {
     }
 
     #[inline]
-    fn read(&mut self, graph: &Graph, change: &Change) {
+    fn read(&mut self, graph: &Graph, heap: &Heap, change: &Change) {
         match *change {
             Change::Created(id) | Change::Removed { id, .. } => {
                 self.elements.touch(id, touch::ALL);
@@ -227,7 +227,7 @@ impl Alpha {
             | Change::Unlinked { container, member, .. }
             | Change::LinkRank { container, member, .. } => {
                 if self.scopes.is_used() {
-                    self.scopes.link_changed(graph, container, member);
+                    self.scopes.link_changed(graph, heap, container, member);
                 }
                 if self.interest & touch::MEMBERSHIP != 0 {
                     let alone = !graph.is_unread(member) && graph.containers(member).nth(SHORT).is_some();
@@ -242,7 +242,7 @@ impl Alpha {
     fn touch_candidates(&mut self, graph: &Graph, heap: &Heap) {
         let mut broad = Vec::new();
         for spec in self.unfilled.iter().map(|&id| &self.memories[id as usize].spec) {
-            let name = spec.pattern.tested(Field::Name);
+            let name = spec.pattern.tested(Field::Name).map(|name| heap.find_name(name));
             if let Some(name) = name.filter(|&name| !spec.pattern.kinds.has_edges() || graph.edges_named(name) == 0) {
                 graph
                     .node(name)
@@ -377,7 +377,7 @@ impl Alpha {
         let mut containers = Withins::new();
         match only {
             Some(container) => containers.push(container),
-            None => self.scopes.around(graph, id, spec.site, &mut containers),
+            None => self.scopes.around(graph, env.heap, id, spec.site, &mut containers),
         }
         for container in containers.iter().filter(|container| sees_veiled || !container.veiled) {
             if has_container {

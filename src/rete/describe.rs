@@ -70,6 +70,11 @@ impl<'a> Describer<'a> {
         }
     }
 
+    /// A test keeps its value in canonical spelling, which for a wide integer may be a float.
+    fn tested(&self, word: Word) -> Term {
+        word.as_whole_float().map_or_else(|| self.value(word), |int| Term::value(&int.into()))
+    }
+
     fn edge(&mut self, name: &str, from: &str, to: &str) {
         self.edges
             .push(Term::call(Keyword::Edge, vec![attribute("Name", name), attribute("vS", from), attribute("vE", to)]));
@@ -147,7 +152,7 @@ impl<'a> Describer<'a> {
     /// The pattern in its place, with column numbers for variables.
     fn pattern(&self, spec: &Spec) -> Term {
         let (pattern, first) = (&spec.pattern, 1 + usize::from(spec.has_container()));
-        let tests = pattern.tests.iter().map(|&(field, value)| (field, self.value(value)));
+        let tests = pattern.tests.iter().map(|&(field, value)| (field, self.tested(value)));
         let present = pattern.present.iter().map(|&field| (field, Term::new(Form::Wildcard)));
         let columns = pattern.columns.iter().enumerate().map(|(at, &field)| (field, variable(first + at)));
         let label = |(field, term): (Field, Term)| {

@@ -83,7 +83,7 @@ impl Scopes {
     }
 
     /// The roots that a member is in by way of one link.
-    fn inherit(&self, graph: &Graph, container: Id, rank: Rank, out: &mut Withins) {
+    fn inherit(&self, graph: &Graph, heap: &Heap, container: Id, rank: Rank, out: &mut Withins) {
         let (element, value) = (&graph[container], graph.value(container));
         let direct = |root, by_label| Within { root, by_label, veiled: false, rank };
         out.extend(self.list(container).iter().map(|outer| Within {
@@ -92,7 +92,7 @@ impl Scopes {
             ..*outer
         }));
         if self.fixed.get(&value).is_some_and(|root| root.0 > 0)
-            || (!self.walking && self.variable.contains_key(&value))
+            || (!self.walking && self.variable.contains_key(&heap.canonical(value)))
         {
             out.push(direct(value, false));
         }
@@ -102,12 +102,12 @@ impl Scopes {
     }
 
     /// Notes that a link came, went or changed its rank.
-    pub fn link_changed(&mut self, graph: &Graph, container: Id, member: Id) {
+    pub fn link_changed(&mut self, graph: &Graph, heap: &Heap, container: Id, member: Id) {
         if self.unrestricted > 0 || self.walking {
             self.moved.push(member);
         }
         let mut through = Withins::new();
-        self.inherit(graph, container, 0, &mut through);
+        self.inherit(graph, heap, container, 0, &mut through);
         // A link that brings no root changes nothing, unless a root that it brought has just been given up.
         if !through.is_empty() || (!self.changed_roots.is_empty() && !self.list(member).is_empty()) {
             self.stale.push_back(member);
@@ -130,7 +130,7 @@ impl Scopes {
             self.moved.extend(members().filter(|_| self.walking));
         }
         while let Some(id) = self.stale.pop_front() {
-            if self.recompute(graph, id) {
+            if self.recompute(graph, heap, id) {
                 touch(id);
                 self.stale.extend(graph.members(id).map(|link| link.member));
             }
@@ -147,9 +147,9 @@ impl Scopes {
         }
     }
 
-    fn recompute(&mut self, graph: &Graph, id: Id) -> bool {
+    fn recompute(&mut self, graph: &Graph, heap: &Heap, id: Id) -> bool {
         let mut list = Withins::new();
-        graph.containers(id).for_each(|link| self.inherit(graph, link.container, link.rank, &mut list));
+        graph.containers(id).for_each(|link| self.inherit(graph, heap, link.container, link.rank, &mut list));
         list.sort_unstable();
         list.dedup_by_key(|within| (within.root, within.by_label));
         if *list == *self.list(id) {
@@ -175,7 +175,7 @@ impl Scopes {
 
     /// The containers of this site that the element is in.
     #[inline]
-    pub fn around(&self, graph: &Graph, id: Id, site: Site, out: &mut Withins) {
+    pub fn around(&self, graph: &Graph, heap: &Heap, id: Id, site: Site, out: &mut Withins) {
         let listed = self.list(id).iter().copied();
         match site {
             Site::Anywhere => out.push(Within { root: Word::NONE, by_label: false, veiled: false, rank: 0 }),
@@ -185,7 +185,7 @@ impl Scopes {
             }
             Site::InsideRoots if !self.walking => out.extend(listed.filter(|within| !within.by_label)),
             Site::InsideRoots => {
-                out.extend(walk_up(graph, id).filter(|within| self.variable.contains_key(&within.root)))
+                out.extend(walk_up(graph, id).filter(|within| self.variable.contains_key(&heap.canonical(within.root))))
             }
             Site::InsideAny => out.extend(walk_up(graph, id)),
         }

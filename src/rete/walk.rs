@@ -35,7 +35,7 @@ impl<'a> Join<'a> {
         let graph = self.env.graph;
         let start = match anchor {
             Anchor::Element(name) if atom.pattern.kinds.has_stubs() => self.value(name).and_then(|name| {
-                self.element(name).or_else(|| graph.stub(self.env.heap, self.env.heap.canonical(name)))
+                self.element(name).or_else(|| graph.stub(self.env.heap, self.env.heap.find_name(name)))
             }),
             Anchor::Element(value) | Anchor::EdgesAt(value) => self.value(value).and_then(|value| self.element(value)),
             Anchor::Contents => self.container(atom.place),

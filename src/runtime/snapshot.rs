@@ -32,7 +32,7 @@ pub(super) fn find(graph: &Graph, heap: &Heap, element: &Value) -> Option<Id> {
     match element {
         Value::Text(name) => graph.named(heap.find_key(&nfc(name))?.word()).ok(),
         Value::Handle(handle) => graph.find_handle(*handle).filter(|&id| graph[id].alive),
-        Value::Int(name) => graph.named(heap.canonical_int(*name)).ok(),
+        Value::Int(name) => graph.named(heap.find_int(*name)).ok(),
         _ => None,
     }
 }

@@ -198,10 +198,19 @@ impl Heap {
         Word::boxed(self.find_wide(int).unwrap_or_else(|| self.add(Entry::Wide(int))))
     }
 
-    /// The canonical word of an integer, without interning it. [`Word::NONE`] if nothing can hold it yet.
-    pub fn canonical_int(&self, int: i64) -> Word {
-        let float = Word::float(int as f64).filter(|_| (int as f64) as i128 == i128::from(int));
-        Word::small(int).or(float).or(self.find_wide(int).map(Word::boxed)).unwrap_or(Word::NONE)
+    /// The word of an integer, without interning it. [`Word::NONE`] if nothing holds it yet.
+    pub fn find_int(&self, int: i64) -> Word {
+        Word::small(int).or_else(|| self.find_wide(int).map(Word::boxed)).unwrap_or(Word::NONE)
+    }
+
+    /// A value as the graph spells names: a whole number as an integer, however wide.
+    pub fn name(&mut self, word: Word) -> Word {
+        word.as_whole_float().map_or(word, |int| self.int(int))
+    }
+
+    /// [`name`](Self::name) without interning. What it gives in place of a missing integer is the name of nothing.
+    pub fn find_name(&self, word: Word) -> Word {
+        word.as_whole_float().and_then(|int| self.find_int(int).some()).unwrap_or(word)
     }
 
     pub fn list(&mut self, items: &[Word]) -> Fallible<Word> {

@@ -98,6 +98,11 @@ impl Word {
         (self != Self::NONE).then_some(self)
     }
 
+    /// The integer that a float equals.
+    pub fn as_whole_float(self) -> Option<i64> {
+        self.as_float().filter(|&float| super::compare_int_float(float as i64, float).is_eq()).map(|float| float as i64)
+    }
+
     /// Whether this word is known to be the canonical spelling of its value.
     #[inline]
     pub(super) fn is_plain(self) -> bool {

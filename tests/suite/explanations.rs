@@ -167,3 +167,18 @@ fn a_spent_match_a_hidden_value_and_an_absence_are_mentioned() {
     assert_eq!(last(workspace.why_not("g/hide").unwrap()), "$v = a (a stated or a lesser value stands instead)");
     assert_eq!(last(workspace.why("Vertex(alone=true)").unwrap()), "holds: Not(Edge($v, _))");
 }
+
+#[test]
+fn being_in_a_named_container_is_traced_link_by_link() {
+    let text = "Metavertex(Name=site, Metavertex(Name=hall)) Vertex(Name=pump, new=true)
+Agent(Name=g, Rule(Name=place, Condition($v = Vertex(new=true)), Action(Derive(Include(hall, $v)))))";
+    let mut workspace = Workspace::new();
+    workspace.record_origins(100);
+    workspace.load_sources([Source::new("f", text)]).unwrap();
+    let expected = "it is so
+  `pump` has new=true: stated  [f:1]
+  `hall` is in `site`: stated  [f:1]
+  `pump` is in `hall`: derived by `g/place`, with $v = pump  [f:2]
+    `pump` has new=true: stated  [f:1]";
+    assert_eq!(workspace.why("In(site, Vertex(new=true))").unwrap().to_string(), expected);
+}

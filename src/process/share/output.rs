@@ -98,7 +98,7 @@ impl Share {
                 Some(Datum::Handle(home)) => writer.graph.with_age(home + shift).map(|home| Word::handle(home.0)),
                 name => name.as_ref().map(|name| writer.graph.import(writer.heap, &name.to_value())).transpose()?,
             };
-            writer.graph.set(id, Key::HOME, home.map_or(Word::NONE, |home| writer.heap.canonical(home)), STATED);
+            writer.graph.set(id, Key::HOME, home.map_or(Word::NONE, |home| writer.heap.name(home)), STATED);
         }
         Ok(())
     }

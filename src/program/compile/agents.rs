@@ -15,7 +15,7 @@ impl Compiler<'_> {
             |literal: &Literal| matches!(literal, Literal::Text(_) | Literal::Int(_)).then(|| literal.clone());
         let name = self.setting(term, key, "a name: text or an integer", is_name)?;
         let name = self.literal(&name, term.span);
-        Some(self.env.heap.canonical(name))
+        Some(self.env.heap.name(name))
     }
 
     fn priority(&mut self, term: &Term) -> i64 {

@@ -78,6 +78,7 @@ impl Compiler<'_> {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             variables: self.unit.declared[first_name..].iter().map(named).collect(),
             frame: self.unit.variables.len(),
+            work: if let Scope::Fixed(place) = scope { Some(place) } else { None },
             asks_state,
             atoms: self.unit.counters.atoms,
             items: self.unit.counters.items,
@@ -100,7 +101,7 @@ impl Compiler<'_> {
             Form::Variable(name) => Scope::Variable(name, container.span),
             Form::Literal(literal) => {
                 let name = self.literal(literal, container.span);
-                Scope::of(Some(self.env.heap.canonical(name)))
+                Scope::of(Some(self.env.heap.name(name)))
             }
             _ if container.is(Keyword::Eval) && container.key().is_none() => {
                 let value = self.operand(container);

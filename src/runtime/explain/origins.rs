@@ -142,8 +142,8 @@ impl Engine {
         steps.filter_map(|at| Some(Fact::Membership(at, *below.get(&at)?))).collect()
     }
 
-    /// What the patterns of one conjunction read in a match.
-    pub(super) fn facts_read(&self, body: &Body, frame: &[Word]) -> Vec<Fact> {
+    /// What the patterns of one conjunction read in a match. Being in the work metagraph goes without saying.
+    pub(super) fn facts_read(&self, condition: &Condition, body: &Body, frame: &[Word]) -> Vec<Fact> {
         let (element, mut facts) = (|slot: u32| self.graph.resolve(&self.heap, frame[slot as usize]), Vec::new());
         for (atom, id) in body.atoms().filter_map(|atom| Some((atom, element(atom.element)?))) {
             let named = atom
@@ -160,6 +160,10 @@ impl Engine {
                 Place::Member(slot) => facts.extend(element(slot).map(|container| Fact::Membership(container, id))),
                 Place::Inside(slot) => {
                     facts.extend(element(slot).into_iter().flat_map(|container| self.way_down(container, id)))
+                }
+                Place::InsideFixed(name) if condition.work != Some(atom.place) => {
+                    let container = self.graph.resolve(&self.heap, name).or(self.graph.named(name).ok());
+                    facts.extend(container.into_iter().flat_map(|container| self.way_down(container, id)))
                 }
                 _ => {}
             }
@@ -181,7 +185,11 @@ impl Engine {
         Origin {
             firing: Some(format!("`{agent}/{}`{}", rule.name, with(self.show_match(&rule.condition, frame)))),
             location: rule.location.clone(),
-            premises: self.facts_read(&rule.condition.body, frame).into_iter().map(|fact| self.premise(fact)).collect(),
+            premises: self
+                .facts_read(&rule.condition, &rule.condition.body, frame)
+                .into_iter()
+                .map(|fact| self.premise(fact))
+                .collect(),
             facts: Vec::new(),
         }
     }

@@ -74,7 +74,7 @@ impl Engine {
 impl Inquiry<'_> {
     /// What a match of a conjunction rests on, with some matches of the conditions inside it.
     fn facts(&mut self, condition: &Condition, body: &Body, frame: &[Word], out: &mut Vec<Fact>) -> Result<(), Error> {
-        out.extend(self.engine.facts_read(body, frame));
+        out.extend(self.engine.facts_read(condition, body, frame));
         for item in body.items.iter().filter(|item| !matches!(item.clause, Clause::Exists { negated: true, .. })) {
             let (is_or, wanted) = (
                 matches!(item.clause, Clause::Or(_)),
@@ -119,8 +119,10 @@ impl Inquiry<'_> {
         for (id, rule) in rules.map(|(id, rule)| (id, rule.compiled.clone())).collect::<Vec<_>>() {
             let matches = engine.matches_now(&rule.condition, &[], self.deadline, usize::MAX)?;
             for (at, frame) in matches.frames().enumerate() {
-                let read =
-                    engine.facts_read(&rule.condition.body, frame).into_iter().filter_map(|fact| engine.rank_of(fact));
+                let read = engine
+                    .facts_read(&rule.condition, &rule.condition.body, frame)
+                    .into_iter()
+                    .filter_map(|fact| engine.rank_of(fact));
                 let support = (read.max().unwrap_or(STATED), id, at);
                 for fact in engine.facts_derived(id, &rule, frame).0 {
                     supports

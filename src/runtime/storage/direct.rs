@@ -232,7 +232,7 @@ impl Store {
         outermost.sort_by_key(|&id| graph[id].age);
         let name =
             graph.import(&mut heap, &container).ok().filter(|_| matches!(container, Value::Text(_) | Value::Int(_)));
-        let id = graph.reserve_node(heap.canonical(name.ok_or_else(|| absent(&container))?));
+        let id = graph.reserve_node(name.ok_or_else(|| absent(&container))?);
         if graph[id].alive {
             graph.reshape(id, graph[id].stated_kind.with_members(), STATED)
         } else {

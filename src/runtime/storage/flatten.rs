@@ -17,9 +17,9 @@ pub(super) fn datum(graph: &Graph, heap: &Heap, word: Word) -> Datum {
     }
 }
 
-/// A name as it is stored. A wide integer's canonical word may be a float.
+/// A value as a store spells names: a whole number as an integer.
 pub(super) fn name_datum(graph: &Graph, heap: &Heap, name: Word) -> Datum {
-    name.as_float().map_or_else(|| datum(graph, heap, name), |float| Datum::Int(float as i64))
+    name.as_whole_float().map_or_else(|| datum(graph, heap, name), Datum::Int)
 }
 
 #[inline]
@@ -37,7 +37,7 @@ pub(super) fn flatten(graph: &Graph, heap: &Heap, id: Id, record: &mut Record) {
     let element = &graph[id];
     (record.id, record.kind, record.term, record.directed) =
         (element.age, element.stated_kind, element.term, element.directed);
-    record.name = element.name.some().map(|name| name_datum(graph, heap, name));
+    record.name = element.name.some().map(|name| datum(graph, heap, name));
     record.ends = element.is_edge().then(|| element.ends.map(|end| graph[end].age));
     record.key = element.get(Key::IDENTITY).some().filter(|_| element.is_edge()).map(|key| datum(graph, heap, key));
     record.attributes.clear();
@@ -96,7 +96,6 @@ impl<'a> Builder<'a> {
         let mut optional =
             |datum: &Option<Datum>| datum.as_ref().map_or(Ok(Word::NONE), |datum| word(graph, heap, datum));
         let (name, key) = (optional(&record.name)?, optional(&record.key)?);
-        let name = heap.canonical(name);
         let id = match (record.ends, graph.with_age(record.id)) {
             (_, Some(known)) if graph[known].alive => fail!("two records have the id {}", record.id),
             (_, Some(known)) => known,

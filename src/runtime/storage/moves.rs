@@ -14,7 +14,7 @@ impl Engine {
         if self.shelf.is_empty() || name.as_handle().is_some() || name == Word::NONE {
             return Ok(None);
         }
-        self.shelf.named(&name_datum(&self.graph, &self.heap, self.heap.canonical(name)))
+        self.shelf.named(&name_datum(&self.graph, &self.heap, name))
     }
 
     /// Fails if the name is taken by something in S.

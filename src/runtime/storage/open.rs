@@ -197,7 +197,7 @@ impl Engine {
     /// Notes an agent whose elements have just come from storage, for the commit to compile.
     pub(super) fn return_agent(&mut self, id: Id, agent: AgentRecord) {
         let home = agent.home.as_ref().map(|home| word(&self.graph, &mut self.heap, home).unwrap_or(Word::FALSE));
-        self.graph.set(id, Key::HOME, home.map_or(Word::NONE, |home| self.heap.canonical(home)), STATED);
+        self.graph.set(id, Key::HOME, home.map_or(Word::NONE, |home| self.heap.name(home)), STATED);
         self.graph.set(
             id,
             Key::ACTIVE,

@@ -41,7 +41,7 @@ pub(in crate::runtime) fn add_stubs(
 pub(super) fn set_stub(name: &Datum, stored: bool, shelf: &Shelf, graph: &mut Graph, heap: &mut Heap) -> Fallible<()> {
     if shelf.watches_all || (!shelf.watched.is_empty() && shelf.watched.contains(&name.to_text())) {
         let name = word(graph, heap, name)?;
-        graph.set_stub(heap, heap.canonical(name), stored);
+        graph.set_stub(heap, name, stored);
     }
     Ok(())
 }
