@@ -18,6 +18,7 @@ import subprocess
 import sys
 import time
 import venv
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
@@ -86,6 +87,10 @@ def run_metarete(binary: str, tables: pathlib.Path, algorithm: str, processes: i
     return run_together([[*command, str(index)] for index in range(processes)])
 
 
+def median_run(runs: int, binary: str, tables: pathlib.Path, algorithm: str, processes: int, workers: int) -> Run:
+    return sorted(run_metarete(binary, tables, algorithm, processes, workers) for _ in range(runs))[runs // 2]
+
+
 def install_graphx() -> str:
     """Gives the class path."""
     home = WORK / PYSPARK
@@ -112,7 +117,7 @@ def run_graphx(path: str, tables: pathlib.Path, algorithm: str, rounds: int, cor
     return run._replace(seconds=float(re.findall(r"^\d+\.\d+$", run.log, re.MULTILINE)[-1]))
 
 
-def check_agreement(algorithm: str) -> None:
+def results_agree(algorithm: str) -> bool:
     with open(WORK / "ours" / "vertices.csv") as table:
         rows = csv.reader(table)
         column = next(rows).index(KEYS[algorithm])
@@ -120,22 +125,19 @@ def check_agreement(algorithm: str) -> None:
     lines = (line for part in (WORK / "theirs").glob("part-*") for line in part.read_text().splitlines())
     theirs = {name: value for name, value in (line.split(",") for line in lines)}
     if ours.keys() != theirs.keys():
-        sys.exit("GraphX has other nodes")
+        return False
     if algorithm == "components":
-        agrees = (
-            len({(ours[name], theirs[name]) for name in ours}) == len(set(ours.values())) == len(set(theirs.values()))
-        )
-    else:
-        # GraphX's ranks add up to the number of nodes.
-        agrees = all(math.isclose(float(ours[name]) * len(ours), float(theirs[name]), rel_tol=1e-4) for name in ours)
-    if not agrees:
-        sys.exit(f"GraphX gives another result for {algorithm}")
+        pairs = {(ours[name], theirs[name]) for name in ours}
+        return len(pairs) == len(set(ours.values())) == len(set(theirs.values()))
+    # GraphX's ranks add up to the number of nodes.
+    return all(math.isclose(float(ours[name]) * len(ours), float(theirs[name]), rel_tol=1e-4) for name in ours)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algorithms", nargs="*", default=list(KEYS), help="also triangles, shortest-paths and agent")
     parser.add_argument("--edges", type=int, default=10_000_000)
+    parser.add_argument("--runs", type=int, default=3, help="of metarete, whose median counts; GraphX runs once")
     parser.add_argument("--binary", help="use this metarete instead of building one")
     parser.add_argument("--alone", action="store_true", help="leave GraphX out")
     options = parser.parse_args()
@@ -147,7 +149,7 @@ def main() -> None:
     tables = write_tables(binary, options.edges)
     for algorithm in options.algorithms:
         for processes in (1, 2, 4):
-            run = run_metarete(binary, tables, algorithm, processes, 1)
+            run = median_run(options.runs, binary, tables, algorithm, processes, 1)
             messages, sent = (run.figure(f"{name}=(\\d+)") / options.edges for name in ("messages", "bytes"))
             print(
                 f"{algorithm}, {processes} processes: {run.seconds:.1f} s,",
@@ -156,9 +158,12 @@ def main() -> None:
                 flush=True,
             )
         if algorithm in KEYS and not options.alone:
-            ours = run_metarete(binary, tables, algorithm, 1, cores)
+            ours = median_run(options.runs, binary, tables, algorithm, 1, cores)
             theirs = run_graphx(install_graphx(), tables, algorithm, ours.figure(ROUNDS), cores)
-            check_agreement(algorithm)
+            # In a process of its own, since a child's peak memory starts from its parent's.
+            with ProcessPoolExecutor(1) as checker:
+                if not checker.submit(results_agree, algorithm).result():
+                    sys.exit(f"GraphX gives another result for {algorithm}")
             print(
                 f"{algorithm}, {cores} cores: {ours.seconds:.1f} s and {ours.megabytes[0]:.0f} MB;",
                 f"GraphX {theirs.seconds:.1f} s and {theirs.megabytes[0]:.0f} MB;",
