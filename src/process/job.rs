@@ -151,7 +151,7 @@ impl Job {
         self
     }
 
-    /// Adds a folder of flat tables. If it is all the data, each process reads only its share.
+    /// Adds a folder of flat tables. If it is all the data, and any store is new, each process reads only its share.
     pub fn tables(mut self, folder: impl Into<PathBuf>) -> Self {
         self.tables.push(folder.into());
         self

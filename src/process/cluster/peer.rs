@@ -255,6 +255,14 @@ impl<'w> Peer<'w> {
         Ok(!self.share(holds.then_some(true))?.is_empty())
     }
 
+    /// Numbers `count` things of each worker in a row, after `last`. Gives the first number of this worker's.
+    pub fn take_numbers(&mut self, last: &mut u64, count: usize) -> Done<u64> {
+        let counts = self.share([count as u64])?;
+        let first = *last + 1 + counts[..self.index].iter().sum::<u64>();
+        *last += counts.iter().sum::<u64>();
+        Ok(first)
+    }
+
     /// Cuts `0..len` into as many chunks as every other worker does, so that each can take a round.
     pub fn chunks(&mut self, len: usize) -> Done<impl Iterator<Item = Range<usize>> + use<>> {
         let rounds = self.share([len.div_ceil(CHUNK)])?.into_iter().max().unwrap_or(0);

@@ -102,14 +102,6 @@ impl Held {
     }
 }
 
-/// Numbers `count` things of each worker in a row, after `last`. Gives the first number of this worker's.
-fn take_numbers(last: &mut u64, count: usize, peer: &mut Peer<'_>) -> Done<u64> {
-    let counts = peer.share([count as u64])?;
-    let first = *last + 1 + counts[..peer.index].iter().sum::<u64>();
-    *last += counts.iter().sum::<u64>();
-    Ok(first)
-}
-
 impl Scene {
     /// The first fault of any worker.
     pub fn fault(&self, peer: &mut Peer<'_>) -> Done<Option<Fault>> {
@@ -134,7 +126,7 @@ impl Scene {
                 }
             }
             let before = *last_id;
-            let first = take_numbers(last_id, ready.len(), peer)?;
+            let first = peer.take_numbers(last_id, ready.len())?;
             given.extend(ready.into_iter().zip(first..));
             if *last_id == before {
                 return Ok(given);
@@ -167,7 +159,7 @@ impl Scene {
         }
         drop(self);
         links.sort_unstable();
-        let first = take_numbers(&mut share.header.last_order, links.len(), peer)?;
+        let first = peer.take_numbers(&mut share.header.last_order, links.len())?;
         share.members.extend(links.iter().zip(first..).map(|(&(container, member, _), order)| Membership {
             container,
             member,

@@ -51,23 +51,35 @@ enum Piece {
     Agent(u64, Definition),
 }
 
-fn read_files(job: &Job, origin: &mut Origin) -> Done<(Input, bool)> {
-    if job.tables.len() == 1 && job.store.is_none() {
+const UNSTORABLE: &str = "it has agents, an edge whose id is less than an end's, or an id beyond 2^62";
+
+/// The store, which stays open for a second try at the files.
+fn open_store<'a>(store: &'a mut Option<Store>, url: &str, may_create: bool) -> Done<&'a Store> {
+    let open = || if may_create { Store::open(url) } else { Store::open_existing(url) };
+    let opened = store.take().map_or_else(open, Ok)?;
+    Ok(store.insert(opened))
+}
+
+/// Tells whether the tables are left to be read in parts, which they are not if there is an `obstacle`.
+fn read_files(job: &Job, origin: &mut Origin, obstacle: Option<&str>) -> Done<(Input, bool)> {
+    if job.tables.len() == 1 && obstacle.is_none() {
         let input = Input::load(job.sources.clone())?;
-        if !input.has_data() && !input.has_updates() {
+        let is_new = |url| open_store(&mut origin.store, url, true).map(|store| store.header.last_id == 0);
+        if !input.has_data() && !input.has_updates() && job.store.as_deref().map_or(Ok(true), is_new)? {
             return Ok((input, true));
         }
     }
-    let mut sources = job.sources.clone();
+    let (mut sources, reason) = (job.sources.clone(), obstacle.unwrap_or("there is other data"));
     for folder in &job.tables {
         sources.push(Import::new().read_path(folder)?.source);
-        origin.remarks.push(format!("{} is read whole by process 0, since there is other data", folder.display()));
+        origin.remarks.push(format!("{} is read whole by process 0, since {reason}", folder.display()));
     }
     Ok((Input::load(sources)?, false))
 }
 
-fn open(job: &Job, origin: &mut Origin) -> Done<(Plan, Whole)> {
-    let (mut input, reads_tables) = read_files(job, origin)?;
+fn open(job: &Job, origin: &mut Origin, obstacle: Option<&str>) -> Done<(Plan, Whole)> {
+    origin.remarks.clear();
+    let (mut input, reads_tables) = read_files(job, origin, obstacle)?;
     let mut plan = Plan { reads_tables, ..Plan::default() };
     if input.has_updates() && job.store.is_some() {
         let hint = "commit it with `metarete run --store` first";
@@ -86,7 +98,7 @@ fn open(job: &Job, origin: &mut Origin) -> Done<(Plan, Whole)> {
     }
     plan.agents = agents.into_iter().map(|agent| agent.1).collect();
     let Some(url) = &job.store else { return Ok((plan, Whole::Nothing)) };
-    let store = origin.store.insert(if input.has_data() { Store::open(url)? } else { Store::open_existing(url)? });
+    let store = open_store(&mut origin.store, url, input.has_data())?;
     plan.shared = store.is_shared().then(|| store.with_shared("read", |store| store.identity())).transpose()?;
     if input.has_data() && !plan.agents.is_empty() {
         origin.remarks.push("the agents of the files, and any edges at them, are not committed".into());
@@ -137,22 +149,28 @@ fn send_store(post: &mut Post<'_, '_, Piece, impl FnMut(Piece)>, store: &Store, 
     interruption.map_or(scanned, Err)
 }
 
+/// Has the first worker open everything, and each other process a shared store.
+fn agree(job: &Job, origin: &mut Origin, peer: &mut Peer<'_>, obstacle: Option<&str>) -> Done<(Plan, Whole)> {
+    let (plan, whole) = peer.is_first().then(|| open(job, origin, obstacle)).transpose()?.unzip();
+    let plan = peer.share(plan)?.pop().unwrap_or_default();
+    (origin.header, origin.is_shared, origin.agents) = (plan.headers[0], plan.shared.is_some(), plan.agents.clone());
+    if let (Some(url), Some(identity), None) = (&job.store, &plan.shared, &origin.store)
+        && peer.index == peer.foreman()
+    {
+        origin.store = Some(join(url, identity)?);
+    }
+    Ok((plan, whole.unwrap_or(Whole::Nothing)))
+}
+
 pub(in crate::process) fn load(job: &Job, peer: &mut Peer<'_>) -> Done<(Share, Origin)> {
     let mut origin = Origin::default();
-    let (plan, whole) = if peer.is_first() {
-        open(job, &mut origin).map(|(plan, whole)| (Some(plan), whole))?
-    } else {
-        (None, Whole::Nothing)
-    };
-    let plan = peer.share(plan)?.pop().unwrap_or_default();
-    (origin.header, origin.is_shared, origin.agents) = (plan.headers[0], plan.shared.is_some(), plan.agents);
+    let (mut plan, mut whole) = agree(job, &mut origin, peer, None)?;
     if plan.reads_tables {
-        return Ok((tables::read(&FlatTables::open(&job.tables[0])?, peer)?, origin));
-    }
-    if let Some((url, identity)) =
-        job.store.as_ref().zip(plan.shared).filter(|_| !peer.is_first() && peer.index == peer.foreman())
-    {
-        origin.store = Some(join(url, &identity)?);
+        let mut share = tables::read(&FlatTables::open(&job.tables[0])?, peer)?;
+        if job.store.is_none() || share.prepare_for_store(origin.header, peer)? {
+            return Ok((share, origin));
+        }
+        (plan, whole) = agree(job, &mut origin, peer, Some(UNSTORABLE))?;
     }
     let (mut share, mut agents) = (Share::new(plan.headers[1]), Vec::new());
     let receive = |piece| match piece {

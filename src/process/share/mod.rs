@@ -6,6 +6,7 @@ mod output;
 mod references;
 mod save;
 mod select;
+mod shift;
 mod tables;
 
 pub(super) use index::IdIndex;

@@ -1,5 +1,6 @@
 //! Bringing the result to the first worker, in the order of ids, so that it is the same for any number of workers.
 
+use super::shift::{shifted_link, shifted_record};
 use super::{Element, Share};
 use crate::formats::{Census, Export, Item, Layout, MAX_LIST_DEPTH, is_shallow};
 use crate::graph::{Kind, STATED};
@@ -37,21 +38,11 @@ impl Share {
 
     /// The whole graph, for the first worker.
     pub fn gather(&self, peer: &mut Peer<'_>) -> Done<Option<Snapshot>> {
-        // Tables may count from 0, which is no age.
-        let shift = u64::from(peer.any(self.get(0).is_some())?);
+        let shift = self.shift(peer)?;
         let make = |run: &[Element]| -> Vec<(Record, Vec<Membership>)> {
             let shifted = |element: &Element| {
-                let mut record = self.record(element);
-                (record.id, record.ends) = (record.id + shift, record.ends.map(|ends| ends.map(|end| end + shift)));
-                for (_, value) in &mut record.attributes {
-                    if let Datum::Handle(id) = value {
-                        *id += shift;
-                    }
-                }
-                let link =
-                    |link: &Membership| Membership { container: record.id, member: link.member + shift, ..*link };
-                let members = self.members_of(element.id).iter().map(link).collect();
-                (record, members)
+                let members = self.members_of(element.id).iter().map(|link| shifted_link(link, shift));
+                (shifted_record(self.record(element), shift), members.collect())
             };
             run.iter().filter(|element| element.is_present()).map(shifted).collect()
         };

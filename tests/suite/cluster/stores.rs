@@ -1,5 +1,6 @@
 //! Results in a store.
 
+use super::tables::folder_of;
 use super::{job, on};
 use crate::support::rows;
 use metarete::process::{Algorithm, Job};
@@ -50,6 +51,34 @@ fn check(url: &str) {
     assert_eq!((workspace.attribute("old", "k"), workspace.attribute("archive", "seen")), (Some(1.into()), None));
 }
 
+/// Runs jobs on tables into a store that starts empty. Their ids and positions count from 0.
+fn fill_from_tables(url: &str) {
+    let vertices = "id,kind,name,via\n0,Vertex,a,\n1,Vertex,b,\"{\"\"id\"\":8}\"\n8,Edge,,\n20,Metavertex,site,\n";
+    let links = "src,dst,relationship,position\n8,0,from,0\n8,1,to,0\n20,1,member,0\n20,0,member,1\n";
+    let folder = folder_of(Format::Flat, [vertices, links]);
+    let remarks = || on(3, 1, Job::new(Algorithm::components()).tables(folder.path()).store(url)).unwrap().remarks;
+    assert_eq!(remarks(), [""; 0]);
+    Store::open(url).unwrap().verify().unwrap();
+    let mut workspace = Workspace::open(url).unwrap();
+    workspace.apply("Do(Add(Vertex(Name=c)), Include(site, c))").unwrap();
+    drop(workspace);
+    assert!(remarks()[0].ends_with("is read whole by process 0, since there is other data"));
+    let workspace = Workspace::open(url).unwrap();
+    assert_eq!(rows(&workspace, "In(site, $v = Vertex(component=$c))"), ["a a", "b a", "c c"]);
+    assert_eq!(workspace.query("$e = Edge(a, b), Vertex(Name=b, via=$e)").unwrap().len(), 1);
+}
+
+#[test]
+fn tables_fill_a_new_store_in_shares_if_their_ids_can_stay() {
+    let folder =
+        folder_of(Format::Flat, ["id,kind,name\n1,Edge,\n2,Vertex,a\n", "src,dst,relationship\n1,2,from\n1,2,to\n"]);
+    let [one, other] = ["one.db", "other.db"].map(|name| folder.path().join(name).display().to_string());
+    fill_from_tables(&one);
+    let remarks = on(2, 1, Job::new(Algorithm::components()).tables(folder.path()).store(&other)).unwrap().remarks;
+    assert!(remarks.len() == 1 && remarks[0].contains("an edge whose id is less than an end's"), "{remarks:?}");
+    assert_eq!(rows(&Workspace::open(&other).unwrap(), "Edge($v, $v), $v = Vertex(component=$c)"), ["a a"]);
+}
+
 #[test]
 fn files_of_each_kind_take_the_result_and_keep_the_rest() {
     let folder = tempfile::tempdir().unwrap();
@@ -69,6 +98,8 @@ mod postgres {
         let Some(url) = server("METARETE_TEST_POSTGRES", true) else { return };
         super::check(&empty(&url, "job_tables", ""));
         super::check(&empty(&url, "job_documents", "&layout=document"));
+        super::fill_from_tables(&empty(&url, "job_filled", ""));
+        super::fill_from_tables(&empty(&url, "job_filled_documents", "&layout=document"));
     }
 
     #[test]

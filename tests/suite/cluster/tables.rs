@@ -4,12 +4,12 @@ use super::{answer, job, on};
 use crate::metagraphs::{canonical, metagraph};
 use crate::support::seeded;
 use metarete::process::{Algorithm, Job};
-use metarete::{Export, Format, Source};
+use metarete::{Export, Format, Source, Store, Workspace};
 use proptest::prelude::*;
 
 const IDLE: &str = "Agent(Name=idle)";
 
-fn folder_of(format: Format, tables: [&str; 2]) -> tempfile::TempDir {
+pub fn folder_of(format: Format, tables: [&str; 2]) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     format
         .tables()
@@ -37,6 +37,22 @@ proptest! {
         let written = format.tables().unwrap().map(|table| std::fs::read_to_string(output.path().join(table)).unwrap());
         prop_assert_eq!(written, [expected.text, expected.links.unwrap()]);
     }
+
+    #[test]
+    fn a_new_store_gets_from_tables_in_parts_what_it_gets_from_them_whole(seed: u64, agents: bool, workers in 1..5usize) {
+        let tables = metagraph(seed).snapshot().export(Export::new(Format::Flat).agents(agents)).unwrap();
+        let input = folder_of(Format::Flat, [&tables.text, &tables.links.unwrap()]);
+        let whole = job(Algorithm::agent("idle"), IDLE).source(metarete::Import::new().read_path(input.path()).unwrap().source);
+        let [in_parts, whole] = [(unchanged(&input), "parts"), (whole, "whole")].map(|(job, name)| {
+            let url = format!("ron:{}", input.path().join(name).display());
+            drop(Store::open(&url).unwrap());
+            let remarks = on(1, workers, job.store(&url)).unwrap().remarks;
+            assert!(agents || !remarks.iter().any(|remark| remark.contains("read whole")), "{remarks:?}");
+            Store::open(&url).unwrap().verify().unwrap();
+            canonical(&Workspace::open(&url).unwrap().snapshot())
+        });
+        prop_assert_eq!(in_parts, whole);
+    }
 }
 
 #[test]
@@ -44,7 +60,7 @@ fn tables_from_another_tool_are_read_as_a_load_reads_them() {
     let vertices = "\u{FEFF}name,id,kind,owner\r\n,9,Edge,\r\n\"a,1\",0,Vertex,\"{\"\"id\"\":1}\"\r\n\r\nb,1,,\r\n,2,Edge,\r\n,3,Edge,\r\n";
     let links = "relationship,dst,src\nFROM,0,2\nto,1,2\nfrom,0,3\nto,1,3\nfrom,0,9\nto,3,9\nmember,1,0";
     let folder = folder_of(Format::Flat, [vertices, links]);
-    let mut workspace = metarete::Workspace::new();
+    let mut workspace = Workspace::new();
     workspace.load_sources([metarete::Import::new().read_path(folder.path()).unwrap().source]).unwrap();
     for workers in [1, 7] {
         assert_eq!(

@@ -1,0 +1,26 @@
+//! Tables may count their ids from 0, which is no element's age. Then a graph or a store gets each id plus one.
+
+use super::Share;
+use crate::process::Done;
+use crate::process::cluster::Peer;
+use crate::store::{Datum, Membership, Record};
+
+impl Share {
+    pub(super) fn shift(&self, peer: &mut Peer<'_>) -> Done<u64> {
+        peer.any(self.get(0).is_some()).map(u64::from)
+    }
+}
+
+pub(super) fn shifted_record(mut record: Record, shift: u64) -> Record {
+    (record.id, record.ends) = (record.id + shift, record.ends.map(|ends| ends.map(|end| end + shift)));
+    for (_, value) in &mut record.attributes {
+        if let Datum::Handle(id) = value {
+            *id += shift;
+        }
+    }
+    record
+}
+
+pub(super) fn shifted_link(link: &Membership, shift: u64) -> Membership {
+    Membership { container: link.container + shift, member: link.member + shift, order: link.order }
+}
