@@ -3,7 +3,7 @@
 use super::document::{Document, Item, VERSION};
 use super::{Flaw, Reading};
 use crate::syntax::{Keyword, Parser, Term, is_bare_word, write_quoted};
-use crate::value::{Map, Set, Value, nfc};
+use crate::value::{Map, Set, Value, deep, nfc, whole};
 use std::fmt::Write;
 
 /// Always on one line.
@@ -53,8 +53,12 @@ fn flaw(item: &Item, what: impl std::fmt::Display) -> Flaw {
 /// What tells a value from all others, as the engine compares them.
 fn identity(value: &Value) -> String {
     let mut text = String::new();
-    write_value(&mut text, value);
-    nfc(text.strip_suffix(".0").unwrap_or(&text)).into()
+    match value {
+        Value::Float(float) => write_value(&mut text, &whole(*float).map_or(Value::Float(*float), Value::Int)),
+        Value::List(items) => text = format!("[{}]", deep(|| items.iter().map(identity).collect::<Vec<_>>()).join(",")),
+        other => write_value(&mut text, other),
+    }
+    nfc(&text).into()
 }
 
 impl<'a> Writer<'a> {

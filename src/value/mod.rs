@@ -12,7 +12,7 @@ pub(crate) use exact_sum::ExactSum;
 pub(crate) use heap::{Heap, Key, MAX_LIST_ITEMS, Marks, View};
 pub(crate) use id_table::IdTable;
 pub use owned::{Handle, Value};
-pub(crate) use owned::{compare_int_float, nfc};
+pub(crate) use owned::{compare_int_float, nfc, whole};
 pub(crate) use word::{Word, mix, mix_near, spread};
 
 /// Fixed seeds keep every run of the same input the same.

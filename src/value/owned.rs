@@ -121,6 +121,11 @@ pub(crate) fn nfc(text: &str) -> Cow<'_, str> {
     if text.is_ascii() || is_nfc(text) { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
 }
 
+/// The integer that a float equals.
+pub(crate) fn whole(float: f64) -> Option<i64> {
+    compare_int_float(float as i64, float).is_eq().then_some(float as i64)
+}
+
 impl Ord for Value {
     fn cmp(&self, other: &Self) -> Ordering {
         match (self, other) {

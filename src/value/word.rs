@@ -100,7 +100,7 @@ impl Word {
 
     /// The integer that a float equals.
     pub fn as_whole_float(self) -> Option<i64> {
-        self.as_float().filter(|&float| super::compare_int_float(float as i64, float).is_eq()).map(|float| float as i64)
+        self.as_float().and_then(super::whole)
     }
 
     /// Whether this word is known to be the canonical spelling of its value.

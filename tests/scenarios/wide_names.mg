@@ -33,3 +33,15 @@ Scenario(Name="a wide name comes back from storage as it went",
   Expect(State(1700000000000002, S), State($n, S), Test(to_string($n) == "1700000000000004")),
   Do(Load(Eval(1700000000000000.0 + 2))),
   Expect(Vertex(next="1700000000000005", recent=true)))
+
+Agent(Name=churner,
+  Rule(Name=churn,
+    Condition($c = Vertex(left=$n), Test($n > 0)),
+    Action(Set($c, left=Eval($n - 1), text=Eval("x" + to_string($n))))),
+  Rule(Name=finish,
+    Condition($c = Vertex(left=0)),
+    Action(Include($c, 1800000000000000.0))))
+
+Scenario(Name="a name that a rule spells as a float outlasts the freeing of unused values",
+  Do(Add(Vertex(Name=counter, left=100000))),
+  Expect(Metavertex(Name=counter, Vertex(Name=1800000000000000))))

@@ -1,7 +1,7 @@
 //! The one type of value in a dataflow. It means the same in every process, where a word means nothing without its heap.
 
 use crate::store::{Datum, encode};
-use crate::value::compare_int_float;
+use crate::value::{compare_int_float, whole};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use smol_str::SmolStr;
@@ -134,10 +134,7 @@ impl Cell {
     /// The one spelling that all equal values share.
     pub fn canonical(&self) -> Self {
         match self {
-            Self::Float(bits) => {
-                let float = f64::from_bits(*bits);
-                if compare_int_float(float as i64, float).is_eq() { Self::Int(float as i64) } else { self.clone() }
-            }
+            Self::Float(bits) => whole(f64::from_bits(*bits)).map_or(Self::Float(*bits), Self::Int),
             Self::List(items) => Self::List(items.iter().map(Self::canonical).collect()),
             _ => self.clone(),
         }

@@ -6,7 +6,8 @@ use crate::process::Done;
 use crate::process::cluster::Peer;
 use crate::runtime::Definition;
 use crate::store::{Datum, Header, Membership, Record};
-use crate::value::{Map, Value, nfc, push};
+use crate::value::{Map, Value, nfc, push, whole};
+use smol_str::SmolStr;
 
 fn holds_handle(value: &Value) -> bool {
     matches!(value, Value::Handle(_)) || value.as_list().is_some_and(|items| items.iter().any(holds_handle))
@@ -23,7 +24,7 @@ fn convert(item: Item) -> Result<(Record, Option<Definition>), String> {
         return Err("a key or a list holds no handles".into());
     }
     let name = match name {
-        Some(Value::Float(whole)) if whole as i64 as f64 == whole => Some(Datum::Int(whole as i64)),
+        Some(Value::Float(float)) if whole(float).is_some() => whole(float).map(Datum::Int),
         None | Some(Value::Text(_) | Value::Int(_)) => name.as_ref().map(Datum::of),
         Some(other) => return Err(format!("a name is text or an integer, but {other} is not")),
     };
@@ -40,7 +41,14 @@ fn convert(item: Item) -> Result<(Record, Option<Definition>), String> {
             "an agent needs a `definition` that is one agent of that name and kind, and nothing else has one".into()
         );
     }
-    let attributes = attributes.iter().map(|(key, value)| (nfc(key).as_ref().into(), Datum::of(value))).collect();
+    let mut attributes: Vec<(SmolStr, Datum)> =
+        attributes.iter().map(|(key, value)| (nfc(key).as_ref().into(), Datum::of(value))).collect();
+    // Two spellings of a key may be one in NFC.
+    attributes.sort_by(|a, b| a.0.cmp(&b.0));
+    attributes.dedup_by(|a, b| a.0 == b.0 && a.1.to_value() == b.1.to_value());
+    if let Some(pair) = attributes.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        return Err(format!("`{}` is given two values", pair[0].0));
+    }
     let (directed, key) = (kind.is_edge() && directed != Some(false), key.as_ref().map(Datum::of));
     Ok((Record { id, kind, name, directed, key, attributes, ..Record::default() }, agent))
 }
@@ -128,7 +136,7 @@ fn read_links(share: &mut Share, tables: &FlatTables, peer: &mut Peer<'_>) -> Do
 fn check_names(share: &Share, tables: &FlatTables, peer: &mut Peer<'_>) -> Done<()> {
     let (worker_of, nodes) = (peer.hashing(), share.elements.iter().filter(|element| !element.kind.is_edge()));
     let named = nodes.filter_map(|node| Some((share.name(node)?.to_text(), node.id)));
-    let mut names = peer.deliver(named.map(|(name, id)| (worker_of(&name), (smol_str::SmolStr::from(name), id))))?;
+    let mut names = peer.deliver(named.map(|(name, id)| (worker_of(&name), (SmolStr::from(name), id))))?;
     names.sort_unstable();
     match names.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         Some([_, (name, id)]) => Err(tables.blame_vertex(*id, &format!("`{name}` is the name of two elements")).into()),

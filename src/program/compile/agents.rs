@@ -15,7 +15,7 @@ impl Compiler<'_> {
             |literal: &Literal| matches!(literal, Literal::Text(_) | Literal::Int(_)).then(|| literal.clone());
         let name = self.setting(term, key, "a name: text or an integer", is_name)?;
         let name = self.literal(&name, term.span);
-        Some(self.env.heap.name(name))
+        Some(self.name(name))
     }
 
     fn priority(&mut self, term: &Term) -> i64 {
@@ -144,7 +144,7 @@ impl Compiler<'_> {
             actions.extend(if derives { self.derivations(block, &work) } else { self.actions(block, &work) });
         }
 
-        let breach = lints::Matched::by(&condition).first_change(&actions);
+        let breach = lints::Matched::by(&condition, self.env.heap).first_change(&actions);
         if let (Some(true), Some((action, true))) = (declared_open, breach) {
             let is_it = |inner: &&Term| action.location.is_some() && self.sources.locate(inner.span) == action.location;
             let span = blocks().flat_map(Term::walk).find(is_it).map_or(term.span, |inner| inner.span);
@@ -161,7 +161,7 @@ impl Compiler<'_> {
             priority: self.priority(term),
             start: self.flag(term, "start") == Some(true),
             open: declared_open.unwrap_or(breach.is_none()),
-            guarded: (declared_open == Some(true)).then(|| lints::Matched::by(&condition).slots),
+            guarded: (declared_open == Some(true)).then(|| lints::Matched::by(&condition, self.env.heap).slots),
             frame: self.unit.variables.len(),
             constants: std::mem::take(&mut self.unit.constants),
             location,

@@ -101,7 +101,7 @@ impl Compiler<'_> {
             Form::Variable(name) => Scope::Variable(name, container.span),
             Form::Literal(literal) => {
                 let name = self.literal(literal, container.span);
-                Scope::of(Some(self.env.heap.name(name)))
+                Scope::of(Some(self.name(name)))
             }
             _ if container.is(Keyword::Eval) && container.key().is_none() => {
                 let value = self.operand(container);

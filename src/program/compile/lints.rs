@@ -3,7 +3,7 @@
 use super::Compiler;
 use crate::program::{Action, Clause, Condition, Effect, Expr, Field, Identity, Item, Part, Slot, Target};
 use crate::syntax::{Problem, has_errors};
-use crate::value::{Word, deep};
+use crate::value::{Heap, Word, deep};
 
 impl Compiler<'_> {
     pub(super) fn warn_of_single_uses(&mut self) {
@@ -54,17 +54,18 @@ impl Compiler<'_> {
 }
 
 /// The elements that a condition matches, as an action could refer to them.
-#[derive(Default)]
-pub(super) struct Matched {
+pub(super) struct Matched<'h> {
+    heap: &'h Heap,
     pub slots: Vec<Slot>,
     name_slots: Vec<Slot>,
     names: Vec<Word>,
     ends: Vec<Slot>,
 }
 
-impl Matched {
-    pub fn by(condition: &Condition) -> Self {
-        let mut matched = Self::default();
+impl<'h> Matched<'h> {
+    pub fn by(condition: &Condition, heap: &'h Heap) -> Self {
+        let (slots, name_slots, names, ends) = Default::default();
+        let mut matched = Self { heap, slots, name_slots, names, ends };
         for item in &condition.body.items {
             match &item.clause {
                 Clause::Atom(atom) if atom.pattern.fields().all(|field| field != Field::State) => {
@@ -96,7 +97,7 @@ impl Matched {
 
     fn holds(&self, value: &Expr) -> bool {
         match value {
-            Expr::Const(name) => self.names.contains(name),
+            Expr::Const(name) => self.names.contains(&self.heap.canonical(*name)),
             Expr::Slot(slot) => self.slots.contains(slot) || self.name_slots.contains(slot),
             _ => false,
         }
@@ -104,7 +105,7 @@ impl Matched {
 
     fn is(&self, target: &Target) -> bool {
         match target {
-            Target::Name(name) => self.names.contains(name),
+            Target::Name(name) => self.names.contains(&self.heap.canonical(*name)),
             Target::Value(value) => self.holds(value),
         }
     }

@@ -110,6 +110,13 @@ impl<'a> Compiler<'a> {
         self.keep(span, word)
     }
 
+    /// A constant as the graph spells names, which may be a new word.
+    fn name(&mut self, constant: Word) -> Word {
+        let word = self.env.heap.name(constant);
+        self.unit.constants.push(word);
+        word
+    }
+
     fn new_slot(&mut self) -> Slot {
         let variable = Variable { level: self.unit.level, ..Variable::default() };
         self.unit.variables.push(variable);

@@ -12,7 +12,7 @@ impl Compiler<'_> {
     pub(super) fn target(&mut self, term: &Term) -> Target {
         match self.operand(term) {
             Expr::Const(name) if term.literal().is_some() && name.as_handle().is_none() => {
-                Target::Name(self.env.heap.name(name))
+                Target::Name(self.name(name))
             }
             value => Target::Value(value),
         }

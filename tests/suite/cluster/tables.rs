@@ -80,6 +80,7 @@ fn a_flaw_is_reported_at_its_row_whichever_worker_finds_it() {
         ("41,Vertex", "", "this row has 2 cells", "vertices.csv:42"),
         ("x,Vertex,y", "", "`id` is not a whole number", "vertices.csv:42"),
         ("41,Vertex,1.5", "", "a name is text or an integer", "vertices.csv:42"),
+        ("41,Vertex,9223372036854775808.0", "", "a name is text or an integer", "vertices.csv:42"),
         ("41,Agent,x", "", "an agent needs a `definition`", "vertices.csv:42"),
         ("7,Vertex,x", "", "two elements have the id 7", "vertices.csv:8"),
         ("41,Vertex,v3", "", "`v3` is the name of two elements", "vertices.csv:42"),
@@ -97,4 +98,18 @@ fn a_flaw_is_reported_at_its_row_whichever_worker_finds_it() {
             assert!(error.contains(expected) && error.contains(&format!("{place}:1")), "{error}");
         }
     }
+}
+
+#[test]
+fn what_is_spelled_in_two_ways_is_one_in_parts_and_whole() {
+    let links = "src,dst,relationship\n2,1,from\n2,1,to\n3,1,from\n3,1,to";
+    for keys in [["[1]", "[1.0]"], ["0.0", "-0.0"], ["1e15", "1000000000000000"]] {
+        let vertices = format!("id,kind,name,key\n1,Vertex,a,\n2,Edge,,{}\n3,Edge,,{}", keys[0], keys[1]);
+        let folder = folder_of(Format::Flat, [&vertices, links]);
+        for more in ["", "Vertex(Name=a)"] {
+            assert_eq!(answer(unchanged(&folder).source(Source::new("more", more)), "$n = Count(Edge())"), ["2"]);
+        }
+    }
+    let folder = folder_of(Format::Flat, ["id,kind,\u{e9},e\u{301}\n1,Vertex,1,2", "src,dst,relationship"]);
+    assert!(on(1, 1, unchanged(&folder)).unwrap_err().to_string().contains("is given two values"));
 }
