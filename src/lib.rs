@@ -45,6 +45,7 @@ mod report;
 mod rete;
 mod store;
 mod syntax;
+mod threads;
 mod value;
 mod workspace;
 

@@ -98,12 +98,12 @@ impl Edits {
 
     /// An agent whose unnamed home was removed has changed without any action on it.
     pub fn note_lost_homes(&mut self, graph: &Graph) {
-        for change in graph.log() {
+        for change in graph.log().iter() {
             if let Change::Attribute {
                 id, key: Key::HOME, ..
             } = change
             {
-                self.agents.push(*id);
+                self.agents.push(id);
             }
         }
     }

@@ -62,7 +62,7 @@ impl Agents {
         self.agent_mut(id).fault = Some(fault);
     }
 
-    /// Changes the number of matches of a start condition by `step`, which is 1 or -1.
+    /// Changes the number of matches of a start condition by `step`.
     pub fn count_start_match(&mut self, id: AgentId, step: i64) {
         if let Some(start) = &mut self.agent_mut(id).start_condition {
             start.matches += step;

@@ -240,30 +240,56 @@ impl Agents {
         self.outside_changes += 1;
     }
 
-    /// Counts a match that is about to fire. Gives its agent's firings since the last outside
-    /// change, with this one.
+    /// How many times the rule whose turn it is can fire before its agent's turn ends, its agent has
+    /// fired `limit` times with no outside change, or anything else about the agent changes.
     #[inline]
-    pub fn begin_firing(&mut self, id: RuleId) -> u64 {
+    pub fn firings_left_in_turn(&self, id: RuleId, limit: u64) -> u64 {
+        let agent = self.of_rule(id);
+        if agent.phase != Phase::Running {
+            return 1;
+        }
+        let mut so_far = agent.firings;
+        so_far.advance(self.outside_changes, 0);
+        self.turns
+            .firings_left()
+            .min(limit.saturating_sub(so_far.step))
+    }
+
+    /// Whether the rule `other` cannot fire as long as `firing` has matches and its agent has the turn.
+    #[inline]
+    pub fn waits_for(&self, other: RuleId, firing: RuleId) -> bool {
+        let (other, firing) = (&self[other], &self[firing]);
+        if other.agent == firing.agent {
+            other.position > firing.position
+        } else {
+            self[other.agent].header.priority <= self[firing.agent].header.priority
+        }
+    }
+
+    /// Counts matches that are about to fire. Gives their agent's firings since the last outside
+    /// change, with these.
+    #[inline]
+    pub fn begin_firings(&mut self, id: RuleId, count: u64) -> u64 {
         let rule = &mut self.rules[id.0];
         let agent = &mut self.agents[rule.agent.0];
-        agent.firings.advance(self.outside_changes);
+        agent.firings.advance(self.outside_changes, count);
         rule.last_active = agent.firings;
-        rule.costs.matches += 1;
+        rule.costs.matches += count;
         agent.firings.step
     }
 
-    /// Counts a firing that commits. If it is a start rule's, the agent's other rules may now go
+    /// Counts firings that commit. If they are a start rule's, the agent's other rules may now go
     /// ahead.
     #[inline]
-    pub fn end_firing(&mut self, id: RuleId) {
+    pub fn end_firings(&mut self, id: RuleId, count: u64) {
         let rule = self.rule_mut(id);
-        rule.costs.firings += 1;
+        rule.costs.firings += count;
         let agent = rule.agent;
         if self[agent].phase == Phase::Starting {
             self.agent_mut(agent).phase = Phase::Running;
             self.starting_up.push(agent);
         }
-        if self.turns.count_firing() {
+        if self.turns.count_firings(count) {
             self.enqueue(agent);
         }
     }
@@ -298,15 +324,17 @@ impl Agents {
         self.rule_mut(id).failing_matches += step;
     }
 
-    /// Counts a match that is new to a rule that derives. Gives how many its agent has gained in
+    /// Counts matches that are new to a rule that derives. Gives how many its agent has gained in
     /// this transaction.
     #[inline]
-    pub fn count_derivation(&mut self, id: RuleId, now: Stamp) -> u64 {
+    pub fn count_derivations(&mut self, id: RuleId, matches: u64, now: Stamp) -> u64 {
         let rule = self.rule_mut(id);
-        rule.costs.matches += 1;
+        rule.costs.matches += matches;
         rule.last_active = now;
         let agent = rule.agent;
-        self.agent_mut(agent).derivations.advance(now.period);
+        self.agent_mut(agent)
+            .derivations
+            .advance(now.period, matches);
         if self[agent].phase == Phase::Starting {
             self.review_phase(agent);
         }

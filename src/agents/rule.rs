@@ -19,11 +19,11 @@ pub(crate) struct Stamp {
 impl Stamp {
     /// Goes one step on, counting from the start if `period` is a new one.
     #[inline]
-    pub(super) fn advance(&mut self, period: u64) {
+    pub(super) fn advance(&mut self, period: u64, steps: u64) {
         self.step = if self.period == period {
-            self.step + 1
+            self.step + steps
         } else {
-            1
+            steps
         };
         self.period = period;
     }

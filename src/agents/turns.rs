@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 /// Firings that an agent gets before others of its priority have their turn.
-const FIRINGS_PER_TURN: u32 = 64;
+const FIRINGS_PER_TURN: u64 = 64;
 
 /// An agent's place in the queue. The least goes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,7 +29,7 @@ pub(super) struct Turns {
     queue: BTreeSet<Ticket>,
     issued: u64,
     /// Firings of the first agent since it came to the front.
-    firings: u32,
+    firings: u64,
 }
 
 impl Turns {
@@ -61,10 +61,15 @@ impl Turns {
         );
     }
 
-    /// Counts a firing of the first agent. Tells whether its turn is over.
     #[inline]
-    pub fn count_firing(&mut self) -> bool {
-        self.firings += 1;
+    pub fn firings_left(&self) -> u64 {
+        FIRINGS_PER_TURN.saturating_sub(self.firings)
+    }
+
+    /// Counts firings of the first agent. Tells whether its turn is over.
+    #[inline]
+    pub fn count_firings(&mut self, count: u64) -> bool {
+        self.firings += count;
         self.firings >= FIRINGS_PER_TURN
     }
 }

@@ -1,19 +1,21 @@
 //! `metarete check` and `metarete network`: what loading alone shows.
 
+use super::input::Input;
 use super::output::{FAILED, Failure, Outcome, counted, emit, emit_lines, note, note_all};
-use metarete::{Receipt, Source, State, Workspace};
+use metarete::{Receipt, State, Workspace};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-fn load(files: Vec<Source>) -> Result<(Workspace, Receipt), Failure> {
-    let mut workspace = Workspace::new();
-    let receipt = workspace.load_sources(files)?;
+fn load(files: &[PathBuf], input: &Input) -> Result<(Workspace, Receipt), Failure> {
+    let mut workspace = input.workspace();
+    let receipt = workspace.load_sources(input.read_all(files)?)?;
     note_all(&receipt.warnings);
     note_all(&receipt.faults);
     Ok((workspace, receipt))
 }
 
-pub fn check(files: Vec<Source>) -> Outcome {
-    let (workspace, receipt) = load(files)?;
+pub fn check(files: &[PathBuf], input: &Input) -> Outcome {
+    let (workspace, receipt) = load(files, input)?;
     let agents = workspace.agents();
     let mut lines = Vec::new();
     for agent in &agents {
@@ -42,8 +44,8 @@ pub fn check(files: Vec<Source>) -> Outcome {
     })
 }
 
-pub fn network(files: Vec<Source>) -> Outcome {
-    let (mut workspace, _) = load(files)?;
+pub fn network(files: &[PathBuf], input: &Input) -> Outcome {
+    let (mut workspace, _) = load(files, input)?;
     // Only active agents have a network. No rule fires here, so starting the others does no harm.
     for agent in workspace.agents() {
         if agent.state != State::Active && agent.fault.is_none() {

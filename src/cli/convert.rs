@@ -3,7 +3,7 @@
 use super::files::{FolderReplacement, Replacement};
 use super::input::{Input, is_standard};
 use super::output::{Failure, Outcome, note, note_all};
-use metarete::{Export, Exported, Format, Snapshot, Workspace};
+use metarete::{Export, Exported, Format, Snapshot};
 use std::path::Path;
 
 /// Where to write, and in what format. Making one checks both, and leaves nothing behind.
@@ -68,7 +68,7 @@ impl<'a> Destination<'a> {
 
 pub fn convert(file: &Path, output: &Path, to: Option<Format>, input: &Input) -> Outcome {
     let destination = Destination::new(output, to)?;
-    let mut workspace = Workspace::new();
+    let mut workspace = input.workspace();
     let receipt = workspace.load_stopped([input.read(file)?])?;
     note_all(&receipt.warnings);
     destination.write(&workspace.snapshot(), |export| export.agents(true))?;

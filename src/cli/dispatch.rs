@@ -53,7 +53,7 @@ fn perform(command: Command) -> output::Outcome {
             to,
             input,
         } => convert::convert(&file, &output, to, &input),
-        Command::Check { files, input } => check::check(input.read_all(&files)?),
+        Command::Check { files, input } => check::check(&files, &input),
         Command::Fmt { paths, check } => fmt::fmt(&paths, check),
         Command::Why { fact, subject } => explain::why(&subject, &fact),
         Command::WhyNot {
@@ -74,7 +74,7 @@ fn perform(command: Command) -> output::Outcome {
             Ok(ExitCode::SUCCESS)
         }
         Command::Store { store, command } => store::store(store.as_deref(), command),
-        Command::Network { files, input } => check::network(input.read_all(&files)?),
+        Command::Network { files, input } => check::network(&files, &input),
         #[cfg(feature = "cluster")]
         Command::Process(arguments) => super::process::process(&arguments),
         #[cfg(feature = "daemon")]

@@ -31,7 +31,7 @@ impl Subject {
     /// Loads the store and the files, and runs the agents unless told not to. The origins of the
     /// last `recorded` facts are kept.
     pub fn prepare(&self, recorded: usize) -> Result<Workspace, Failure> {
-        let mut workspace = Workspace::new();
+        let mut workspace = self.input.workspace();
         self.limits.apply_to(&mut workspace);
         if let Some(url) = &self.store {
             workspace.attach(Store::open_existing(url)?)?;

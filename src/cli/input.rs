@@ -1,8 +1,9 @@
 //! Reading the files that a command is given, in any format.
 
 use super::output::{BAD_INPUT, Failure, note};
-use metarete::{Column, Error, Format, Import, Source};
+use metarete::{Column, Error, Format, Import, Source, Workspace};
 use std::io::Read;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args, Clone, Default)]
@@ -23,7 +24,7 @@ pub struct Input {
     decimal: Option<String>,
     /// The line of a table's header
     #[arg(long, value_name = "N")]
-    header_line: Option<std::num::NonZeroUsize>,
+    header_line: Option<NonZeroUsize>,
     /// The column of names, if not `name` or `id`
     #[arg(long, value_name = "COLUMN")]
     name_column: Vec<String>,
@@ -48,6 +49,10 @@ pub struct Input {
     /// Keep a table's spaces, leading apostrophes and header case
     #[arg(long)]
     verbatim: bool,
+    /// Threads for reading, loading and deriving; results do not depend on it [default: one for each
+    /// core]
+    #[arg(long, value_name = "N", help_heading = None)]
+    threads: Option<NonZeroUsize>,
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
@@ -64,9 +69,22 @@ pub fn is_standard(path: &Path) -> bool {
 }
 
 impl Input {
+    /// The number of threads as the library takes it, where 0 is one for each core.
+    fn threads(&self) -> usize {
+        self.threads.map_or(0, NonZeroUsize::get)
+    }
+
+    /// An empty workspace that uses the threads.
+    pub fn workspace(&self) -> Workspace {
+        let mut workspace = Workspace::new();
+        workspace.set_threads(self.threads());
+        workspace
+    }
+
     /// The settings that the flags give for reading one file.
     fn import(&self, path: &Path) -> Import {
         let mut import = Import::new()
+            .threads(self.threads())
             .undirected(self.undirected)
             .verbatim(self.verbatim);
         // Agents are given beside the data, so `--from` does not speak for a file that says it is

@@ -232,7 +232,7 @@ fn read_entry(editor: &mut Editor, is_terminal: bool) -> Result<Typed, Failure> 
 
 pub fn repl(files: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
     let mut session = Session {
-        workspace: Workspace::new(),
+        workspace: input.workspace(),
         earlier: VecDeque::new(),
         input,
     };

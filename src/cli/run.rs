@@ -45,7 +45,7 @@ pub struct Run {
 
 pub fn run(arguments: &Run) -> Outcome {
     let began = Instant::now();
-    let mut workspace = Workspace::new();
+    let mut workspace = arguments.input.workspace();
     let outcome = run_in(&mut workspace, arguments, began);
     // Freeing a large workspace piece by piece would only delay the exit. But a store is to be
     // closed.

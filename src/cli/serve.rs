@@ -91,7 +91,7 @@ fn read_files(input: &Input, files: &[PathBuf]) -> Result<Vec<Source>, Failure> 
 
 /// Opens the store, and loads what is new in the files since the last start.
 fn open_workspace(arguments: &Serve, sources: Vec<Source>) -> Result<Workspace, Failure> {
-    let mut workspace = Workspace::new();
+    let mut workspace = arguments.input.workspace();
     arguments.limits.apply_to(&mut workspace);
     workspace.record_origins(arguments.record);
     let opened = workspace.attach(Store::open(&arguments.store)?)?;

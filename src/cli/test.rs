@@ -4,13 +4,12 @@ use super::input::Input;
 use super::limits::LimitFlags;
 use super::output::{FAILED, Outcome, emit_lines, note};
 use super::search::files_under;
-use metarete::Workspace;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
     let files = files_under(paths)?;
-    let mut workspace = Workspace::new();
+    let mut workspace = input.workspace();
     limits.apply_to(&mut workspace);
     let mut passed = 0;
     let mut failed = 0;

@@ -1,7 +1,7 @@
 //! When derivation cannot finish: finding the rule or the fact at fault. None of this is on the
 //! usual path.
 
-use super::facts::Claim;
+use super::claim::Claim;
 use super::ledger::{Obstacle, obstacle};
 use crate::graph::Graph;
 use crate::program::{DerivedEffect, Expr, Field, Part, Place, Rule, RuleId, check_membership};

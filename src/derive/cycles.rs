@@ -18,9 +18,10 @@
 //! other end up being iterated as one. One that is not monotone may have been misled and show no
 //! sign of it, so it is derived once more when all is at rest.
 
-use super::facts::{FactId, Standing};
+use super::facts::FactId;
 use super::iteration::Iteration;
 use super::ledger::{Ledger, Verdict};
+use super::record::Standing;
 use super::strata::Recursion;
 use super::work::Work;
 use crate::value::{Map, Set};

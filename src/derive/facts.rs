@@ -1,120 +1,64 @@
 //! The table of derived facts, with the count of matches behind each value. It never looks at what
 //! the graph shows.
+//!
+//! Most facts only say that an element exists. These are *plain*: they need no value and no subject,
+//! and stand in a column by the element's id. The others are [*valued*](super::valued).
 
+use super::claim::{Claim, Subject};
+use super::record::{Candidate, Counted, DOUBTFUL, Flag, Standing, State, Support};
+use super::valued::ValuedFacts;
 use crate::graph::{Graph, Id, Rank, STATED};
-use crate::value::{Heap, Key, Map, Marks, Word, mix_near, push, spread};
-use hashbrown::HashTable;
-use slab::Slab;
-use smallvec::SmallVec;
+use crate::value::{Heap, Map, Marks, Paged, Word, prefetch, push};
 use std::cmp::Ordering;
-
-/// The rank of a fact that is in doubt, and of every match that needs one. All ranks that are
-/// earned lie below it.
-pub(super) const DOUBTFUL: Rank = 1 << 31;
-
-/// A fact that no match claims is kept for its former rank, until there are this many and they
-/// outnumber the others.
-const KEPT_UNCLAIMED: usize = 4096;
 
 /// A fact's place in the table. It lasts at least until the end of the transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct FactId(u32);
 
-/// What a fact is about. Its elements are at least reserved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Subject {
-    Element(Id),
-    Attribute(Id, Key),
-    Membership(Id, Id),
-}
+impl FactId {
+    /// Set for a plain fact. The other bits are then its element's id.
+    const PLAIN: u32 = 1 << 31;
 
-impl Subject {
-    #[inline]
-    fn hash(self) -> u32 {
-        match self {
-            Self::Element(id) => mix_near(0, id.0.into()),
-            Self::Attribute(id, key) => mix_near(u64::from(key.0 + 1) << 32, id.0.into()),
-            Self::Membership(container, member) => {
-                mix_near(u64::from(!container.0) << 32, member.0.into())
-            }
-        }
+    #[inline(always)]
+    fn of_plain(element: Id) -> Self {
+        Self(element.0 | Self::PLAIN)
     }
 
-    /// The element that the fact belongs to. For a membership, that is the container.
-    pub fn element(self) -> Id {
-        let (Self::Element(id) | Self::Attribute(id, _) | Self::Membership(id, _)) = self;
-        id
+    #[inline(always)]
+    fn as_plain(self) -> Option<u32> {
+        (self.0 & Self::PLAIN != 0).then_some(self.0 & !Self::PLAIN)
     }
 }
 
-/// What one match says. The value is an attribute's, or an edge's `Key` as the match represents it,
-/// or else `true`.
-#[derive(Clone, Copy)]
-pub(crate) struct Claim {
-    pub subject: Subject,
-    pub value: Word,
+#[derive(Clone, Copy, Default)]
+struct Plain {
+    state: State,
+    support: Support,
 }
 
-/// On what grounds a fact that is shown stands.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Standing {
-    /// It stays for as long as it is founded.
-    Ranked,
-    /// It has given up its rank, to find out whether it can earn one.
-    Doubtful,
-    /// It came of iterating a cycle, and stays for as long as none of its matches changes.
-    Iterated,
-}
-
-/// One value that is claimed for a fact.
-#[derive(Clone, Copy)]
-struct Candidate {
-    value: Word,
-    matches: u32,
-    /// Those of the matches that have a lower rank than the fact.
-    founding: u32,
-}
-
-#[derive(Clone)]
-struct Fact {
-    subject: Subject,
-    /// [`STATED`] while the graph does not show it as derived. No match is founding then.
-    rank: Rank,
-    /// The rank that it last earned.
-    former_rank: Rank,
-    /// No less than the rank of any of its matches, the doubtful ones aside.
-    highest: Rank,
-    /// The run in which it was last written.
-    written_in: u32,
-    standing: Standing,
-    /// It is on a list to be looked at.
-    is_touched: bool,
-    /// It is on a list to be written.
-    is_due: bool,
-    /// Least first.
-    candidates: SmallVec<[Candidate; 1]>,
-}
+const _: () = assert!(size_of::<Plain>() <= 20);
 
 #[derive(Clone, Default)]
 pub(super) struct Facts {
-    all: Slab<Fact>,
-    by_subject: HashTable<(u32, FactId)>,
-    /// How many of them have no match.
-    unclaimed: usize,
-    /// How many of them are [`Standing::Iterated`].
+    plain: Paged<Plain>,
+    valued: ValuedFacts,
+    /// Whether any match has been counted.
+    is_used: bool,
+    /// How many facts are [`Standing::Iterated`].
     iterated: usize,
     touched: Vec<FactId>,
     /// For a fact and a value, how many of the matches rest on a doubtful fact.
     doubtful_matches: Map<(FactId, Word), u32>,
     /// The highest rank that has been earned.
     clock: Rank,
-    /// Counts the runs.
-    run: u32,
+    /// Counts the runs, from 1 and round and round.
+    run: u16,
     has_miscounted: bool,
 }
 
 /// Sorts by value, and equal values by representation: an integer comes before the float that it
 /// equals.
+#[inline]
 fn in_order(a: Word, b: Word, graph: &Graph, heap: &Heap) -> Ordering {
     if a == b {
         Ordering::Equal
@@ -125,77 +69,93 @@ fn in_order(a: Word, b: Word, graph: &Graph, heap: &Heap) -> Ordering {
     }
 }
 
+/// Whether a fact must be looked at after a match was counted for one of its values. Nothing else can
+/// change how a fact stands by its rank, and looking at it would cost a read of the graph.
+#[inline(always)]
+fn needs_review(state: &State, counted: Counted, is_least: bool) -> bool {
+    (counted.is_first_or_last && is_least)
+        || counted.has_lost_foundation
+        || counted.is_miscounted
+        || state.rank() == STATED
+        || state.standing() != Standing::Ranked
+}
+
+/// Reading.
 impl Facts {
-    #[inline]
-    fn get(&self, id: FactId) -> &Fact {
-        &self.all[id.0 as usize]
+    #[inline(always)]
+    fn state(&self, id: FactId) -> State {
+        match id.as_plain() {
+            Some(element) => self.plain.get(element).state,
+            None => self.valued.all[id.0 as usize].state,
+        }
     }
 
-    #[inline]
-    fn get_mut(&mut self, id: FactId) -> &mut Fact {
-        &mut self.all[id.0 as usize]
+    /// The least value that is claimed, with its matches.
+    #[inline(always)]
+    fn least_candidate(&self, id: FactId) -> Option<Candidate> {
+        let Some(element) = id.as_plain() else {
+            return self.valued.all[id.0 as usize].candidates.first().copied();
+        };
+        let support = self.plain.get(element).support;
+        (support.matches > 0).then_some(Candidate {
+            value: Word::TRUE,
+            support,
+        })
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.all.is_empty()
+        !self.is_used
     }
 
     #[inline]
     pub fn find(&self, subject: Subject) -> Option<FactId> {
-        let hash = subject.hash();
-        let is_it = |entry: &(u32, FactId)| entry.0 == hash && self.get(entry.1).subject == subject;
-        self.by_subject
-            .find(spread(hash), is_it)
-            .map(|entry| entry.1)
+        if let Subject::Element(element) = subject {
+            let state = self.plain.get(element.0).state;
+            if !state.has(Flag::Valued) {
+                return state.has(Flag::Plain).then(|| FactId::of_plain(element));
+            }
+        }
+        self.valued.find(subject).map(FactId)
     }
 
-    fn insert(&mut self, subject: Subject) -> FactId {
-        let fact = Fact {
-            subject,
-            rank: STATED,
-            former_rank: STATED,
-            highest: STATED,
-            written_in: 0,
-            standing: Standing::Ranked,
-            is_touched: false,
-            is_due: false,
-            candidates: SmallVec::new(),
-        };
-        let id = FactId(self.all.insert(fact) as u32);
-        let hash = subject.hash();
-        self.by_subject
-            .insert_unique(spread(hash), (hash, id), |entry| spread(entry.0));
-        self.unclaimed += 1;
-        id
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn subject(&self, id: FactId) -> Subject {
-        self.get(id).subject
+        match id.as_plain() {
+            Some(element) => Subject::Element(Id(element)),
+            None => self.valued.all[id.0 as usize].subject,
+        }
+    }
+
+    fn ids(&self) -> impl Iterator<Item = FactId> + '_ {
+        let plain = self
+            .plain
+            .iter()
+            .filter(|(_, fact)| fact.state.has(Flag::Plain));
+        let valued = self
+            .valued
+            .all
+            .iter()
+            .map(|(place, _)| FactId(place as u32));
+        plain
+            .map(|(element, _)| FactId::of_plain(Id(element)))
+            .chain(valued)
     }
 
     pub fn subjects(&self) -> impl Iterator<Item = Subject> + '_ {
-        self.all.iter().map(|(_, fact)| fact.subject)
+        self.ids().map(|id| self.subject(id))
     }
 
     /// The rank with which the graph shows the fact, provided that it has been reviewed since it
     /// last changed.
     #[inline]
     pub fn rank(&self, id: FactId) -> Rank {
-        self.get(id).rank
+        self.state(id).rank()
     }
 
     #[inline]
     pub fn standing(&self, id: FactId) -> Standing {
-        self.get(id).standing
-    }
-
-    #[inline]
-    pub fn set_standing(&mut self, id: FactId, standing: Standing) {
-        let old = std::mem::replace(&mut self.get_mut(id).standing, standing);
-        self.iterated += usize::from(standing == Standing::Iterated);
-        self.iterated -= usize::from(old == Standing::Iterated);
+        self.state(id).standing()
     }
 
     #[inline]
@@ -208,113 +168,203 @@ impl Facts {
     }
 
     /// The value that the fact should have.
-    #[inline]
+    #[inline(always)]
     pub fn least(&self, id: FactId) -> Option<Word> {
-        self.get(id).candidates.first().map(|least| least.value)
+        self.least_candidate(id).map(|least| least.value)
     }
 
     /// The values that have a founding match, least first.
     #[inline]
     pub fn founded_values(&self, id: FactId) -> impl Iterator<Item = Word> + '_ {
-        self.get(id)
-            .candidates
-            .iter()
-            .filter(|candidate| candidate.founding > 0)
+        let others = match id.as_plain() {
+            Some(_) => &[][..],
+            None => self.valued.all[id.0 as usize]
+                .candidates
+                .get(1..)
+                .unwrap_or_default(),
+        };
+        let all = self
+            .least_candidate(id)
+            .into_iter()
+            .chain(others.iter().copied());
+        all.filter(|candidate| candidate.support.founding > 0)
             .map(|candidate| candidate.value)
     }
 
     #[inline]
     pub fn is_least_founded(&self, id: FactId) -> bool {
-        self.get(id)
-            .candidates
-            .first()
-            .is_some_and(|least| least.founding > 0)
+        self.least_candidate(id)
+            .is_some_and(|least| least.support.founding > 0)
     }
 
-    /// Counts one match for or against a claim.
     #[inline]
+    pub fn clock(&self) -> Rank {
+        self.clock
+    }
+
+    /// A rank above all of the fact's matches. A fact that has stood before takes its old place if
+    /// it can, so that it founds again what it founded then. Over time the ranks thus come to
+    /// follow the dependencies.
+    #[inline]
+    pub fn next_rank(&self, id: FactId, youngest: Rank) -> Rank {
+        let state = self.state(id);
+        let is_new_in_recursion = state.earned_rank == STATED && state.highest != STATED;
+        let preferred = if is_new_in_recursion {
+            youngest
+        } else {
+            state.earned_rank
+        };
+        preferred.max(state.highest + 1)
+    }
+
+    /// Prefetches the fact that an element exists.
+    #[inline(always)]
+    pub fn prefetch_element(&self, element: Id) {
+        let fact = self.plain.get(element.0);
+        prefetch(fact.state.earned_rank ^ fact.support.founding);
+    }
+
+    pub fn prefetch(&self, claims: &[Claim]) {
+        for claim in claims {
+            match claim.subject {
+                Subject::Element(element) => self.prefetch_element(element),
+                other => self.valued.prefetch_place(other),
+            }
+        }
+        for claim in claims {
+            if !matches!(claim.subject, Subject::Element(_)) {
+                self.valued.prefetch_fact(claim.subject);
+            }
+        }
+    }
+
+    pub fn mark(&self, marks: &mut Marks) {
+        self.valued.mark(marks);
+    }
+}
+
+/// Counting.
+impl Facts {
+    /// Counts one match for or against a claim.
+    #[inline(always)]
     pub fn count(&mut self, claim: &Claim, gained: bool, rank: Rank, graph: &Graph, heap: &Heap) {
-        let id = self
-            .find(claim.subject)
-            .unwrap_or_else(|| self.insert(claim.subject));
-        if rank >= DOUBTFUL {
-            self.count_doubtful(id, claim.value, gained);
+        match claim.subject {
+            Subject::Element(element) if claim.value == Word::TRUE => {
+                self.count_plain(element, gained, rank)
+            }
+            _ => self.count_valued(claim, gained, rank, graph, heap),
         }
-        let fact = &mut self.all[id.0 as usize];
-        if gained && fact.candidates.is_empty() {
-            fact.highest = STATED;
-            self.unclaimed -= 1;
+    }
+
+    /// Counts one match for or against the claim that an element with no `Key` exists.
+    #[inline]
+    pub fn count_plain(&mut self, element: Id, gained: bool, rank: Rank) {
+        let id = FactId::of_plain(element);
+        let Plain { state, support } = self.plain.get_mut(element.0);
+        // The id may have been that of an edge with a `Key` before.
+        state.set(Flag::Valued, false);
+        state.set(Flag::Plain, true);
+        let is_founding = state.note_match(rank, gained && support.matches == 0);
+        let counted = if gained {
+            support.gain(is_founding)
+        } else {
+            support.lose(is_founding, state.rank() != STATED)
+        };
+        if needs_review(state, counted, true) && !state.set(Flag::Touched, true) {
+            push(&mut self.touched, id);
         }
-        if rank < DOUBTFUL {
-            fact.highest = fact.highest.max(rank);
+        self.note_count(id, Word::TRUE, gained, rank, counted);
+    }
+
+    #[inline(never)]
+    fn count_valued(
+        &mut self,
+        claim: &Claim,
+        gained: bool,
+        rank: Rank,
+        graph: &Graph,
+        heap: &Heap,
+    ) {
+        if let Subject::Element(element) = claim.subject {
+            let state = &mut self.plain.get_mut(element.0).state;
+            state.set(Flag::Valued, true);
+            state.set(Flag::Plain, false);
         }
-        let founding = u32::from(rank < fact.rank);
+        let id = FactId(self.valued.find_or_insert(claim.subject));
+        let fact = &mut self.valued.all[id.0 as usize];
+        let was_unclaimed = fact.candidates.is_empty();
+        let is_founding = fact.state.note_match(rank, gained && was_unclaimed);
         let place = fact
             .candidates
             .binary_search_by(|other| in_order(other.value, claim.value, graph, heap));
-        // Whether the least value may be another, or some value may have lost its last founding
-        // match.
-        let matters = match (place, gained) {
-            (Ok(at), true) => {
-                fact.candidates[at].matches += 1;
-                fact.candidates[at].founding += founding;
-                false
-            }
-            (Err(at), true) => {
-                fact.candidates.insert(
-                    at,
-                    Candidate {
-                        value: claim.value,
-                        matches: 1,
-                        founding,
-                    },
-                );
-                at == 0
-            }
-            (Ok(at), false) => {
-                let candidate = &mut fact.candidates[at];
-                candidate.matches -= 1;
-                self.has_miscounted |= candidate.founding < founding;
-                candidate.founding -= founding.min(candidate.founding);
-                let is_unclaimed = candidate.matches == 0;
-                let is_unfounded = candidate.founding == 0;
-                if is_unclaimed {
-                    self.has_miscounted |= !is_unfounded && fact.rank != STATED;
-                    fact.candidates.remove(at);
-                    self.unclaimed += usize::from(fact.candidates.is_empty());
-                }
-                (is_unclaimed && at == 0) || (is_unfounded && founding > 0)
-            }
-            (Err(_), false) => {
-                self.has_miscounted = true;
-                true
-            }
+        let at = place.unwrap_or_else(|at| {
+            let new = Candidate {
+                value: claim.value,
+                support: Support::default(),
+            };
+            fact.candidates.insert(at, new);
+            at
+        });
+        let support = &mut fact.candidates[at].support;
+        let counted = if gained {
+            support.gain(is_founding)
+        } else {
+            support.lose(is_founding, fact.state.rank() != STATED)
         };
-        // Nothing else can change how a fact stands by its rank, and looking at it would cost a
-        // read of the graph.
-        if matters || fact.rank == STATED || fact.standing != Standing::Ranked {
-            self.touch(id);
+        if support.matches == 0 {
+            fact.candidates.remove(at);
+        }
+        if needs_review(&fact.state, counted, at == 0) && !fact.state.set(Flag::Touched, true) {
+            push(&mut self.touched, id);
+        }
+        self.valued.unclaimed += usize::from(fact.candidates.is_empty());
+        self.valued.unclaimed -= usize::from(was_unclaimed);
+        self.note_count(id, claim.value, gained, rank, counted);
+    }
+
+    #[inline(always)]
+    fn note_count(&mut self, id: FactId, value: Word, gained: bool, rank: Rank, counted: Counted) {
+        self.is_used = true;
+        self.has_miscounted |= counted.is_miscounted;
+        if rank >= DOUBTFUL {
+            self.count_doubtful(id, value, gained);
         }
     }
 
     #[cold]
     fn count_doubtful(&mut self, id: FactId, value: Word, gained: bool) {
         let before = self.doubtful_matches.remove(&(id, value)).unwrap_or(0);
-        match if gained {
-            Some(before + 1)
-        } else {
-            before.checked_sub(1)
-        } {
+        match before.checked_add_signed(if gained { 1 } else { -1 }) {
             Some(0) => {}
             Some(count) => drop(self.doubtful_matches.insert((id, value), count)),
             None => self.has_miscounted = true,
         }
     }
+}
+
+/// Changing how a fact stands.
+impl Facts {
+    #[inline(always)]
+    fn state_mut(&mut self, id: FactId) -> &mut State {
+        match id.as_plain() {
+            Some(element) => &mut self.plain.get_mut(element).state,
+            None => &mut self.valued.all[id.0 as usize].state,
+        }
+    }
+
+    #[inline]
+    pub fn set_standing(&mut self, id: FactId, standing: Standing) {
+        let state = self.state_mut(id);
+        let old = state.standing();
+        state.set_standing(standing);
+        self.iterated += usize::from(standing == Standing::Iterated);
+        self.iterated -= usize::from(old == Standing::Iterated);
+    }
 
     /// Lists a fact to be looked at, unless it is listed.
     #[inline]
     pub fn touch(&mut self, id: FactId) {
-        if !std::mem::replace(&mut self.get_mut(id).is_touched, true) {
+        if !self.state_mut(id).set(Flag::Touched, true) {
             push(&mut self.touched, id);
         }
     }
@@ -328,12 +378,9 @@ impl Facts {
 
     pub fn touch_iterated(&mut self) {
         if self.has_iterated() {
-            let iterated = self
-                .all
-                .iter()
-                .filter(|(_, fact)| fact.standing == Standing::Iterated);
-            for place in iterated.map(|(place, _)| place).collect::<Vec<_>>() {
-                self.touch(FactId(place as u32));
+            let is_iterated = |&id: &FactId| self.standing(id) == Standing::Iterated;
+            for id in self.ids().filter(is_iterated).collect::<Vec<_>>() {
+                self.touch(id);
             }
         }
     }
@@ -356,29 +403,26 @@ impl Facts {
     /// A touched fact is being looked at, so its next change must list it again.
     #[inline]
     pub fn take_up(&mut self, id: FactId) {
-        self.get_mut(id).is_touched = false;
+        self.state_mut(id).set(Flag::Touched, false);
     }
 
     /// Gives the old flag.
     #[inline]
     pub fn set_due(&mut self, id: FactId, is_due: bool) -> bool {
-        std::mem::replace(&mut self.get_mut(id).is_due, is_due)
+        self.state_mut(id).set(Flag::Due, is_due)
     }
 
     pub fn begin_run(&mut self) {
-        self.run = self.run.wrapping_add(1);
+        self.run = self.run.checked_add(1).unwrap_or(1);
     }
 
-    /// Notes that a fact is written, and tells whether that is the first time in this run.
+    /// Notes that a fact is written, and tells whether that is the first time in this run. A write
+    /// just 65,535 runs ago passes for one in this run. That can only make the run seem to churn,
+    /// which is slower but gives the same facts.
     #[inline]
     pub fn note_write(&mut self, id: FactId) -> bool {
         let run = self.run;
-        std::mem::replace(&mut self.get_mut(id).written_in, run) != run
-    }
-
-    #[inline]
-    pub fn clock(&self) -> Rank {
-        self.clock
+        std::mem::replace(&mut self.state_mut(id).written_in, run) != run
     }
 
     #[inline]
@@ -386,40 +430,30 @@ impl Facts {
         self.clock = self.clock.max(rank);
     }
 
-    /// A rank above all of the fact's matches. A fact that has stood before takes its old place if
-    /// it can, so that it founds again what it founded then. Over time the ranks thus come to
-    /// follow the dependencies.
-    #[inline]
-    pub fn next_rank(&self, id: FactId, youngest: Rank) -> Rank {
-        let fact = self.get(id);
-        let is_new_in_recursion = fact.former_rank == STATED && fact.highest != STATED;
-        let preferred = if is_new_in_recursion {
-            youngest
-        } else {
-            fact.former_rank
-        };
-        preferred.max(fact.highest + 1)
-    }
-
     /// Gives a fact a rank above all of its matches that are not doubtful, or [`DOUBTFUL`].
     #[inline]
     pub fn set_rank(&mut self, id: FactId, rank: Rank) {
-        let fact = &mut self.all[id.0 as usize];
-        debug_assert!(fact.highest < rank && rank <= DOUBTFUL);
-        fact.rank = rank;
-        for candidate in &mut fact.candidates {
-            candidate.founding = candidate.matches;
-            if !self.doubtful_matches.is_empty() {
-                let doubtful = self
-                    .doubtful_matches
-                    .get(&(id, candidate.value))
-                    .copied()
-                    .unwrap_or(0);
-                candidate.founding -= doubtful.min(candidate.matches);
+        debug_assert!(self.state(id).highest < rank && rank <= DOUBTFUL);
+        let doubtful_matches = &self.doubtful_matches;
+        let found = |value: Word, support: &mut Support| {
+            support.founding = support.matches;
+            if !doubtful_matches.is_empty() {
+                let doubtful = doubtful_matches.get(&(id, value)).copied().unwrap_or(0);
+                support.founding -= doubtful.min(support.matches);
+            }
+        };
+        if let Some(element) = id.as_plain() {
+            let fact = self.plain.get_mut(element);
+            fact.state.set_rank(rank);
+            found(Word::TRUE, &mut fact.support);
+        } else {
+            let fact = &mut self.valued.all[id.0 as usize];
+            fact.state.set_rank(rank);
+            for candidate in &mut fact.candidates {
+                found(candidate.value, &mut candidate.support);
             }
         }
         if rank < DOUBTFUL {
-            fact.former_rank = rank;
             self.note_rank(rank);
         }
     }
@@ -427,8 +461,11 @@ impl Facts {
     /// The graph does not show the fact as derived.
     #[inline]
     pub fn unrank(&mut self, id: FactId) {
-        self.get_mut(id).rank = STATED;
-        self.set_standing(id, Standing::Ranked);
+        let state = self.state_mut(id);
+        let was_iterated = state.standing() == Standing::Iterated;
+        state.set_rank(STATED);
+        state.set_standing(Standing::Ranked);
+        self.iterated -= usize::from(was_iterated);
     }
 
     #[inline]
@@ -436,31 +473,6 @@ impl Facts {
         debug_assert!(
             self.touched.is_empty() && (self.doubtful_matches.is_empty() || self.has_miscounted)
         );
-        let is_mostly_unclaimed =
-            4 * self.unclaimed > 3 * self.all.len() && 16 * self.unclaimed > self.all.capacity();
-        if self.unclaimed > KEPT_UNCLAIMED && is_mostly_unclaimed {
-            self.drop_unclaimed();
-        }
-    }
-
-    #[cold]
-    fn drop_unclaimed(&mut self) {
-        self.all.retain(|_, fact| !fact.candidates.is_empty());
-        self.by_subject
-            .retain(|entry| self.all.contains(entry.1.0 as usize));
-        self.unclaimed = 0;
-    }
-
-    pub fn mark(&self, marks: &mut Marks) {
-        for (_, fact) in self
-            .all
-            .iter()
-            .filter(|(_, fact)| !fact.candidates.is_empty())
-        {
-            marks.all(fact.candidates.iter().map(|candidate| candidate.value));
-            if let Subject::Attribute(_, key) = fact.subject {
-                marks.mark(key.word());
-            }
-        }
+        self.valued.drop_unclaimed_if_many();
     }
 }

@@ -1,8 +1,8 @@
 //! What a match of a `Derive` rule claims. It depends on the match's values alone, never on the
 //! state of the graph, so a lost match takes back exactly what it gave.
 
-use super::facts::{Claim, Subject};
-use crate::graph::{EdgeIdentity, Id, Kind, node_key};
+use super::claim::{Claim, Subject};
+use crate::graph::{EdgeIdentity, Id, Kind, Rank, node_key};
 use crate::program::{
     Action, Assignment, DerivedEffect, EdgeTemplate, Expr, Identity, Part, Resolver, Rule, Target,
     Template, check_storable,
@@ -13,6 +13,8 @@ use crate::value::{Failure, Fallible, Key, Word, deep};
 #[derive(Clone, Default)]
 pub(crate) struct Claims {
     claims: Vec<Claim>,
+    /// For each claim that was [added](Self::add), the rank of its match.
+    ranks: Vec<Rank>,
     frame: Vec<Word>,
 }
 
@@ -33,8 +35,50 @@ impl Claims {
         matched: &[Word],
         resolver: Resolver<'_>,
     ) -> Result<(), FailedAction<'r>> {
-        rule.fill_frame(&mut self.frame, matched);
+        self.clear();
+        self.append(rule, rule_serial, matched, resolver)
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
         self.claims.clear();
+        self.ranks.clear();
+    }
+
+    /// Like [`compute`](Self::compute), but keeps the claims of earlier matches. A match that fails
+    /// adds none.
+    #[inline]
+    pub fn add(
+        &mut self,
+        rule: &Rule,
+        rule_serial: u32,
+        matched: &[Word],
+        rank: Rank,
+        resolver: Resolver<'_>,
+    ) -> Fallible<()> {
+        let result = self.append(rule, rule_serial, matched, resolver);
+        match result {
+            Ok(()) => self.ranks.resize(self.claims.len(), rank),
+            Err(_) => self.claims.truncate(self.ranks.len()),
+        }
+        result.map_err(|failed| failed.failure)
+    }
+
+    /// The claims that have been added, and the rank of the match of each.
+    #[inline]
+    pub fn with_ranks(&self) -> (&[Claim], &[Rank]) {
+        (&self.claims, &self.ranks)
+    }
+
+    #[inline]
+    fn append<'r>(
+        &mut self,
+        rule: &'r Rule,
+        rule_serial: u32,
+        matched: &[Word],
+        resolver: Resolver<'_>,
+    ) -> Result<(), FailedAction<'r>> {
+        rule.fill_frame(&mut self.frame, matched);
         let mut head = Head {
             resolver,
             rule,

@@ -12,8 +12,10 @@
 //! the cycle had rested on one of them, its own values may run away in turn. Then it is erased and
 //! begins again, and has longer before the next eviction.
 
-use super::facts::{FactId, Standing, Subject};
+use super::claim::Subject;
+use super::facts::FactId;
 use super::ledger::{Ledger, Verdict};
+use super::record::Standing;
 use super::strata::Recursion;
 use super::work::Work;
 use crate::program::Trend;

@@ -1,7 +1,9 @@
 //! The table of facts beside the graph: how one fact stands, and the writes that keep the two in
 //! step.
 
-use super::facts::{Claim, DOUBTFUL, FactId, Facts, Standing, Subject};
+use super::claim::{Claim, Subject};
+use super::facts::{FactId, Facts};
+use super::record::{DOUBTFUL, Standing};
 use crate::graph::{Graph, Id, Kind, Rank, STATED};
 use crate::value::{Heap, Key, Word};
 
@@ -167,6 +169,20 @@ impl<'a> Ledger<'a> {
     #[inline]
     pub fn shown(&self, id: FactId) -> Option<Shown> {
         shown(self.graph, self.facts.subject(id))
+    }
+
+    /// Prefetches what writing these facts reads beside their own elements.
+    #[inline]
+    pub fn prefetch_ends(&self, ids: &[FactId]) {
+        for &id in ids {
+            if let Subject::Element(element) = self.facts.subject(id)
+                && self.graph[element].is_edge()
+            {
+                let [from, to] = self.graph[element].ends;
+                self.graph.prefetch_end(from);
+                self.graph.prefetch_end(to);
+            }
+        }
     }
 
     pub fn compare(&self, a: Word, b: Word) -> std::cmp::Ordering {

@@ -51,20 +51,23 @@
 //! over.
 
 mod blame;
+mod claim;
 mod cycles;
 mod facts;
 mod heads;
 mod iteration;
 mod ledger;
+mod record;
 mod run;
 mod strata;
 mod tally;
+mod valued;
 mod volatile;
 mod work;
 mod worklist;
 
 pub(crate) use blame::{check_claim, rules_that_feed_themselves};
-pub(crate) use facts::{Claim, Subject};
+pub(crate) use claim::{Claim, Subject};
 pub(crate) use heads::Claims;
 pub(crate) use ledger::{IsStored, shown};
 pub(crate) use tally::Tally;
@@ -72,8 +75,9 @@ pub(crate) use tally::Tally;
 use crate::graph::{Change, Graph, Id, Rank};
 use crate::program::{Rule, RuleId};
 use crate::value::{Heap, Marks, Set, Word};
-use facts::{DOUBTFUL, FactId, Facts, Standing};
+use facts::{FactId, Facts};
 use ledger::Ledger;
+use record::{DOUBTFUL, Standing};
 use run::Run;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -148,25 +152,44 @@ impl Derivation {
         self.facts.touch_iterated();
     }
 
-    /// Counts a match for its claims, or with `gained` false takes it back.
+    /// Counts claims, each for a match of the rank beside it, or with `gained` false takes them back.
     #[inline]
     pub fn count(
         &mut self,
         claims: &[Claim],
+        ranks: &[Rank],
         gained: bool,
-        rank: Rank,
         graph: &Graph,
         heap: &Heap,
     ) {
-        for claim in claims {
-            if self.dormant.is_empty()
-                || !claim
-                    .nodes(graph)
-                    .any(|id| self.dormant.contains(&graph[id].name))
-            {
+        for (claim, &rank) in claims.iter().zip(ranks) {
+            let is_dormant = |id: Id| self.dormant.contains(&graph[id].name);
+            if self.dormant.is_empty() || !claim.nodes(graph).any(is_dormant) {
                 self.facts.count(claim, gained, rank, graph, heap);
             }
         }
+    }
+
+    /// Whether some claims are not counted, because they are about a name in S.
+    #[inline]
+    pub fn has_dormant(&self) -> bool {
+        !self.dormant.is_empty()
+    }
+
+    /// [`count`](Self::count) for the claim that an element with no `Key` exists.
+    #[inline(always)]
+    pub fn count_element(&mut self, element: Id, gained: bool, rank: Rank) {
+        debug_assert!(!self.has_dormant());
+        self.facts.count_plain(element, gained, rank);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_element(&self, element: Id) {
+        self.facts.prefetch_element(element);
+    }
+
+    pub fn prefetch(&self, claims: &[Claim]) {
+        self.facts.prefetch(claims);
     }
 
     /// Whether a recursive rule's matches must be reported on every change to what they read, even
@@ -239,8 +262,8 @@ impl Derivation {
     /// Whatever went from the graph may uncover a derived fact, or have taken one along.
     #[inline]
     fn touch_removed(&mut self, graph: &Graph) {
-        for change in &graph.log()[self.log_read..] {
-            let subject = match *change {
+        for change in graph.log().since(self.log_read) {
+            let subject = match change {
                 Change::Removed { id, .. } => Subject::Element(id),
                 Change::Unlinked {
                     container, member, ..
@@ -415,25 +438,5 @@ impl Derivation {
     #[cfg(test)]
     pub fn use_up_ranks(&mut self) {
         self.facts.note_rank(DOUBTFUL - 4);
-    }
-}
-
-impl Claim {
-    /// The nodes that the claim needs, also as the ends of its edges.
-    fn nodes<'g>(&self, graph: &'g Graph) -> impl Iterator<Item = Id> + 'g {
-        let mut open = match self.subject {
-            Subject::Element(id) | Subject::Attribute(id, _) => vec![id],
-            Subject::Membership(container, member) => vec![container, member],
-        };
-        open.extend(self.value.as_handle().map(Id));
-        std::iter::from_fn(move || {
-            loop {
-                let id = open.pop()?;
-                if !graph[id].is_edge() {
-                    return Some(id);
-                }
-                open.extend(graph[id].ends);
-            }
-        })
     }
 }

@@ -12,11 +12,13 @@
 //! The last phase is seldom needed, and leads back to the first.
 
 use super::cycles::{Cycles, Outcome};
-use super::facts::{FactId, Standing};
+use super::facts::FactId;
 use super::ledger::{Ledger, Verdict};
+use super::record::Standing;
 use super::strata::{Recursion, Strata, Stratum};
 use super::work::Work;
 use crate::graph::Rank;
+use crate::value::BATCH;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -218,7 +220,10 @@ impl Run {
             }
             return;
         };
-        for id in round.drain(..) {
+        for (done, &id) in round.iter().enumerate() {
+            if done % BATCH == 1 {
+                ledger.prefetch_ends(&round[done..round.len().min(done + BATCH)]);
+            }
             let is_written = match ledger.review(id) {
                 Verdict::Missing | Verdict::OutdatedUnfounded => ledger.establish(id),
                 Verdict::Outdated => ledger.replace(id),
@@ -233,6 +238,7 @@ impl Run {
             };
             self.work.due.note_attempt(id, is_written, ledger);
         }
+        round.clear();
         self.work.due.return_buffer(round);
     }
 

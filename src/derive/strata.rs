@@ -5,7 +5,7 @@
 //! component of that graph is a *stratum*, and comes after all that lead to it. An atom is
 //! *recursive* if it reads a predicate of its rule's own.
 
-use super::facts::Subject;
+use super::claim::Subject;
 use crate::graph::Graph;
 use crate::program::{Clause, Footprint, Item, Predicate, Rule, RuleId, Trend, is_monotone};
 use crate::value::{Heap, Key, Map};

@@ -62,8 +62,8 @@ impl Volatile {
             return Vec::new();
         }
         let mut changed = Set::default();
-        for change in &graph.log()[unread..] {
-            Predicate::add_changed(change, graph, heap, &mut changed);
+        for change in graph.log().since(unread) {
+            Predicate::add_changed(&change, graph, heap, &mut changed);
         }
         let has_changed = |input: &Predicate| {
             changed

@@ -10,7 +10,8 @@
 //! value changes, and another takes its place. These *successors* go ahead of their turn, so that
 //! nothing reads the gap between the two.
 
-use super::facts::{FactId, Subject};
+use super::claim::Subject;
+use super::facts::FactId;
 use super::ledger::{Ledger, Verdict};
 use crate::value::{Set, push};
 use std::collections::{BTreeSet, VecDeque};

@@ -305,7 +305,7 @@ impl<'a> Boxes<'a> {
         if graph[id].term || graph[id].stated_kind == Kind::Stub {
             return false;
         }
-        if !graph[id].is_edge() || graph.has_members(id) || graph.edges_at(id).next().is_some() {
+        if !graph[id].is_edge() || graph.has_members(id) || graph.has_edges_at(id) {
             return true;
         }
         let is_inside = |end: Id| {

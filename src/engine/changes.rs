@@ -39,7 +39,7 @@ impl<'a> NetChange<'a> {
         let mut touched: Vec<Touched> = Vec::new();
         let mut positions: Map<Id, usize> = Map::default();
         let mut compared: Set<(Id, Aspect)> = Set::default();
-        for edit in graph.log() {
+        for edit in graph.log().iter() {
             let id = edit.subject();
             if graph[id].term || graph[id].stated_kind == Kind::Stub {
                 continue;
@@ -55,7 +55,7 @@ impl<'a> NetChange<'a> {
                 touched.len() - 1
             });
             let element = &mut touched[position];
-            let (aspect, differs) = match *edit {
+            let (aspect, differs) = match edit {
                 Edit::Created(_)
                 | Edit::LinkRank { .. }
                 | Edit::Attribute {
@@ -79,7 +79,7 @@ impl<'a> NetChange<'a> {
                 continue;
             }
             element.differs = true;
-            if let Edit::Attribute { key, old, .. } = *edit
+            if let Edit::Attribute { key, old, .. } = edit
                 && keeps_old_values
                 && !key.is_hidden()
             {

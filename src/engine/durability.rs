@@ -174,6 +174,7 @@ fn fault_for_refused_commit(engine: &mut Engine, rule_serial: u32) -> Result<(),
 /// its contents.
 fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> Result<(), Error> {
     let settings = Settings {
+        threads: engine.settings.threads,
         host: engine.settings.host.clone(),
         limits,
         is_timing: false,

@@ -4,6 +4,7 @@
 use super::actions::{self, Actor};
 use super::durability;
 use super::state::{Engine, Queued};
+use super::together::Batch;
 use super::transaction::{self, Cause, Transaction, run_do_block};
 use crate::graph::{Change, Id};
 use crate::program::{Env, Rule, RuleId, Slot};
@@ -94,8 +95,11 @@ fn run_until(
             return StopReason::Time;
         }
         let began = engine.settings.is_timing.then(Instant::now);
-        if take_turn(engine, rule, &mut frame) {
-            *firings += 1;
+        let fired = take_turn(engine, rule, budget.left_after(*firings), &mut frame);
+        *firings += fired;
+        // Many firings at once take as long as many turns, so the clock is read at the next.
+        if fired > 1 {
+            turns = turns.next_multiple_of(CLOCK_INTERVAL) + CLOCK_INTERVAL - 1;
         }
         if let Some(began) = began {
             engine.agents.add_time(rule, began.elapsed());
@@ -121,9 +125,10 @@ fn run_queued(engine: &mut Engine, Queued { block, receipt }: Queued) -> Result<
     Ok(())
 }
 
-/// Fires the rule's next match, if it has one. Tells whether a firing committed.
+/// Fires the rule's next match if it has one, or up to `most` that nobody can tell apart. Gives how
+/// many firings have committed.
 #[inline]
-fn take_turn(engine: &mut Engine, id: RuleId, frame: &mut Vec<Word>) -> bool {
+fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) -> u64 {
     let production = engine.agents[id].production();
     let env = &mut Env::new(&engine.graph, &mut engine.heap);
     let found = production.and_then(|production| engine.network.next_match(production, env));
@@ -133,11 +138,30 @@ fn take_turn(engine: &mut Engine, id: RuleId, frame: &mut Vec<Word>) -> bool {
         if !engine.network.notices.is_empty() {
             transaction::catch_up(engine);
         }
-        return false;
+        return 0;
     };
     // The firing may rewrite or remove its own rule.
     let rule = engine.agents[id].compiled().clone();
     rule.fill_frame(frame, found);
+    if let Some(has_just_begun) = engine.network.has_matches_ahead(production) {
+        let batch = Batch {
+            id,
+            production,
+            rule: &rule,
+        };
+        let count = batch.count_independent(engine, most);
+        // Plain edges that are added together prefetch for themselves.
+        if has_just_begun && (count <= 1 || rule.plain_edge.is_none()) {
+            batch.prefetch(engine);
+        }
+        if count > 1 {
+            return if batch.fire(engine, count, frame) {
+                count as u64
+            } else {
+                0
+            };
+        }
+    }
     let firing = Firing {
         id,
         production,
@@ -149,10 +173,10 @@ fn take_turn(engine: &mut Engine, id: RuleId, frame: &mut Vec<Word>) -> bool {
     } else {
         firing.fire(engine)
     };
-    let Err(error) = fired else { return true };
+    let Err(error) = fired else { return 1 };
     let cause = error.cause().expect("a refusal has a cause").clone();
     transaction::fault(engine, id, cause);
-    false
+    0
 }
 
 /// One match of a rule, about to fire.
@@ -181,7 +205,7 @@ impl Firing<'_> {
             .map_or(0, |journal| journal.unwritten_bytes());
         self.fire(engine)?;
         if let Some(journal) = &mut engine.journal {
-            journal.charge_firing(serial, text_bytes, before);
+            journal.charge_firings(serial, 1, text_bytes, before);
         }
         Ok(())
     }
@@ -199,7 +223,7 @@ impl Firing<'_> {
         if engine.events.are_wanted() {
             self.announce(engine);
         }
-        if engine.agents.begin_firing(self.id) > bound(engine.settings.limits.max_firings) {
+        if engine.agents.begin_firings(self.id, 1) > bound(engine.settings.limits.max_firings) {
             return Err(self.runaway(engine));
         }
         if tracing::enabled!(target: "metarete::firing", tracing::Level::DEBUG) {

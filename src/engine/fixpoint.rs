@@ -234,14 +234,10 @@ fn fault_failures(mut lifecycle: Lifecycle<'_>) {
 /// `blocked` one.
 fn find_failure(engine: &mut Engine, id: RuleId, blocked: Option<Claim>) -> Option<Diagnostic> {
     let rule = &engine.agents[id];
-    engine.network.list(
-        rule.production()?,
-        true,
-        &mut Env::new(&engine.graph, &mut engine.heap),
-    );
-    let matches = std::mem::take(&mut engine.network.deltas);
+    let env = &mut Env::new(&engine.graph, &mut engine.heap);
+    let matches = engine.network.list(rule.production()?, env);
     let claims = engine.tally.claims();
-    for (_, frame) in matches.iter() {
+    for (_, frame) in matches.matches() {
         let resolver = Resolver::new(&mut engine.graph, &mut engine.heap);
         if let Err(failed) = claims.compute(rule.compiled(), rule.serial(), frame, resolver) {
             return Some(

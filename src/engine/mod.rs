@@ -21,6 +21,7 @@
 
 mod actions;
 mod changes;
+mod counting;
 mod durability;
 mod effects;
 mod events;
@@ -32,6 +33,7 @@ mod matching;
 mod refraction;
 mod rollback;
 mod state;
+mod together;
 mod transaction;
 mod write_out;
 mod writer;

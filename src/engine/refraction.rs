@@ -43,7 +43,7 @@ impl Affected {
     fn by_edits(engine: &Engine) -> Self {
         let mut affected = Self::default();
         for change in engine.passive.edits_beside_moves(&engine.graph) {
-            affected.add(engine, change);
+            affected.add(engine, &change);
         }
         affected
     }

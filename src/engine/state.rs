@@ -12,6 +12,7 @@ use crate::query::{Prepared, Program, Reader};
 use crate::report::{Error, Limits, Receipt};
 use crate::rete::Network;
 use crate::syntax::{Diagnostic, Sources};
+use crate::threads::Threads;
 use crate::value::{Fallible, Heap, Word};
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
@@ -34,6 +35,7 @@ pub(super) struct Settings {
     pub limits: Limits,
     /// Whether the time of rules' turns is measured.
     pub is_timing: bool,
+    pub threads: Threads,
 }
 
 pub(crate) struct Engine {
@@ -111,6 +113,7 @@ impl Engine {
             collect_at: FIRST_COLLECTION,
         };
         engine.set_limits(engine.settings.limits);
+        engine.set_threads(engine.settings.threads);
         engine
     }
 
@@ -156,6 +159,7 @@ impl Engine {
         self.origins.set_capacity(old.origins.capacity());
         self.settings.host = old.settings.host;
         self.set_timing(old.settings.is_timing);
+        self.set_threads(old.settings.threads);
         self.set_limits(old.settings.limits);
     }
 
@@ -169,6 +173,11 @@ impl Engine {
     pub fn set_timing(&mut self, is_on: bool) {
         self.settings.is_timing = is_on;
         self.network.timing = is_on;
+    }
+
+    pub fn set_threads(&mut self, threads: Threads) {
+        self.settings.threads = threads;
+        self.network.threads = threads;
     }
 
     pub fn register_function(&mut self, name: &str, function: HostFunction) {
@@ -329,8 +338,7 @@ impl Engine {
     #[inline]
     pub(super) fn check_memory(&mut self) -> Fallible<()> {
         let for_printing = self.reserve_for_printing();
-        self.heap
-            .tick(|| size_of_val(self.graph.log()) + for_printing)
+        self.heap.tick(|| self.graph.log().bytes() + for_printing)
     }
 
     /// Puts the next collection off, because nearly all that a large load has added is in use.

@@ -27,6 +27,8 @@ pub(super) enum Cause {
     Outside,
     /// A rule fires for the match that was last taken from its production.
     Firing(RuleId, ProductionId),
+    /// It fires for that match and those that wait behind it, so many in all.
+    Firings(RuleId, ProductionId, usize),
     /// The engine's own housekeeping.
     Internal,
 }
@@ -208,9 +210,17 @@ impl<'e> Transaction<'e> {
 impl Transaction<'_> {
     #[inline(always)]
     fn commit(&mut self) {
-        if let Cause::Firing(rule, production) = self.cause {
-            self.engine.network.fire(production);
-            self.engine.agents.end_firing(rule);
+        match self.cause {
+            Cause::Firing(rule, production) => {
+                self.engine.network.fire(production, 1);
+                self.engine.agents.end_firings(rule, 1);
+            }
+            Cause::Firings(rule, production, count) => {
+                self.engine.network.fire(production, count);
+                self.engine.agents.begin_firings(rule, count as u64);
+                self.engine.agents.end_firings(rule, count as u64);
+            }
+            Cause::Outside | Cause::Internal => {}
         }
         if let Some(revisions) = self.revisions.take() {
             self.install(revisions);
@@ -247,9 +257,16 @@ impl Transaction<'_> {
         }
         engine.graph.drop_log();
         engine.network.rewind();
-        if let Cause::Firing(_, production) = self.cause {
-            engine.network.put_back(production);
-            engine.events.retract_firing();
+        match self.cause {
+            Cause::Firing(_, production) => {
+                engine.network.put_back(production);
+                engine.events.retract_firing();
+            }
+            Cause::Firings(_, production, _) => {
+                engine.network.put_back(production);
+                engine.network.keep_firings_apart(production);
+            }
+            Cause::Outside | Cause::Internal => {}
         }
         // What the undone actions took away is derived again here.
         self.conclude();

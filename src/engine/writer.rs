@@ -5,11 +5,12 @@
 
 use super::state::Engine;
 use crate::agents::{Editor, Edits, TextSource};
-use crate::graph::{Graph, Id, Kind, Link, STATED};
+use crate::graph::{Attribute, Graph, Id, Kind, Link, STATED};
 use crate::persist::PassiveStore;
 use crate::program::{Resolver, Target, check_membership, check_storable};
 use crate::syntax::Term;
 use crate::value::{Fallible, Heap, Key, Word, fail};
+use smallvec::SmallVec;
 
 /// How far removing, or taking out of a container, goes.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +22,39 @@ pub(super) enum Reach {
 impl Reach {
     pub fn deep_if(is_deep: bool) -> Self {
         if is_deep { Self::Deep } else { Self::Direct }
+    }
+}
+
+/// The first attributes of a new element, sorted by key. Giving them all at once saves a search and a
+/// check for each.
+#[derive(Default)]
+pub(super) struct Gathered(SmallVec<[Attribute; Gathered::MOST]>);
+
+impl Gathered {
+    const MOST: usize = 12;
+
+    /// False if the attribute must be [set](Writer::set) by itself, after those so far are given.
+    #[inline(always)]
+    pub fn add(&mut self, key: Key, value: Word, heap: &Heap) -> bool {
+        let mut at = self.0.len();
+        if at == Self::MOST || heap.has_handle(value) {
+            return false;
+        }
+        while at > 0 && self.0[at - 1].key > key {
+            at -= 1;
+        }
+        if at > 0 && self.0[at - 1].key == key {
+            return false;
+        }
+        self.0.push(Attribute {
+            key,
+            rank: STATED,
+            value,
+        });
+        for later in (at + 1..self.0.len()).rev() {
+            self.0.swap(later - 1, later);
+        }
+        true
     }
 }
 
@@ -172,6 +206,24 @@ impl<'a> Writer<'a> {
         }
         self.state(id);
         Ok(self.graph.set(id, key, value, STATED))
+    }
+
+    /// Begins to gather the attributes of an element that has just been written, if it is new and has
+    /// none yet.
+    #[inline]
+    pub fn gathering(&self, id: Id) -> Option<Gathered> {
+        let element = &self.graph[id];
+        let is_bare = element
+            .attributes
+            .last()
+            .is_none_or(|last| last.key.is_hidden());
+        (is_bare && self.graph.is_unread(id)).then(Gathered::default)
+    }
+
+    /// Gives an element the attributes that have been gathered for it.
+    #[inline]
+    pub fn give(&mut self, id: Id, gathered: &Gathered) {
+        self.graph.give_attributes(id, &gathered.0);
     }
 
     /// A derived attribute stays, since its rule would only derive it again.

@@ -43,9 +43,9 @@ impl Supports {
             };
             let env = &mut Env::new(examiner.parts.graph, examiner.parts.heap);
             let matches = network.ranked_matches(production, env);
-            for (found, frame) in matches
+            for (rank, frame) in matches
                 .map_err(|overflow| examiner.parts.limits.refusal(overflow))?
-                .iter()
+                .matches()
             {
                 for Claimed { fact, stands } in examiner.claimed(id, frame) {
                     let table = if stands {
@@ -54,11 +54,11 @@ impl Supports {
                         &mut supports.overruled
                     };
                     let key = examiner.facts().key(fact);
-                    if table.get(&key).is_none_or(|best| found.rank < best.rank) {
+                    if table.get(&key).is_none_or(|best| rank < best.rank) {
                         table.insert(
                             key,
                             Support {
-                                rank: found.rank,
+                                rank,
                                 rule: id,
                                 frame: frame.into(),
                             },

@@ -200,7 +200,7 @@ impl Document {
         left_out: &mut Remarks,
     ) -> Self {
         let mut ids = select(graph, root);
-        ids.retain(|&id| agents || !graph[id].is_agent() || graph.edges_at(id).next().is_some());
+        ids.retain(|&id| agents || !graph[id].is_agent() || graph.has_edges_at(id));
         let mut flattener = Flattener {
             graph,
             heap,

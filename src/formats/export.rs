@@ -66,8 +66,7 @@ pub(crate) fn export(graph: &Graph, heap: &Heap, root: Option<Id>, export: &Expo
     let agents = export.agents || root.is_some_and(|root| graph[root].is_agent());
     // `.mg` text is written straight from the graph. It needs a document only to find out what is
     // lost, and only agents can make it lose anything.
-    let is_pointed_at =
-        |id: Id| graph.edges_at(id).next().is_some() || !graph.references_to(id).is_empty();
+    let is_pointed_at = |id: Id| graph.has_edges_at(id) || !graph.references_to(id).is_empty();
     let may_lose =
         |id: Id| (agents && graph[id].is_agent()) || (graph[id].term && is_pointed_at(id));
     let is_needed = format != Format::Mg || graph.ids().any(may_lose);

@@ -1,16 +1,17 @@
 //! Reading a file of any format.
 
 use super::document::Document;
+use super::notation::to_notation;
 use super::options::Import;
 use super::{Flaw, Format, Reading, Remarks, Table, encoding, flat, graphml, json, rdf, table};
-use crate::syntax::{Diagnostic, Severity, Source};
+use crate::syntax::{Diagnostic, ElementReader, Severity, Source};
 use std::path::Path;
 
 /// A file, ready to load.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Imported {
-    /// Its contents as `.mg` text.
+    /// Its contents. Their [text](Source::text) is `.mg`, but errors quote the file itself.
     pub source: Source,
     /// What was guessed or left out.
     pub remarks: Vec<String>,
@@ -84,13 +85,23 @@ impl Import {
         refuse_store(name, &bytes)?;
         let format = self.format.or(Format::of_path(name)).unwrap_or(Format::Mg);
         let mut remarks = Remarks::default();
-        let text = self.with_text(name, bytes, &mut remarks, |text, remarks| match format {
-            Format::Mg => Ok(std::mem::take(text)),
-            Format::Csv | Format::Tsv => table::to_notation(text, format, self, remarks),
-            _ => read_leniently(text, format, remarks)?.to_notation(),
+        let source = self.with_text(name, bytes, &mut remarks, |text, remarks| {
+            let reader: Box<dyn ElementReader> = match format {
+                Format::Mg => return Ok(Source::new(name, std::mem::take(text))),
+                Format::Csv | Format::Tsv => {
+                    Box::new(table::TableReader::new(text, format, self, remarks)?)
+                }
+                _ => Box::new(read_leniently(text, format, remarks)?.to_statements(text)?),
+            };
+            Ok(Source::foreign(
+                name,
+                std::mem::take(text),
+                reader,
+                to_notation,
+            ))
         })?;
         Ok(Imported {
-            source: Source::new(name, text),
+            source,
             remarks: remarks.list,
         })
     }
@@ -129,11 +140,11 @@ impl Import {
             &mut remarks,
             link,
         )?;
-        let text = document
-            .to_notation()
+        let statements = document
+            .to_statements(&table)
             .map_err(|flaw| flaw.resolve(&name, &table))?;
         Ok(Imported {
-            source: Source::new(name, text),
+            source: Source::foreign(&name, table, Box::new(statements), to_notation),
             remarks: remarks.list,
         })
     }

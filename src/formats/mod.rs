@@ -1,7 +1,7 @@
 //! Reading and writing other tools' files.
 //!
-//! Every reader ends in `.mg` text, with each element on the line that it had in its file. So all
-//! formats share one loader, with its checks, and its errors name the right line.
+//! Every reader hands its elements to the one loader, each with its place in its own file. So all
+//! formats share the loader's checks, and its errors quote the right line.
 
 mod document;
 mod encoding;
@@ -15,6 +15,7 @@ mod json;
 mod notation;
 mod options;
 mod rdf;
+mod statements;
 mod table;
 
 #[cfg(feature = "cluster")]
@@ -31,8 +32,16 @@ pub use table::Table;
 use flaw::{Flaw, Lines, Reading, Remarks};
 
 /// An integer that is written as this crate would write it, so `01067` and `+7` are not.
+#[inline]
 fn plain_int(text: &str) -> Option<i64> {
     let digits = text.strip_prefix('-').unwrap_or(text);
-    let is_plain = text == "0" || digits.starts_with(|first| ('1'..='9').contains(&first));
+    let is_plain = text == "0" || matches!(digits.as_bytes(), [b'1'..=b'9', ..]);
     if is_plain { text.parse().ok() } else { None }
+}
+
+/// How many lines end in the text, by `\n`, `\r\n` or `\r`.
+fn count_breaks(text: &str) -> usize {
+    memchr::memchr2_iter(b'\n', b'\r', text.as_bytes())
+        .filter(|&at| !text[at..].starts_with("\r\n"))
+        .count()
 }

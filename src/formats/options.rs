@@ -1,6 +1,7 @@
 //! What a caller can say about how a file is to be read.
 
 use super::Format;
+use crate::threads::Threads;
 
 /// What a column of a table is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,12 +42,22 @@ pub struct Import {
     pub(super) missing: Vec<String>,
     pub(super) undirected: bool,
     pub(super) verbatim: bool,
+    pub(super) threads: Threads,
 }
 
 impl Import {
     /// With nothing set.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Lets a large table be checked on this many threads, the caller's own among them, or with 0 on one
+    /// for each core. The default is 1. The result is the same with any number.
+    pub fn threads(self, count: usize) -> Self {
+        Self {
+            threads: Threads::new(count),
+            ..self
+        }
     }
 
     /// By default it is that of the name's extension, or else `.mg`.

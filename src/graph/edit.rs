@@ -1,18 +1,13 @@
 //! Edits to elements, the log that records them, and undoing from it.
 
-use super::{Attribute, Change, Graph, Id, Kind, Link, Rank};
-use crate::value::{Heap, Key, Word, push};
-
-const PREVIOUS: usize = 0;
-const NEXT: usize = 1;
-/// Buffers that one large transaction grew are given back down to this many entries.
-const KEPT_CAPACITY: usize = 4096;
+use super::{Attribute, Change, Graph, Id, Kind, Link, Log, Rank, STATED};
+use crate::value::{Heap, Key, Word};
 
 impl Graph {
     /// The changes of the present transaction. `Created` covers the attributes set before the next
     /// `mark_read`.
     #[inline]
-    pub fn log(&self) -> &[Change] {
+    pub fn log(&self) -> &Log {
         &self.log
     }
 
@@ -33,45 +28,23 @@ impl Graph {
         self.release_reserved(heap);
         self.mark_read();
         self.log.clear();
-        if self.log.capacity() > KEPT_CAPACITY {
-            (self.log, self.reserved) = Default::default();
-        }
     }
 
     /// Brings a reserved element to life. An edge's ends must be alive.
     #[inline]
     pub fn create(&mut self, id: Id, kind: Kind, rank: Rank) {
-        let mut next = [Id::NONE; 2];
+        let element = self.elements.get_mut(id.0);
+        debug_assert!(!element.alive);
+        element.alive = true;
+        element.stated_kind = kind;
+        element.rank = rank;
         if kind.is_edge() {
-            let (name, ends) = (self[id].name, self[id].ends);
-            self.names.count_edge(name, id, 1);
-            for (side, end) in ends.into_iter().enumerate() {
-                let entry = Id(id.0 * 2 + side as u32);
-                next[side] = std::mem::replace(&mut self.edit(end).first_edge, entry);
-                if next[side] != Id::NONE {
-                    self.neighbours(next[side])[PREVIOUS] = entry;
-                }
-            }
+            self.labels.count(element.name, id, 1);
+            self.neighbours.add(id, element.ends);
         }
-        let element = self.edit(id);
-        (element.alive, element.stated_kind, element.rank) = (true, kind, rank);
-        [element.neighbours[0][NEXT], element.neighbours[1][NEXT]] = next;
         self.live += 1;
-        self.reserved.pop_if(|last| *last == id);
-        push(&mut self.log, Change::Created(id));
-    }
-
-    #[inline]
-    fn neighbours(&mut self, entry: Id) -> &mut [Id; 2] {
-        &mut self.edit(Id(entry.0 / 2)).neighbours[entry.0 as usize % 2]
-    }
-
-    /// The edges that end at `id`, newest first. A loop comes once.
-    pub fn edges_at(&self, id: Id) -> impl Iterator<Item = Id> + '_ {
-        let next = |entry: &Id| self[Id(entry.0 / 2)].neighbours[entry.0 as usize % 2][NEXT].some();
-        std::iter::successors(self[id].first_edge.some(), next)
-            .filter(move |entry| entry.0 % 2 == 0 || self[Id(entry.0 / 2)].ends[0] != id)
-            .map(|entry| Id(entry.0 / 2))
+        self.unborn -= 1;
+        self.log.push(Change::Created(id));
     }
 
     #[inline]
@@ -93,6 +66,20 @@ impl Graph {
     pub fn expect_attributes(&mut self, id: Id, count: usize) {
         if count > 0 {
             self.edit(id).attributes.reserve_exact(count);
+        }
+    }
+
+    /// Gives an [unread](Self::is_unread) element its first visible attributes, all at once. They
+    /// are sorted by key, and hold no handle.
+    #[inline]
+    pub fn give_attributes(&mut self, id: Id, attributes: &[Attribute]) {
+        debug_assert!(self.is_unread(id) && self[id].visible().next().is_none());
+        debug_assert!(attributes.is_sorted_by(|a, b| a.key < b.key));
+        debug_assert!(attributes.iter().all(|new| new.value.as_handle().is_none()));
+        if !attributes.is_empty() {
+            let own = &mut self.edit(id).attributes;
+            own.reserve_exact(attributes.len());
+            own.extend_from_slice(attributes);
         }
     }
 
@@ -142,7 +129,7 @@ impl Graph {
     /// same edge.
     pub fn set_key_representation(&mut self, id: Id, key: Word) {
         debug_assert!(self[id].is_edge() && self[id].get(Key::IDENTITY) != Word::NONE);
-        self.set(id, Key::IDENTITY, key, super::STATED);
+        self.set(id, Key::IDENTITY, key, STATED);
     }
 
     /// The attributes that hold a handle of `target`.
@@ -163,9 +150,10 @@ impl Graph {
         let mut waiting = Vec::new();
         let mut next = Some(id);
         while let Some(id) = next {
-            if let Some(entry) = self[id].first_edge.some() {
+            let edge = self.edges_at(id).next();
+            if edge.is_some() {
                 waiting.push(id);
-                next = Some(Id(entry.0 / 2));
+                next = edge;
             } else {
                 self.remove_edgeless(id);
                 next = waiting.pop();
@@ -210,20 +198,12 @@ impl Graph {
             element.ends,
         );
         if kind.is_edge() {
-            self.names.count_edge(name, id, -1);
-            for (side, end) in ends.into_iter().enumerate() {
-                let [previous, next] = std::mem::take(&mut self.edit(id).neighbours[side]);
-                match previous.some() {
-                    Some(previous) => self.neighbours(previous)[NEXT] = next,
-                    None => self.edit(end).first_edge = next,
-                }
-                if next != Id::NONE {
-                    self.neighbours(next)[PREVIOUS] = previous;
-                }
-            }
+            self.labels.count(name, id, -1);
+            self.neighbours.remove(id, ends);
         }
         self.live -= 1;
-        self.reserved.push(id);
+        self.unborn += 1;
+        self.reserved.push(id.0);
         self.log.push(Change::Removed { id, kind, rank });
     }
 
@@ -232,7 +212,7 @@ impl Graph {
     /// it is [dropped](Self::drop_log).
     pub fn undo(&mut self) {
         let log = std::mem::take(&mut self.log);
-        for &change in log.iter().rev() {
+        for change in log.newest_first() {
             match change {
                 Change::Created(id) => self.remove(id),
                 Change::Removed { id, kind, rank } => self.create(id, kind, rank),
@@ -272,6 +252,5 @@ impl Graph {
     /// Forgets the changes that have been undone.
     pub fn drop_log(&mut self) {
         self.log.clear();
-        self.log.shrink_to(KEPT_CAPACITY);
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::syntax::Keyword;
 use crate::value::{Key, Word};
+use thin_vec::ThinVec;
 
 /// An element's place in the graph. Places are used again; [`Element::serial`] is not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -117,19 +118,17 @@ pub(crate) struct Attribute {
     pub value: Word,
 }
 
+/// What every element has. Whatever only some have, such as members or edges at them, is in columns
+/// of its own. The fields keep their order, so that prefetching can read the first and the last.
 #[derive(Clone, Default)]
+#[repr(C)]
 pub(crate) struct Element {
     pub name: Word,
     /// Unique for all time, and larger for younger elements.
     pub serial: u64,
     /// Sorted by key.
-    pub attributes: Vec<Attribute>,
+    pub attributes: ThinVec<Attribute>,
     pub ends: [Id; 2],
-    /// For each end, the previous and next edge at that end, as `edge * 2 + side`.
-    pub(super) neighbours: [[Id; 2]; 2],
-    pub(super) first_edge: Id,
-    pub(super) first_member: Id,
-    pub(super) first_parent: Id,
     pub rank: Rank,
     /// The kind without any derived promotion.
     pub stated_kind: Kind,
@@ -138,6 +137,8 @@ pub(crate) struct Element {
     /// Part of an agent's text.
     pub term: bool,
 }
+
+const _: () = assert!(size_of::<Element>() <= 40);
 
 /// Up to this many attributes, a scan beats a search.
 const SCANNED: usize = 12;

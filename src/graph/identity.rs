@@ -1,7 +1,7 @@
 //! Finding an element by what identifies it, and reserving an id for an identity.
 
 use super::{Attribute, Element, Graph, Id, Kind, STATED};
-use crate::value::{Heap, IdTable, Key, Word, mix, mix_near};
+use crate::value::{Heap, IdTable, Key, Vacancy, Word, mix, mix_near};
 
 /// What makes two edges one. With no ends, it is the identity of an unnamed derived node.
 #[derive(Clone, Copy)]
@@ -51,12 +51,9 @@ impl EdgeIdentity {
     }
 
     #[inline]
-    fn hash(&self, heap: &Heap) -> u64 {
-        mix_near(
-            mix(self.name.0, heap.canonical(self.key).0.rotate_left(32)),
-            self.ordered_ends(),
-        )
-        .into()
+    pub fn hash(&self, heap: &Heap) -> u64 {
+        let label = mix(self.name.0, heap.canonical(self.key).0.rotate_left(32));
+        mix(label, self.ordered_ends())
     }
 }
 
@@ -64,11 +61,19 @@ impl Graph {
     /// The living node of that name.
     #[inline]
     pub fn node(&self, name: Word) -> Option<Id> {
-        self.names
-            .get(name)
-            .node
-            .some()
-            .filter(|&id| self[id].alive)
+        self.node_id(name).filter(|&id| self[id].alive)
+    }
+
+    /// The id of a handle, or the one that a name in just this representation has or is reserved for.
+    #[inline(always)]
+    pub fn id_of(&self, value: Word) -> Option<Id> {
+        value.as_handle().map(Id).or_else(|| self.node_id(value))
+    }
+
+    /// The id that a node's name has or is reserved for.
+    #[inline(always)]
+    fn node_id(&self, name: Word) -> Option<Id> {
+        self.nodes.get(name, |id| self[id].name)
     }
 
     /// The living element that a value stands for: a name's node or a handle's element.
@@ -85,26 +90,30 @@ impl Graph {
 
     /// What a bare name means: the node, else the one edge. The error is how many edges have the
     /// name.
+    #[inline]
     pub fn named(&self, name: Word) -> Result<Id, u32> {
-        let named = self.names.get(name);
-        self.node(name)
-            .or((named.edges == 1).then_some(Id(named.edge_ids)))
-            .ok_or(named.edges)
+        if let Some(node) = self.node(name) {
+            return Ok(node);
+        }
+        match self.labels.get(name) {
+            edges if edges.count == 1 => Ok(Id(edges.ids)),
+            edges => Err(edges.count),
+        }
     }
 
     pub fn edges_named(&self, name: Word) -> u32 {
-        self.names.get(name).edges
+        self.labels.get(name).count
     }
 
     /// The id that this identity has or is reserved for.
     pub fn find(&self, heap: &Heap, wanted: &EdgeIdentity) -> Option<Id> {
-        self.find_hashed(heap, wanted, wanted.hash(heap))
+        self.search(heap, wanted, wanted.hash(heap)).ok()
     }
 
-    #[inline]
-    fn find_hashed(&self, heap: &Heap, wanted: &EdgeIdentity, hash: u64) -> Option<Id> {
+    #[inline(always)]
+    fn search(&self, heap: &Heap, wanted: &EdgeIdentity, hash: u64) -> Result<Id, Vacancy> {
         self.identities
-            .find(hash, |id| {
+            .search(hash, |id| {
                 let found = EdgeIdentity::of(&self[Id(id)]);
                 (found.name, found.directed, found.ordered_ends())
                     == (wanted.name, wanted.directed, wanted.ordered_ends())
@@ -113,20 +122,27 @@ impl Graph {
             .map(Id)
     }
 
-    #[inline]
-    fn allocate(&mut self, name: Word) -> Id {
-        let id = self.first_free.some().unwrap_or(Id(self.end));
-        self.end = self.end.max(id.0 + 1);
+    /// Reserves a new id, and gives its blank element with the name and a serial number in it.
+    #[inline(always)]
+    fn allocate(&mut self, name: Word) -> (Id, &mut Element) {
+        let id = if self.free_count > 0 {
+            self.free_count -= 1;
+            *self.free.get(self.free_count)
+        } else {
+            self.end += 1;
+            Id(self.end - 1)
+        };
         let serial = self.given_serial.take().unwrap_or(self.next_serial + 1);
         self.next_serial = self.next_serial.max(serial);
-        let element = self.elements.get_mut(id.0);
-        self.first_free = std::mem::take(&mut element.first_edge);
-        (element.name, element.serial) = (name, serial);
         if let Some(serials) = &mut self.serials {
             serials.insert(mix_near(0, serial).into(), id.0);
         }
-        self.reserved.push(id);
-        id
+        self.reserved.push(id.0);
+        self.unborn += 1;
+        let element = self.elements.get_mut(id.0);
+        element.name = name;
+        element.serial = serial;
+        (id, element)
     }
 
     /// From now on, elements can be found by serial number. Only storage and explanations need
@@ -232,69 +248,93 @@ impl Graph {
     #[inline]
     pub fn reserve_node(&mut self, name: Word) -> Id {
         if name == Word::NONE {
-            return self.allocate(name);
+            return self.allocate(name).0;
         }
-        self.names.get(name).node.some().unwrap_or_else(|| {
-            let id = self.allocate(name);
-            self.names.update(name, |named| named.node = id);
-            id
-        })
+        self.node_id(name)
+            .unwrap_or_else(|| self.reserve_new_node(name))
+    }
+
+    #[inline(never)]
+    fn reserve_new_node(&mut self, name: Word) -> Id {
+        let (id, _) = self.allocate(name);
+        self.nodes.insert(name, id);
+        id
     }
 
     pub fn reserve_term(&mut self) -> Id {
-        let id = self.allocate(Word::NONE);
-        self.set_term(id, true);
+        let (id, element) = self.allocate(Word::NONE);
+        element.term = true;
         id
     }
 
     /// The id of the element with this identity, alive or not.
     #[inline]
     pub fn reserve(&mut self, heap: &Heap, identity: &EdgeIdentity) -> Id {
-        let hash = identity.hash(heap);
-        self.find_hashed(heap, identity, hash).unwrap_or_else(|| {
-            let id = self.allocate(identity.name);
-            self.identities.insert(hash, id.0);
-            let element = self.edit(id);
-            (element.ends, element.directed) = (identity.ends, identity.directed);
-            element.stated_kind = if element.is_edge() {
-                Kind::Edge
-            } else {
-                Kind::Vertex
-            };
-            if identity.key != Word::NONE {
-                element.attributes.push(Attribute {
-                    key: Key::IDENTITY,
-                    rank: STATED,
-                    value: identity.key,
-                });
-            }
-            id
-        })
+        self.reserve_hashed(heap, identity, identity.hash(heap))
+    }
+
+    /// The same, for a caller that has the identity's [hash](EdgeIdentity::hash).
+    #[inline]
+    pub fn reserve_hashed(&mut self, heap: &Heap, identity: &EdgeIdentity, hash: u64) -> Id {
+        debug_assert_eq!(hash, identity.hash(heap));
+        let vacancy = match self.search(heap, identity, hash) {
+            Ok(id) => return id,
+            Err(vacancy) => vacancy,
+        };
+        let (id, element) = self.allocate(identity.name);
+        element.ends = identity.ends;
+        element.directed = identity.directed;
+        if element.is_edge() {
+            element.stated_kind = Kind::Edge;
+        }
+        if identity.key != Word::NONE {
+            element.attributes.reserve_exact(1);
+            element.attributes.push(Attribute {
+                key: Key::IDENTITY,
+                rank: STATED,
+                value: identity.key,
+            });
+        }
+        self.identities.insert_at(vacancy, hash, id.0);
+        id
+    }
+
+    /// Makes room for about this many more edges.
+    pub fn expect_edges(&mut self, count: usize) {
+        self.identities.reserve(count);
     }
 
     /// Frees the reserved ids that nothing came of.
+    #[inline]
     pub(super) fn release_reserved(&mut self, heap: &Heap) {
-        while let Some(id) = self.reserved.pop() {
-            let element = &self[id];
-            if element.alive || element.serial == 0 {
-                continue;
+        if self.unborn > 0 {
+            let reserved = std::mem::take(&mut self.reserved);
+            // The last to be freed is used first, so ids that were in order will be so again.
+            for id in reserved.iter().rev().map(Id) {
+                // An id may be listed twice, and has no serial number once it is free.
+                if !self[id].alive && self[id].serial != 0 {
+                    self.release(heap, id);
+                }
             }
-            let (identity, serial, is_edge) =
-                (EdgeIdentity::of(element), element.serial, element.is_edge());
-            if let Some(serials) = &mut self.serials {
-                serials.remove(mix_near(0, serial).into(), id.0);
-            }
-            if is_edge || identity.key != Word::NONE {
-                self.identities.remove(identity.hash(heap), id.0);
-            } else if identity.name != Word::NONE {
-                self.names
-                    .update(identity.name, |named| named.node = Id::NONE);
-            }
-            *self.edit(id) = Element {
-                first_edge: self.first_free,
-                ..Element::default()
-            };
-            self.first_free = id;
+            self.reserved = reserved;
         }
+        debug_assert_eq!(self.unborn, 0, "each id that is not alive was listed");
+        self.reserved.clear();
+    }
+
+    fn release(&mut self, heap: &Heap, id: Id) {
+        let element = std::mem::take(self.edit(id));
+        let identity = EdgeIdentity::of(&element);
+        if let Some(serials) = &mut self.serials {
+            serials.remove(mix_near(0, element.serial).into(), id.0);
+        }
+        if element.is_edge() || identity.key != Word::NONE {
+            self.identities.remove(identity.hash(heap), id.0);
+        } else if identity.name != Word::NONE {
+            self.nodes.remove(identity.name, id);
+        }
+        *self.free.get_mut(self.free_count) = id;
+        self.free_count += 1;
+        self.unborn -= 1;
     }
 }

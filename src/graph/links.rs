@@ -25,7 +25,9 @@ pub(super) struct Node {
 
 #[derive(Clone, Default)]
 pub(super) struct Links {
-    pub(super) nodes: CowVec<Node, 64>,
+    pub(super) nodes: CowVec<Node, 51>,
+    /// By element: the start of its list of members, and of its list of containers.
+    firsts: CowVec<[Id; 2], 127>,
     pub(super) end: u32,
     pub(super) first_free: Id,
     pub(super) len: usize,
@@ -35,6 +37,17 @@ pub(super) struct Links {
 impl Links {
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    /// The first membership on one of an element's two lists.
+    #[inline]
+    pub(super) fn first(&self, element: Id, side: usize) -> Id {
+        self.firsts.get(element.0)[side]
+    }
+
+    #[inline]
+    pub(super) fn set_first(&mut self, element: Id, side: usize, first: Id) {
+        self.firsts.get_mut(element.0)[side] = first;
     }
 
     #[inline]

@@ -2,38 +2,42 @@
 
 use super::links::{BY_CONTAINER, BY_MEMBER, Link, Node};
 use super::{Change, Graph, Id, Rank};
-use crate::value::push;
 
 impl Graph {
     /// In order of first mention.
     #[inline]
     pub fn members(&self, container: Id) -> impl Iterator<Item = &Link> + Clone {
         self.links
-            .list(self[container].first_member, BY_CONTAINER)
+            .list(self.links.first(container, BY_CONTAINER), BY_CONTAINER)
             .map(|(_, link)| link)
     }
 
     #[inline]
     pub fn containers(&self, member: Id) -> impl Iterator<Item = &Link> + Clone {
         self.links
-            .list(self[member].first_parent, BY_MEMBER)
+            .list(self.links.first(member, BY_MEMBER), BY_MEMBER)
             .map(|(_, link)| link)
     }
 
     pub fn has_members(&self, id: Id) -> bool {
-        self[id].first_member != Id::NONE
+        self.links.first(id, BY_CONTAINER) != Id::NONE
     }
 
     pub fn is_contained(&self, id: Id) -> bool {
-        self[id].first_parent != Id::NONE
+        self.links.first(id, BY_MEMBER) != Id::NONE
     }
 
     /// Walks both lists in step, so it costs the shorter one.
     #[inline]
     fn find_link(&self, container: Id, member: Id) -> Option<Id> {
-        let upward = self.links.list(self[member].first_parent, BY_MEMBER);
+        let upward = self
+            .links
+            .list(self.links.first(member, BY_MEMBER), BY_MEMBER);
         upward
-            .zip(self.links.list(self[container].first_member, BY_CONTAINER))
+            .zip(
+                self.links
+                    .list(self.links.first(container, BY_CONTAINER), BY_CONTAINER),
+            )
             .find_map(|(up, down)| {
                 (up.1.container == container)
                     .then_some(up.0)
@@ -80,7 +84,7 @@ impl Graph {
             Some(_) => self.exclude(container, member),
             None => {}
         }
-        let (first, mut before) = (self[container].first_member, Id::NONE);
+        let (first, mut before) = (self.links.first(container, BY_CONTAINER), Id::NONE);
         let previous = |at: &Id| Some(self.links.nodes.get(at.0).previous[BY_CONTAINER]);
         for at in std::iter::successors(first.some().and_then(|first| previous(&first)), |at| {
             previous(at).filter(|_| *at != first)
@@ -108,8 +112,8 @@ impl Graph {
             .some()
             .and_then(|before| self.find_link(link.container, before));
         let (first_member, first_parent) = (
-            self[link.container].first_member,
-            self[link.member].first_parent,
+            self.links.first(link.container, BY_CONTAINER),
+            self.links.first(link.member, BY_MEMBER),
         );
         let links = &mut self.links;
         let id = links.first_free.some().unwrap_or(Id(links.end));
@@ -126,26 +130,25 @@ impl Graph {
         links.splice(id, successor.unwrap_or(first_member), BY_CONTAINER);
         links.splice(id, first_parent, BY_MEMBER);
         if first_member == successor.unwrap_or(Id::NONE) {
-            self.edit(link.container).first_member = id;
+            self.links.set_first(link.container, BY_CONTAINER, id);
         }
         if first_parent == Id::NONE {
-            self.edit(link.member).first_parent = id;
+            self.links.set_first(link.member, BY_MEMBER, id);
         }
-        push(
-            &mut self.log,
-            Change::Linked {
-                container: link.container,
-                member: link.member,
-            },
-        );
+        self.log.push(Change::Linked {
+            container: link.container,
+            member: link.member,
+        });
     }
 
     pub fn exclude(&mut self, container: Id, member: Id) {
         let Some(id) = self.find_link(container, member) else {
             return;
         };
-        let (first_member, first_parent) =
-            (self[container].first_member, self[member].first_parent);
+        let (first_member, first_parent) = (
+            self.links.first(container, BY_CONTAINER),
+            self.links.first(member, BY_MEMBER),
+        );
         let Node {
             link,
             next: [next, _],
@@ -156,8 +159,10 @@ impl Graph {
         } else {
             self.links.nodes.get(next.0).link.member
         };
-        self.edit(container).first_member = self.links.cut(id, first_member, BY_CONTAINER);
-        self.edit(member).first_parent = self.links.cut(id, first_parent, BY_MEMBER);
+        let first = self.links.cut(id, first_member, BY_CONTAINER);
+        self.links.set_first(container, BY_CONTAINER, first);
+        let first = self.links.cut(id, first_parent, BY_MEMBER);
+        self.links.set_first(member, BY_MEMBER, first);
         self.links.nodes.get_mut(id.0).next[0] = std::mem::replace(&mut self.links.first_free, id);
         self.links.len -= 1;
         self.log.push(Change::Unlinked {

@@ -8,14 +8,18 @@
 //! the same element.
 
 mod change;
+mod edges_at;
 mod edit;
 mod element;
 mod identity;
 mod lasting;
 mod links;
+mod log;
 mod membership;
 mod names;
+mod neighbours;
 mod node_key;
+mod prefetch;
 mod values;
 mod walk;
 
@@ -23,19 +27,23 @@ pub(crate) use change::Change;
 pub(crate) use element::{Attribute, Element, Id, Kind, Rank, STATED};
 pub(crate) use identity::EdgeIdentity;
 pub(crate) use links::Link;
+pub(crate) use log::Log;
 pub(crate) use node_key::node_key;
 
-use crate::value::{CowVec, IdTable, Key, Marks, Word};
+use crate::value::{CowVec, IdTable, Key, Marks, Runs, Word};
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Graph {
-    elements: CowVec<Element, 32>,
+    elements: CowVec<Element, 38>,
     end: u32,
-    /// Free places are chained through `first_edge`.
-    first_free: Id,
+    /// The places below `end` that are not in use, as a stack of `free_count` ids.
+    free: CowVec<Id, 126>,
+    free_count: u32,
     live: usize,
     links: links::Links,
-    names: names::Names,
+    neighbours: neighbours::Neighbours,
+    nodes: names::Nodes,
+    labels: names::Labels,
     /// Edges and unnamed derived nodes, by identity.
     identities: IdTable,
     /// (target, holder, key) for each attribute that holds a handle.
@@ -47,9 +55,31 @@ pub(crate) struct Graph {
     /// Elements this young were reserved since the log was last read, and their attributes need no
     /// logging.
     unread_serial: u64,
-    log: Vec<Change>,
+    log: Log,
     /// Ids to free at the end of the transaction, unless they are alive by then.
-    reserved: Vec<Id>,
+    reserved: Runs,
+    /// How many of those are not alive.
+    unborn: usize,
+}
+
+impl Clone for Graph {
+    fn clone(&self) -> Self {
+        self.keep_neighbours_if_wanted();
+        Self {
+            elements: self.elements.clone(),
+            free: self.free.clone(),
+            links: self.links.clone(),
+            neighbours: self.neighbours.clone(),
+            nodes: self.nodes.clone(),
+            labels: self.labels.clone(),
+            identities: self.identities.clone(),
+            references: self.references.clone(),
+            serials: self.serials.clone(),
+            log: self.log.clone(),
+            reserved: self.reserved.clone(),
+            ..*self
+        }
+    }
 }
 
 impl std::ops::Index<Id> for Graph {

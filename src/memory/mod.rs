@@ -74,6 +74,12 @@ impl Meter {
         Err(Exhausted)
     }
 
+    /// Counts steps of work that are checked together, by the next [`tick`](Self::tick).
+    #[inline]
+    pub fn note_ticks(&mut self, steps: usize) {
+        self.ticks += steps;
+    }
+
     /// Counts an allocation that may be much more than a tick's worth.
     #[inline]
     pub fn note_bytes(&mut self, bytes: usize) {
@@ -109,6 +115,11 @@ impl Meter {
         }
         self.note_bytes(more);
         self.tick(|| reserve)
+    }
+
+    /// Whether so many more bytes fit. Asking is no refusal.
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        bytes < SMALL_COPY || Self::new(self.limit).check(bytes).is_ok()
     }
 
     /// Like a tick that always reads the clock.

@@ -136,7 +136,7 @@ impl<'a> Builder<'a> {
             return Ok(());
         }
         self.heap
-            .tick(|| size_of_val(self.graph.log()) + size_of_val(&self.memberships[..]))
+            .tick(|| self.graph.log().bytes() + size_of_val(&self.memberships[..]))
     }
 
     pub fn add(&mut self, record: Record) -> Fallible<()> {

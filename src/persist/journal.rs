@@ -122,10 +122,10 @@ impl Journal {
         self.shares.total()
     }
 
-    /// Puts down to a rule the match that it has fired, and what has been marked since there were
+    /// Puts down to a rule the matches that it has fired, and what has been marked since there were
     /// `before` bytes.
-    pub fn charge_firing(&mut self, rule: u32, match_text_bytes: u64, before: u64) {
-        self.shares.add(match_text_bytes);
+    pub fn charge_firings(&mut self, rule: u32, matches: u64, text_bytes: u64, before: u64) {
+        self.shares.add_many(matches, text_bytes);
         self.shares.charge(rule, before);
     }
 
@@ -165,8 +165,8 @@ impl Journal {
                 serial,
                 hint: Id(0),
             }));
-        for change in graph.log() {
-            let is_stated = match *change {
+        for change in graph.log().iter() {
+            let is_stated = match change {
                 Change::Created(id) => graph[id].is_stated() && graph[id].stated_kind != Kind::Stub,
                 Change::Removed { id, rank, kind } => {
                     is_unstated |= rank == STATED && graph[id].alive && !graph[id].is_stated();

@@ -59,7 +59,7 @@ impl PassiveStore {
         let (unresolved, merged) = builder.into_loose_ends();
 
         for link in memberships {
-            heap.tick(|| size_of_val(graph.log()) + reserve)?;
+            heap.tick(|| graph.log().bytes() + reserve)?;
             self.records.unlink(link);
             // A record that was merged into its twin hands on its memberships.
             let [container, member] =
@@ -73,7 +73,7 @@ impl PassiveStore {
             }
         }
         for (record, &id) in records.iter().zip(&ids) {
-            heap.tick(|| size_of_val(graph.log()) + reserve)?;
+            heap.tick(|| graph.log().bytes() + reserve)?;
             self.records.take(record);
             self.moves.left.push(record.id);
             self.moves.saved.remove(&graph.value(id));

@@ -199,19 +199,14 @@ impl PassiveStore {
 
     /// The entries of the graph's log that are the transaction's own edits, as opposed to its
     /// moves.
-    pub fn edits_beside_moves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = &'a Change> {
-        let starts = [0]
-            .into_iter()
-            .chain(self.moves.logs.iter().map(|moved| moved.end));
-        let ends = self
-            .moves
-            .logs
-            .iter()
-            .map(|moved| moved.start)
-            .chain([graph.log().len()]);
-        let edits = starts
-            .zip(ends)
-            .flat_map(|(start, end)| &graph.log()[start..end]);
+    pub fn edits_beside_moves<'a>(&'a self, graph: &'a Graph) -> impl Iterator<Item = Change> {
+        let mut moves = self.moves.logs.iter().peekable();
+        let mut is_moved = move |position: usize| {
+            while moves.next_if(|moved| moved.end <= position).is_some() {}
+            moves.peek().is_some_and(|moved| moved.contains(&position))
+        };
+        let numbered = graph.log().iter().enumerate();
+        let edits = numbered.filter_map(move |(at, change)| (!is_moved(at)).then_some(change));
         edits.filter(|change| self.saved_as(graph.value(change.subject())).is_none())
     }
 
@@ -237,10 +232,10 @@ impl PassiveStore {
     /// Deletes from S the edges and memberships of what the transaction has removed for good.
     fn delete_orphans(&mut self, graph: &Graph) -> Fallible<()> {
         let mut gone = Vec::new();
-        for change in graph.log() {
+        for change in graph.log().iter() {
             let Change::Removed {
                 id, rank: STATED, ..
-            } = *change
+            } = change
             else {
                 continue;
             };

@@ -62,7 +62,7 @@ impl PassiveStore {
         let held_only_in_storage = self.held_only_in_storage(departing, graph)?;
         let is_departing: Set<Id> = departing.iter().copied().collect();
         for &id in departing {
-            heap.tick(|| size_of_val(graph.log()) + reserve)?;
+            heap.tick(|| graph.log().bytes() + reserve)?;
             let mut record = record_of(graph, heap, id);
             record.stored = true;
             if held_only_in_storage.contains(&record.id) {

@@ -23,8 +23,14 @@ impl Shares {
     /// Counts a record, a membership or a fired match that holds this much text.
     #[inline]
     pub fn add(&mut self, text_bytes: u64) {
+        self.add_many(1, text_bytes);
+    }
+
+    /// The same for `count` of them, with this much text in all.
+    #[inline]
+    pub fn add_many(&mut self, count: u64, text_bytes: u64) {
         const BYTES_WITHOUT_TEXT: u64 = 16;
-        self.total += BYTES_WITHOUT_TEXT + text_bytes;
+        self.total += count * BYTES_WITHOUT_TEXT + text_bytes;
     }
 
     /// Puts down to a rule all that has been added since the total was `before`.

@@ -2,7 +2,7 @@
 //! alone.
 
 use super::script::Script;
-use super::{Action, Condition, DerivedEffect, Expr, ForEach, Slot, Target};
+use super::{Action, Condition, DerivedEffect, Expr, ForEach, Impact, PlainEdge, Slot, Target};
 use crate::syntax::Location;
 use crate::value::Word;
 use std::sync::Arc;
@@ -52,6 +52,10 @@ pub(crate) struct Rule {
     pub derives: bool,
     pub condition: Arc<Condition>,
     pub actions: Vec<Action>,
+    /// What the actions write, if it is just this.
+    pub plain_edge: Option<PlainEdge>,
+    /// Who can notice the actions, if their text shows that.
+    pub impact: Option<Arc<Impact>>,
     /// The slots whose elements exist whenever a match holds: the condition matched them, or the
     /// rule derives them.
     pub existing: Vec<Slot>,

@@ -159,6 +159,21 @@ impl Expr {
             .all(|expr| !matches!(expr, Self::Call(function, _) if !function.is_standard()))
     }
 
+    /// Whether it can be evaluated without the graph, as long as its slots hold no handle.
+    pub fn needs_only_its_values(&self) -> bool {
+        self.walk().all(|expr| match expr {
+            Self::Const(word) => word.as_handle().is_none(),
+            Self::Call(..) => false,
+            Self::Slot(_) | Self::Binary(..) | Self::Other(..) => true,
+        })
+    }
+
+    /// Whether it only asks if two slots are equal, which even for handles takes no graph.
+    pub fn is_equality_of_slots(&self) -> bool {
+        matches!(self, Self::Binary(Operator::Equal | Operator::Unequal, both)
+            if both.iter().all(|operand| operand.as_slot().is_some()))
+    }
+
     /// A copy in which every slot is renumbered.
     pub fn with_slots(&self, renumber: &impl Fn(Slot) -> Slot) -> Self {
         let all = |operands: &[Expr]| {

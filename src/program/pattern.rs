@@ -170,6 +170,13 @@ impl Pattern {
             .map(|&(_, value)| value)
     }
 
+    /// If the pattern's name shows that it can match at most one element: that one, if it exists.
+    pub fn only_candidate(&self, graph: &Graph, heap: &Heap) -> Option<Option<Id>> {
+        let name = heap.find_name(self.tested(Field::Name)?);
+        let may_be_edge = self.kinds.has_edges() && graph.edges_named(name) > 0;
+        (!may_be_edge).then(|| graph.node(name).or_else(|| graph.stub(heap, name)))
+    }
+
     /// Whether the element is alive, within the pattern's reach, and of one of its kinds.
     #[inline]
     pub fn admits(&self, element: &Element) -> bool {

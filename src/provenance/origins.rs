@@ -131,11 +131,11 @@ impl Origins {
         heap: &Heap,
     ) {
         let mut stated = Vec::new();
-        for change in &graph.log()[log_start..] {
+        for change in graph.log().since(log_start) {
             if stated.len() >= self.capacity {
                 break;
             }
-            match *change {
+            match change {
                 _ if graph[change.subject()].term => {}
                 Change::Created(id) => {
                     // The attributes of a new element are not in the log.

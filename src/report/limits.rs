@@ -195,6 +195,13 @@ impl Budget {
             .is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
+    /// How many firings it allows after so many.
+    #[inline]
+    pub(crate) fn left_after(&self, firings: u64) -> u64 {
+        self.firings
+            .map_or(u64::MAX, |most| most.saturating_sub(firings))
+    }
+
     #[inline]
     pub(crate) fn is_spent_by(&self, firings: u64) -> bool {
         self.firings.is_some_and(|most| firings >= most)

@@ -5,12 +5,14 @@
 //! it with older rows alone, so each match is found once, from its newest row.
 
 use super::fired::{Fired, still_holds};
+use super::lookahead::Lookahead;
 use super::memory::{BEGIN, Memory, NOW};
 use super::opened::Opened;
 use super::ordered::Queue;
 use super::plan::Step;
-use super::table::{NO_ROW, Row};
+use super::rows::{NO_ROW, Row};
 use super::watch::{Context, Entry, Watch};
+use crate::program::{Clause, Condition};
 use crate::value::{Marks, Word};
 use std::collections::VecDeque;
 
@@ -37,12 +39,17 @@ pub(super) struct Agenda {
     cursor: Option<Opened>,
     /// With `OrderBy`, what the opened seeds gave.
     queue: Option<Queue>,
+    /// Whether matches may be found before their turn. Those of an `Or` would each need another look.
+    may_look_ahead: bool,
+    pub ahead: Lookahead,
     pub fired: Fired,
 }
 
 impl Agenda {
-    pub fn new(fired: Fired, ordered: bool) -> Self {
-        let queue = ordered.then(Queue::default);
+    pub fn new(fired: Fired, condition: &Condition) -> Self {
+        let queue = (!condition.order.is_empty()).then(Queue::default);
+        let mut items = condition.body.items.iter();
+        let has_or = items.any(|item| matches!(item.clause, Clause::Or(_)));
         Self {
             fresh: true,
             has_searched: false,
@@ -53,6 +60,8 @@ impl Agenda {
             max_seeds: 0,
             cursor: None,
             queue,
+            may_look_ahead: !has_or,
+            ahead: Lookahead::default(),
             fired,
         }
     }
@@ -62,6 +71,8 @@ impl Agenda {
         if !self.fresh {
             (self.fresh, self.cursor) = (true, None);
             self.seeds.clear();
+            self.ahead.clear();
+            self.ahead.end_streak();
             self.queue.iter_mut().for_each(Queue::clear);
         }
     }
@@ -78,10 +89,10 @@ impl Agenda {
         }
         self.fired.may_have_lapsed |= memory.transaction.len() > born;
         if !self.fresh {
-            for &row in memory
+            for row in memory
                 .transaction
                 .iter()
-                .filter(|&&row| memory.change(row, BEGIN) == Some(true))
+                .filter(|&row| memory.change(row, BEGIN) == Some(true))
             {
                 let seed = Seed::Row {
                     top: top as u32,
@@ -131,7 +142,7 @@ impl Agenda {
             (seeding && on_gain) || (revising && on_loss),
         ];
         let memory = &context.alpha.memories[context.memory(watch.tracers[tracer].atom)];
-        if !memory.transaction.iter().any(|&row| {
+        if !memory.transaction.iter().any(|row| {
             memory
                 .change(row, BEGIN)
                 .is_some_and(|now| wanted[usize::from(now)])
@@ -142,7 +153,7 @@ impl Agenda {
         let may_enable = memory
             .transaction
             .iter()
-            .any(|&row| memory.change(row, BEGIN).is_some_and(enables));
+            .any(|row| memory.change(row, BEGIN).is_some_and(enables));
         for index in 0..watch.trace(tracer, BEGIN, wanted, context) {
             let values: crate::program::Values =
                 crate::program::Values::from_slice(watch.traced(tracer, index));
@@ -224,7 +235,7 @@ impl Agenda {
         let found = if self.queue.is_some() {
             self.next_in_order(watch, context)
         } else {
-            self.next_found(watch, context)
+            self.next_in_any_order(watch, context)
         };
         self.ready = found;
         self.has_restored &= found;
@@ -232,21 +243,110 @@ impl Agenda {
     }
 
     #[inline]
-    fn next_found(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
-        loop {
-            let resuming = self.cursor.is_some();
-            let Some(opened) = self.cursor.take().or_else(|| self.open(watch, context)) else {
-                return false;
+    fn next_in_any_order(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        if self.ahead.waiting() > 0 && self.next_waiting(watch, context) {
+            return true;
+        }
+        match self.ahead.wanted() {
+            Some(wanted) => self.look_ahead(wanted, watch, context),
+            None => {
+                self.ahead.note_found(usize::from(self.may_look_ahead));
+                self.next_found(watch, context)
+            }
+        }
+    }
+
+    /// Takes the first of the waiting matches that still holds.
+    #[inline(never)]
+    fn next_waiting(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        while self.ahead.take(context.search) {
+            let has_its_row = |&atom: &usize| {
+                let memory = &context.alpha.memories[context.memory(atom)];
+                memory.holds_since(context.search.rows[atom], self.ahead.time)
             };
-            if resuming
-                && opened.row != NO_ROW
-                && context.alpha.memories[opened.memory]
+            if watch.tops.iter().all(has_its_row)
+                && (!self.ahead.is_doubtful || self.is_unfired_match(watch, context))
+            {
+                return true;
+            }
+            self.ahead.end_streak();
+        }
+        false
+    }
+
+    /// Whether the rows that the search stands on, which all hold, are a match that has not fired.
+    fn is_unfired_match(&self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        !(self.has_restored && self.fired.contains(&context.join(NOW)))
+            && still_holds(watch, context)
+    }
+
+    /// Finds up to `wanted` matches, and takes the first.
+    #[inline(never)]
+    fn look_ahead(
+        &mut self,
+        wanted: usize,
+        watch: &mut Watch,
+        context: &mut Context<'_, '_>,
+    ) -> bool {
+        self.ahead.begin(context.search, context.alpha.clock);
+        // Two seeds may then lead to one match, which is known only once it has fired.
+        let may_repeat = !watch.tracers.is_empty() || self.has_restored;
+        while let Some((opened, resuming)) = self.go_on(watch, context) {
+            let mut join = context.join(NOW);
+            (join.seed, join.horizons, join.resuming) = (opened.row, opened.horizons, resuming);
+            join.looks_ahead = true;
+            let finished = join.run_with_trail(&opened.plan.steps, &mut |join, _| {
+                if !(opened.filtered && self.fired.contains(join)) {
+                    self.ahead.push(join.search);
+                }
+                self.ahead.waiting() < wanted
+            });
+            let has_more = join.has_more;
+            if context.search.overflow.is_some() {
+                self.ahead.clear();
+                return false;
+            }
+            if !finished {
+                self.cursor = has_more.then_some(opened);
+                break;
+            }
+            if may_repeat && self.ahead.waiting() > 0 {
+                break;
+            }
+        }
+        match self.ahead.waiting() {
+            0 | 1 => self.ahead.end_streak(),
+            found => self.ahead.note_found(found),
+        }
+        self.ahead.take(context.search)
+    }
+
+    /// The search to go on with, and whether it has been stopped before.
+    #[inline(always)]
+    fn go_on(
+        &mut self,
+        watch: &mut Watch,
+        context: &mut Context<'_, '_>,
+    ) -> Option<(Opened, bool)> {
+        let has_its_seed = |opened: &Opened| {
+            opened.row == NO_ROW
+                || context.alpha.memories[opened.memory]
                     .table
                     .stamp(opened.row)
-                    != opened.horizons[1]
-            {
-                continue;
-            }
+                    == opened.horizons[1]
+        };
+        match self.cursor.take().filter(has_its_seed) {
+            Some(opened) => Some((opened, true)),
+            None => Some((self.open(watch, context)?, false)),
+        }
+    }
+
+    #[inline]
+    fn next_found(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        loop {
+            let Some((opened, resuming)) = self.go_on(watch, context) else {
+                return false;
+            };
             let mut join = context.join(NOW);
             (join.seed, join.horizons, join.resuming) = (opened.row, opened.horizons, resuming);
             let finished = join.run_with_trail(&opened.plan.steps, &mut |join, _| {
@@ -295,6 +395,7 @@ impl Agenda {
 
     pub fn mark(&self, marks: &mut Marks) {
         marks.all(self.fired.table.words());
+        self.ahead.mark(marks);
         self.queue.iter().for_each(|queue| queue.mark(marks));
         for seed in &self.seeds {
             if let Seed::Traced { values, .. } = seed {

@@ -4,59 +4,22 @@
 //! result is compared with the rows that it has. So any mix of edits costs one visit per element,
 //! and only the net change shows.
 
+use super::dirty::Dirty;
 use super::dispatch::{Candidates, Dispatch};
 use super::memory::{BEFORE, IN_TRANSACTION, Memory, NOW, Origin, RowRef, Site, Spec, touch};
+use super::rows::STAMP_SHIFT;
 use super::scopes::{Scopes, Within, Withins};
-use super::table::STAMP_SHIFT;
+use super::scout::FEWEST;
 use crate::graph::{Change, Graph, Id, Rank};
-use crate::program::{Env, Field, Reach};
+use crate::program::{Env, Reach};
 use crate::report::Overflow;
-use crate::value::{Heap, Key, Map, Marks, Word, make_room, mix, push};
+use crate::value::{BATCH, Heap, Key, Map, Marks, Paged, Word, mix, prefetch};
 use slab::Slab;
 use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// Lists longer than this are not searched one by one.
 const SHORT: usize = 16;
-
-#[derive(Clone, Copy)]
-struct Tracked {
-    touched: u64,
-    first: RowRef,
-}
-
-#[derive(Clone, Default)]
-struct Elements {
-    tracked: Vec<Tracked>,
-    dirty: Vec<Id>,
-}
-
-impl Elements {
-    #[inline]
-    fn touch(&mut self, id: Id, what: u64) {
-        if self.tracked.len() <= id.0 as usize {
-            self.extend_to(id);
-        }
-        let touched = &mut self.tracked[id.0 as usize].touched;
-        if *touched == 0 {
-            push(&mut self.dirty, id);
-        }
-        *touched |= what;
-    }
-
-    #[cold]
-    fn extend_to(&mut self, id: Id) {
-        let more = id.0 as usize + 256 - self.tracked.len();
-        make_room(&mut self.tracked, more);
-        self.tracked.resize(
-            self.tracked.len() + more,
-            Tracked {
-                touched: 0,
-                first: RowRef::NONE,
-            },
-        );
-    }
-}
 
 /// The rows that an element had, and that no new match has claimed yet.
 #[derive(Clone, Default)]
@@ -81,7 +44,9 @@ pub(super) struct Alpha {
     by_spec: Map<Arc<Spec>, u32>,
     dispatch: Dispatch,
     scopes: Scopes,
-    elements: Elements,
+    /// By element: the first of its rows.
+    firsts: Paged<RowRef>,
+    dirty: Dirty,
     /// Everything that any memory was ever interested in.
     interest: u64,
     unfilled: Vec<u32>,
@@ -181,7 +146,7 @@ impl Alpha {
                 .filter(|&row| memory.table.meta(row) & NOW != 0)
             {
                 self.scopes
-                    .count_variable(heap.canonical(memory.table.values(row)[column]), more);
+                    .count_variable(heap.canonical(memory.table.row(row).get(column)), more);
             }
         }
         memory.feeds.retain(|feed| feed.1 > 0);
@@ -193,6 +158,11 @@ impl Alpha {
             || !self.bounced.is_empty()
             || !self.unfilled.is_empty()
             || self.scopes.has_work()
+    }
+
+    /// Whether some memory looks inside containers at any depth.
+    pub fn has_scopes(&self) -> bool {
+        self.scopes.is_used()
     }
 
     pub fn has_read_log(&self) -> bool {
@@ -208,13 +178,13 @@ impl Alpha {
     pub fn run_round(&mut self, env: &mut Env<'_>) {
         let graph = env.graph;
         if self.memories.len() > self.unfilled.len() || self.scopes.is_used() {
-            graph.log()[self.log_read..]
-                .iter()
-                .for_each(|change| self.read(graph, env.heap, change));
+            for change in graph.log().since(self.log_read) {
+                self.read(graph, env.heap, &change);
+            }
         }
         self.log_read = graph.log().len();
         while let Some(id) = self.bounced.pop() {
-            self.elements.touch(id, touch::ALL);
+            self.dirty.touch(id, touch::ALL);
         }
         if !self.unfilled.is_empty() {
             self.touch_candidates(graph, env.heap);
@@ -222,21 +192,20 @@ impl Alpha {
         loop {
             if self.scopes.has_work() {
                 self.scopes
-                    .update(graph, env.heap, |id| self.elements.touch(id, touch::SCOPE));
+                    .update(graph, env.heap, |id| self.dirty.touch(id, touch::SCOPE));
             }
-            if self.elements.dirty.is_empty() {
+            if self.dirty.is_empty() && self.links.is_empty() {
                 break;
             }
-            let mut dirty = std::mem::take(&mut self.elements.dirty);
-            for &id in &dirty {
-                let touched = std::mem::take(&mut self.elements.tracked[id.0 as usize].touched);
-                self.refresh(env, id, touched);
-            }
-            dirty.clear();
-            self.elements.dirty = dirty;
+            self.refresh_dirty(env);
             while let Some((container, member)) = self.links.pop() {
                 self.refresh_link(env, container, member);
             }
+        }
+        for &memory in &self.round {
+            self.memories[memory as usize]
+                .table
+                .update_indexes(env.heap);
         }
         while let Some(id) = self.unfilled.pop() {
             self.memories[id as usize].interest &= !touch::FILL;
@@ -247,19 +216,25 @@ impl Alpha {
     fn read(&mut self, graph: &Graph, heap: &Heap, change: &Change) {
         match *change {
             Change::Created(id) | Change::Removed { id, .. } => {
-                self.elements.touch(id, touch::ALL);
+                if self.firsts.get(id.0) != RowRef::NONE {
+                    self.dirty.touch(id, touch::ALL);
+                } else if graph[id].alive {
+                    self.dirty.created.push(id.0);
+                }
                 if self.scopes.is_used() {
                     self.scopes.name_changed(graph[id].name);
                 }
             }
+            // The creation of an unread element is among these changes too, and covers all others.
+            Change::Reshaped { id, .. } if graph.is_unread(id) => {}
             Change::Reshaped { id, .. }
             | Change::Attribute {
                 id,
                 key: Key::PROMOTED,
                 ..
-            } => self.elements.touch(id, touch::ALL),
+            } => self.dirty.touch(id, touch::ALL),
             Change::Attribute { id, key, .. } if self.interest & touch::key(key) != 0 => {
-                self.elements.touch(id, touch::key(key))
+                self.dirty.touch(id, touch::key(key))
             }
             Change::Attribute { .. } => {}
             Change::Linked { container, member }
@@ -272,18 +247,13 @@ impl Alpha {
                 if self.scopes.is_used() {
                     self.scopes.link_changed(graph, heap, container, member);
                 }
-                if self.interest & touch::MEMBERSHIP != 0 {
-                    let alone =
-                        !graph.is_unread(member) && graph.containers(member).nth(SHORT).is_some();
-                    self.links.extend(alone.then_some((container, member)));
-                    self.elements.touch(
-                        member,
-                        if alone {
-                            touch::FILL
-                        } else {
-                            touch::MEMBERSHIP
-                        },
-                    );
+                if self.interest & touch::MEMBERSHIP == 0 || graph.is_unread(member) {
+                    return;
+                }
+                if graph.containers(member).nth(SHORT).is_some() {
+                    self.links.push((container, member));
+                } else {
+                    self.dirty.touch(member, touch::MEMBERSHIP);
                 }
             }
         }
@@ -298,18 +268,10 @@ impl Alpha {
             .iter()
             .map(|&id| &self.memories[id as usize].spec)
         {
-            let name = spec
-                .pattern
-                .tested(Field::Name)
-                .map(|name| heap.find_name(name));
-            if let Some(name) =
-                name.filter(|&name| !spec.pattern.kinds.has_edges() || graph.edges_named(name) == 0)
-            {
-                graph
-                    .node(name)
-                    .or(graph.stub(heap, name))
-                    .into_iter()
-                    .for_each(|id| self.elements.touch(id, touch::FILL));
+            if let Some(candidate) = spec.pattern.only_candidate(graph, heap) {
+                if let Some(id) = candidate {
+                    self.dirty.touch(id, touch::FILL);
+                }
             } else if let (Site::InsideFixed(root), true) =
                 (spec.site, self.unfilled.len() <= SHORT)
             {
@@ -317,7 +279,7 @@ impl Alpha {
                 let inside = root
                     .into_iter()
                     .flat_map(|root| graph.descendants(root, true));
-                inside.for_each(|id| self.elements.touch(id, touch::FILL));
+                inside.for_each(|id| self.dirty.touch(id, touch::FILL));
             } else {
                 broad.push((&spec.pattern, spec.required_key()));
             }
@@ -336,30 +298,86 @@ impl Alpha {
                     .iter()
                     .any(|&(pattern, key)| pattern.admits(element) && has(key))
             {
-                self.elements.touch(id, touch::FILL);
+                self.dirty.candidates.push(id.0);
             }
         }
     }
 
     #[inline]
+    fn refresh_dirty(&mut self, env: &mut Env<'_>) {
+        let mut dirty = std::mem::take(&mut self.dirty);
+        for (list, touched) in [
+            (&dirty.created, touch::ALL),
+            (&dirty.candidates, touch::FILL),
+        ] {
+            if list.len() >= FEWEST {
+                self.refresh_many(env, list.iter().map(|id| (Id(id), touched)));
+            } else {
+                for id in list.iter() {
+                    self.refresh(env, Id(id), touched);
+                }
+            }
+        }
+        if dirty.touched().len() >= FEWEST {
+            self.refresh_many(env, dirty.touched().iter().copied());
+        } else {
+            for &(id, touched) in dirty.touched() {
+                self.refresh(env, id, touched);
+            }
+        }
+        dirty.clear();
+        self.dirty = dirty;
+    }
+
+    #[inline(never)]
+    fn refresh_many(&mut self, env: &mut Env<'_>, mut elements: impl Iterator<Item = (Id, u64)>) {
+        loop {
+            let batch: SmallVec<[(Id, u64); BATCH]> = elements.by_ref().take(BATCH).collect();
+            if batch.is_empty() {
+                return;
+            }
+            self.prefetch(env.graph, batch.iter().map(|&(id, _)| id));
+            for &(id, touched) in &batch {
+                self.refresh(env, id, touched);
+            }
+        }
+    }
+
+    /// Prefetches elements with their attributes, their ends and their first rows.
+    #[inline]
+    fn prefetch(&self, graph: &Graph, ids: impl Iterator<Item = Id> + Clone) {
+        for id in ids.clone() {
+            prefetch(self.firsts.get(id.0).row);
+            prefetch(graph[id].ends);
+        }
+        for id in ids {
+            let element = &graph[id];
+            prefetch(element.attributes.len());
+            if element.is_edge() {
+                prefetch(graph[element.ends[0]].name.0 ^ graph[element.ends[1]].name.0);
+            }
+            let first = self.firsts.get(id.0);
+            if let Some(memory) = self.memories.get(first.memory as usize) {
+                memory.table.row(first.row).prefetch();
+                prefetch(memory.origins.get(first.row).next.row);
+            }
+        }
+    }
+
     fn refresh(&mut self, env: &mut Env<'_>, id: Id, touched: u64) {
-        let mut at = self.elements.tracked[id.0 as usize].first;
+        let mut at = self.firsts.get(id.0);
         while at != RowRef::NONE {
             let memory = &self.memories[at.memory as usize];
             if memory.interest & touched != 0 {
                 self.unclaimed.few.push(at);
             }
-            at = memory.origins[at.row as usize].next;
+            at = memory.origins.get(at.row).next;
         }
         if self.unclaimed.few.len() > SHORT {
             for at in self.unclaimed.few.drain(..) {
-                let hash = env.heap.hash(
-                    self.memories[at.memory as usize]
-                        .table
-                        .values(at.row)
-                        .iter()
-                        .copied(),
-                );
+                let hash = env
+                    .heap
+                    .hash(self.memories[at.memory as usize].table.row(at.row).values());
                 self.unclaimed
                     .many
                     .entry(mix(hash, at.memory.into()))
@@ -403,6 +421,7 @@ impl Alpha {
         self.scratch.read = (0, None);
         for memory in candidates {
             let table = &mut self.memories[memory as usize].table;
+            table.update_indexes(env.heap);
             let index = table.index(&[0, 1]);
             let rows = table.matching(index, |at| graph.value([member, container][at]), env.heap);
             self.unclaimed
@@ -522,7 +541,6 @@ impl Alpha {
             &mut self.memories[memory as usize],
             self.scratch.values.len(),
         );
-        target.has_ranks |= rank != 0;
         match target.complete(&mut self.scratch.values, env) {
             Ok(true) if self.unclaimed.few.is_empty() && self.unclaimed.many.is_empty() => {
                 self.insert(env, id, memory, rank)
@@ -562,7 +580,7 @@ impl Alpha {
         if target.round.len() < MANY || target.users != target.readers.len() {
             return false;
         }
-        let bytes = || target.live * size_of::<Word>() * target.spec.width();
+        let bytes = || target.table.bytes();
         let is_out = self.overflowed.contains(&(memory, Overflow::Memory))
             || env.heap.meter.tick(bytes).is_err();
         if is_out {
@@ -582,10 +600,10 @@ impl Alpha {
             at.memory == memory
                 && target
                     .table
-                    .values(at.row)
-                    .iter()
+                    .row(at.row)
+                    .values()
                     .zip(values)
-                    .all(|(&a, &b)| env.heap.same(a, b))
+                    .all(|(a, &b)| env.heap.same(a, b))
         };
         let found = if self.unclaimed.many.is_empty() {
             self.unclaimed
@@ -603,17 +621,16 @@ impl Alpha {
         let Some(at) = found else {
             return self.insert(env, id, memory, rank);
         };
-        let meta = target.table.meta(at.row);
-        let recast = target.table.values(at.row) != values;
+        let old = target.table.row(at.row);
+        let (meta, old_rank) = (old.meta(), old.rank());
+        let recast = !old.values().eq(values.iter().copied());
         target.recast |= recast;
         if meta & BEFORE == 0 {
-            target.table.canonicalise(at.row, values);
-            target.origins[at.row as usize].rank = rank;
+            target.table.revise(at.row, rank, values);
         }
         // Whoever follows the rounds has seen the old rank and representation, and must see them go
         // first.
-        let bounces =
-            meta & BEFORE != 0 && (recast || rank != target.origins[at.row as usize].rank);
+        let bounces = meta & BEFORE != 0 && (recast || rank != old_rank);
         if bounces {
             self.bounced.push(id);
         }
@@ -644,23 +661,18 @@ impl Alpha {
         };
         let row = target.table.insert(
             self.clock << STAMP_SHIFT | listed,
+            rank,
             |column| self.scratch.values[column],
             env.graph,
             env.heap,
         );
         let at = RowRef { memory, row };
-        let next = std::mem::replace(&mut self.elements.tracked[element.0 as usize].first, at);
-        let origin = Origin {
-            element,
-            rank,
-            previous: RowRef::NONE,
-            next,
-        };
-        match target.origins.get_mut(row as usize) {
-            Some(place) => *place = origin,
-            None => push(&mut target.origins, origin),
+        let next = std::mem::replace(self.firsts.get_mut(element.0), at);
+        if self.scratch.values[0].as_handle().is_none() {
+            target.origins.get_mut(row).named = element;
         }
         if next != RowRef::NONE {
+            target.origins.get_mut(row).next = next;
             self.origin(next).previous = at;
         }
         self.set_now(at, true, env.heap);
@@ -678,25 +690,22 @@ impl Alpha {
         memory.set_now(at.row, now);
         for &(column, _) in &memory.feeds {
             self.scopes
-                .count_variable(heap.canonical(memory.table.values(at.row)[column]), now);
+                .count_variable(heap.canonical(memory.table.row(at.row).get(column)), now);
         }
     }
 
     #[inline]
     fn origin(&mut self, at: RowRef) -> &mut Origin {
-        &mut self.memories[at.memory as usize].origins[at.row as usize]
+        self.memories[at.memory as usize].origins.get_mut(at.row)
     }
 
     #[inline]
     fn unlink(&mut self, at: RowRef) {
-        let Origin {
-            element,
-            previous,
-            next,
-            ..
-        } = *self.origin(at);
+        let memory = &mut self.memories[at.memory as usize];
+        let element = memory.element(at.row);
+        let Origin { previous, next, .. } = memory.origins.take(at.row);
         if previous == RowRef::NONE {
-            self.elements.tracked[element.0 as usize].first = next;
+            *self.firsts.get_mut(element.0) = next;
         } else {
             self.origin(previous).next = next;
         }
@@ -708,13 +717,17 @@ impl Alpha {
     #[inline]
     pub fn end_round(&mut self, env: &Env<'_>) {
         while let Some(memory) = self.round.pop() {
-            while let Some(row) = self.memories[memory as usize].round.pop() {
-                let target = &mut self.memories[memory as usize];
-                if !target.end_round(row) {
-                    target.table.retire(row, env.graph, env.heap);
+            let mut rows = std::mem::take(&mut self.memories[memory as usize].round);
+            for row in rows.iter() {
+                if !self.memories[memory as usize].end_round(row) {
                     self.unlink(RowRef { memory, row });
+                    self.memories[memory as usize]
+                        .table
+                        .retire(row, env.graph, env.heap);
                 }
             }
+            rows.clear();
+            self.memories[memory as usize].round = rows;
         }
     }
 
@@ -722,15 +735,21 @@ impl Alpha {
     #[inline]
     pub fn end_transaction(&mut self, env: &Env<'_>) {
         while let Some(memory) = self.transaction.pop() {
-            self.memories[memory as usize].recast = false;
-            self.memories[memory as usize].table.free_retired();
-            while let Some(row) = self.memories[memory as usize].transaction.pop() {
-                let target = &mut self.memories[memory as usize];
-                if !target.settle(row) {
-                    target.table.remove(row, env.graph, env.heap);
+            let target = &mut self.memories[memory as usize];
+            target.recast = false;
+            target.table.free_retired();
+            let mut rows = std::mem::take(&mut target.transaction);
+            // The last row to be freed is used first, so rows that were in order will be so again.
+            for row in rows.iter().rev() {
+                if !self.memories[memory as usize].settle(row) {
                     self.unlink(RowRef { memory, row });
+                    self.memories[memory as usize]
+                        .table
+                        .remove(row, env.graph, env.heap);
                 }
             }
+            rows.clear();
+            self.memories[memory as usize].transaction = rows;
         }
         self.log_read = 0;
     }

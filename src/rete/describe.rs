@@ -1,8 +1,9 @@
 //! The network as a metagraph, in terms that load as data.
 
+use super::deltas::ProductionId;
 use super::memory::{Site, Spec};
-use super::network::{Network, ProductionId};
-use super::plan::Step;
+use super::network::Network;
+use super::plan::{Step, first_ways};
 use super::planner::{Access, Known, Planner};
 use crate::graph::Graph;
 use crate::program::{Expr, Field, Pattern, Reach};
@@ -144,10 +145,7 @@ impl<'a> Describer<'a> {
     /// The nodes of some steps, each fed by the one before. Gives the last.
     fn chain(&mut self, steps: &[Step]) -> Option<String> {
         let mut last: Option<String> = None;
-        for step in steps
-            .iter()
-            .filter(|step| !matches!(step, Step::Passing { .. }))
-        {
+        for step in first_ways(steps).filter(|step| !matches!(step, Step::Passing { .. })) {
             let (kind, inner): (String, Vec<&[Step]>) = match step {
                 Step::Exists { negated, steps, .. } => {
                     (if *negated { "not" } else { "exists" }.into(), vec![steps])
@@ -164,6 +162,8 @@ impl<'a> Describer<'a> {
                 Step::Seed(_)
                 | Step::Scan(_)
                 | Step::Sorted(_)
+                | Step::Smallest { .. }
+                | Step::Skip(_)
                 | Step::Passing { .. }
                 | Step::Walk { .. }
                 | Step::Place { .. } => ("join".into(), Vec::new()),

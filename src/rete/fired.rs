@@ -5,11 +5,13 @@
 //! ever looked up. Only a store, or a SAVE, needs to hear of each lapse at once, and then the
 //! entries are indexed by row.
 
-use super::join::{Join, Search};
+use super::join::Join;
 use super::memory::{BEGIN, Memory, NOW};
-use super::table::{Row, STAMP_SHIFT, Table};
+use super::rows::{Row, STAMP_SHIFT};
+use super::table::Table;
 use super::watch::{Context, Entry, Watch};
 use super::wiring::Wiring;
+use crate::graph::STATED;
 use crate::program::{Condition, Env, Slot};
 use crate::value::Word;
 use slab::Slab;
@@ -107,10 +109,16 @@ impl Fired {
     }
 
     #[inline]
-    fn column(tops: &[(usize, usize)], kept: &[Slot], search: &Search, column: usize) -> Word {
+    fn column(
+        tops: &[(usize, usize)],
+        kept: &[Slot],
+        frame: &[Word],
+        rows: &[Row],
+        column: usize,
+    ) -> Word {
         match tops.get(column) {
-            Some(&(atom, _)) => Word::count(search.rows[atom]),
-            None => search.frame[kept[column - tops.len()] as usize],
+            Some(&(atom, _)) => Word::count(rows[atom]),
+            None => frame[kept[column - tops.len()] as usize],
         }
     }
 
@@ -119,7 +127,7 @@ impl Fired {
     fn is_current(&self, entry: Row, view: u64, memories: &Slab<Memory>) -> bool {
         self.tops
             .iter()
-            .zip(self.table.values(entry))
+            .zip(self.table.row(entry).values())
             .all(|(&(_, memory), row)| {
                 let meta = memories[memory].table.meta(row.0 as Row);
                 meta & view != 0 && meta >> STAMP_SHIFT <= self.table.stamp(entry)
@@ -132,12 +140,13 @@ impl Fired {
         entry: Row,
         memories: &'a Slab<Memory>,
     ) -> impl Iterator<Item = Word> + 'a {
-        let own = self.table.values(entry);
+        let own = self.table.row(entry);
         self.identity.iter().map(move |origin| match *origin {
-            Origin::Row { top, column } => {
-                memories[self.tops[top].1].table.values(own[top].0 as Row)[column]
-            }
-            Origin::Own(column) => own[column],
+            Origin::Row { top, column } => memories[self.tops[top].1]
+                .table
+                .row(own.get(top).0 as Row)
+                .get(column),
+            Origin::Own(column) => own.get(column),
         })
     }
 
@@ -154,7 +163,15 @@ impl Fired {
     /// Whether the match that the join stands on has fired.
     #[inline]
     pub fn contains(&self, join: &Join<'_>) -> bool {
-        let key = |at| Self::column(&self.tops, &self.kept, join.search, at);
+        let key = |at| {
+            Self::column(
+                &self.tops,
+                &self.kept,
+                &join.search.frame,
+                &join.search.rows,
+                at,
+            )
+        };
         !self.is_empty()
             && self
                 .table
@@ -173,22 +190,37 @@ impl Fired {
         }
     }
 
-    /// Records the match that `search` stands on, unless one of its rows has gone.
+    /// Records a match, unless one of its rows has gone. After the last of a transaction,
+    /// [`end_recording`](Self::end_recording) must be called.
     #[inline]
-    pub fn record(&mut self, search: &Search, time: u64, memories: &Slab<Memory>, env: &Env<'_>) {
-        let holds = self
-            .tops
-            .iter()
-            .all(|&(atom, memory)| memories[memory].table.meta(search.rows[atom]) & NOW != 0);
-        if holds || self.lapsed.is_some() {
-            let value = |at| Self::column(&self.tops, &self.kept, search, at);
-            let entry = self
-                .table
-                .insert(time << STAMP_SHIFT | NOW, value, env.graph, env.heap);
+    pub fn record(
+        &mut self,
+        frame: &[Word],
+        rows: &[Row],
+        time: u64,
+        memories: &Slab<Memory>,
+        env: &Env<'_>,
+    ) {
+        let holds =
+            |&(atom, memory): &(usize, usize)| memories[memory].table.meta(rows[atom]) & NOW != 0;
+        if self.tops.iter().all(holds) || self.lapsed.is_some() {
+            let value = |at| Self::column(&self.tops, &self.kept, frame, rows, at);
+            let entry = self.table.insert(
+                time << STAMP_SHIFT | NOW,
+                STATED,
+                value,
+                env.graph,
+                env.heap,
+            );
             self.note_change(entry);
-            if self.table.len() >= self.sweep_at && self.lapsed.is_none() {
-                self.sweep(memories, env);
-            }
+        }
+    }
+
+    #[inline]
+    pub fn end_recording(&mut self, memories: &Slab<Memory>, env: &Env<'_>) {
+        self.table.update_indexes(env.heap);
+        if self.table.len() >= self.sweep_at && self.lapsed.is_none() {
+            self.sweep(memories, env);
         }
     }
 
@@ -215,10 +247,10 @@ impl Fired {
     /// Forgets the entries of the rows that a top atom's memory has lost in this transaction.
     pub fn forget_rows(&mut self, top: usize, memories: &Slab<Memory>, env: &Env<'_>) {
         let (memory, index) = (&memories[self.tops[top].1], self.table.index(&[top]));
-        for &row in memory
+        for row in memory
             .transaction
             .iter()
-            .filter(|&&row| memory.change(row, BEGIN) == Some(false))
+            .filter(|&row| memory.change(row, BEGIN) == Some(false))
         {
             while let Some(entry) = {
                 self.table
@@ -245,15 +277,13 @@ impl Fired {
         if !self.is_current(entry, NOW, &context.alpha.memories) {
             return false;
         }
-        let (rows, kept) = self.table.values(entry).split_at(self.tops.len());
-        self.kept
-            .iter()
-            .zip(kept)
-            .for_each(|(&slot, &value)| context.search.frame[slot as usize] = value);
-        self.tops
-            .iter()
-            .zip(rows)
-            .for_each(|(&(atom, _), row)| context.search.rows[atom] = row.0 as Row);
+        let mut values = self.table.row(entry).values();
+        for (&(atom, _), row) in self.tops.iter().zip(&mut values) {
+            context.search.rows[atom] = row.0 as Row;
+        }
+        for (&slot, value) in self.kept.iter().zip(values) {
+            context.search.frame[slot as usize] = value;
+        }
         still_holds(watch, context)
     }
 
@@ -285,8 +315,9 @@ pub(super) fn still_holds(watch: &mut Watch, context: &mut Context<'_, '_>) -> b
     for &atom in &watch.tops {
         let values = context.alpha.memories[context.memory(atom)]
             .table
-            .values(context.search.rows[atom]);
-        for (&(slot, owns), &value) in context.wiring.wires[atom].columns.iter().zip(values) {
+            .row(context.search.rows[atom])
+            .values();
+        for (&(slot, owns), value) in context.wiring.wires[atom].columns.iter().zip(values) {
             if owns {
                 context.search.frame[slot as usize] = value;
             }

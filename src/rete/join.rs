@@ -4,16 +4,19 @@
 //! A search that is stopped at a match can leave a trail and later go on from there. It then walks
 //! down the same rows again, which finds out for free whether they still hold.
 
+use super::buckets::Buckets;
 use super::groups::{Groups, Rounds};
 use super::memory::{Memory, NOW};
 use super::plan::{Op, Output, Scan, Step, apply_all};
 use super::recursion::Ranking;
-use super::table::{Buckets, NO_ROW, Row, STAMP_SHIFT, Table};
+use super::rows::{NO_ROW, Row, RowView, STAMP_SHIFT};
+use super::scout::{FEWEST, Scout};
+use super::table::Table;
 use super::tuples::{Provenance, keep_distinct, merge_equal};
 use crate::graph::{Id, Rank, STATED};
-use crate::program::{Binding, Env, Expr};
+use crate::program::{Binding, Env, Expr, Slot};
 use crate::report::{Allowance, Overflow};
-use crate::value::{Failure, Fallible, Map, Set, View, Word};
+use crate::value::{BATCH, Failure, Fallible, Map, Set, View, Word};
 use slab::Slab;
 use std::cell::RefCell;
 
@@ -45,6 +48,7 @@ pub(super) struct Search {
     pub overflow: Option<Overflow>,
     /// Rows looked at.
     pub work: u64,
+    pub scout: Scout,
 }
 
 impl Search {
@@ -87,6 +91,10 @@ pub(super) struct Join<'a> {
     pub max_matches: usize,
     /// All that is inside some deep containers, for plans that walk the graph.
     pub contents: Option<Box<Contents>>,
+    /// Whether a search that leaves a trail is after many matches, so that prefetching pays.
+    pub looks_ahead: bool,
+    /// If the join is [detached](super::bulk): the slots that its expressions compute with.
+    pub detached: Option<&'a [Slot]>,
 }
 
 impl<'a> Join<'a> {
@@ -114,6 +122,8 @@ impl<'a> Join<'a> {
             resuming: false,
             has_more: false,
             contents: None,
+            looks_ahead: false,
+            detached: None,
         }
     }
 
@@ -121,6 +131,33 @@ impl<'a> Join<'a> {
     #[inline]
     pub fn run(&mut self, steps: &[Step], emit: Emit<'_, 'a>) -> bool {
         self.descend::<false>(steps, 0, emit)
+    }
+
+    /// Runs a plan that starts from a seed for each of the `seeds`, of which there are at most
+    /// `most`.
+    #[inline]
+    pub fn run_seeds(
+        &mut self,
+        steps: &[Step],
+        mut seeds: impl Iterator<Item = Row>,
+        most: usize,
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let mut run = |join: &mut Self, row: Row| {
+            join.seed = row;
+            join.run(steps, emit)
+        };
+        if most < FEWEST {
+            return seeds.all(|row| run(self, row));
+        }
+        loop {
+            let batch: smallvec::SmallVec<[Row; BATCH]> = seeds.by_ref().take(BATCH).collect();
+            self.scout_seeds(steps, &batch);
+            let is_finished = batch.iter().all(|&row| run(self, row));
+            if !is_finished || batch.len() < BATCH {
+                return is_finished;
+            }
+        }
     }
 
     /// Like `run`, but leaves a trail, and follows the old one if `resuming` is set.
@@ -161,8 +198,14 @@ impl<'a> Join<'a> {
     /// Checks a count of matches held, one of which is new. False if it is too many.
     #[inline]
     pub fn may_hold(&mut self, count: usize) -> bool {
+        self.may_report(count, count)
+    }
+
+    /// The same, if of the `total` that the limit applies to only `count` are still held.
+    #[inline]
+    pub fn may_report(&mut self, total: usize, count: usize) -> bool {
         self.has_kept_words();
-        if count > self.max_matches {
+        if total > self.max_matches {
             return self.overflow(Overflow::Matches);
         }
         // A small search is never refused, so that there is a way to find what to remove when
@@ -205,6 +248,9 @@ impl<'a> Join<'a> {
         let value = self
             .value(value)
             .or((*binding == Binding::Lifted).then_some(Word::NONE));
+        if self.detached.is_some() && (value.is_some_and(Word::is_interned) || self.needs_graph()) {
+            return self.give_up();
+        }
         let holds = value.is_some_and(|value| self.output(*output, value));
         let goes_on =
             self.search.overflow.is_none() && (!holds || self.descend::<TRAIL>(rest, rank, emit));
@@ -213,6 +259,20 @@ impl<'a> Join<'a> {
             self.env.heap.free_since(checkpoint, Word::NONE);
         }
         goes_on
+    }
+
+    /// Whether the join is detached, and an expression may have been given a handle.
+    #[inline]
+    fn needs_graph(&self) -> bool {
+        let has_handle = |&slot: &Slot| self.env.heap.has_handle(self.search.frame[slot as usize]);
+        self.detached
+            .is_some_and(|slots| slots.iter().any(has_handle))
+    }
+
+    /// Ends a detached join, whose result is then not used.
+    #[cold]
+    fn give_up(&mut self) -> bool {
+        self.overflow(Overflow::Steps)
     }
 
     #[cold]
@@ -278,14 +338,37 @@ impl<'a> Join<'a> {
         rank: Rank,
         emit: Emit<'_, 'a>,
     ) -> bool {
-        self.visit::<TRAIL>(
-            scan,
-            &self.memories[scan.memory],
-            self.seed,
-            rest,
-            rank,
-            emit,
-        )
+        let view = self.memories[scan.memory].table.row(self.seed);
+        self.visit::<TRAIL>(scan, self.seed, view, rest, rank, emit)
+    }
+
+    /// Goes on with the way whose first scan has the fewest rows.
+    #[inline(never)]
+    fn smallest<const TRAIL: bool>(
+        &mut self,
+        ways: usize,
+        rest: &[Step],
+        rank: Rank,
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let way = |number: usize| &rest[number * (ways + 1)..];
+        let size = |&number: &usize| {
+            let Step::Scan(scan) = &way(number)[0] else {
+                unreachable!("a way begins with a scan");
+            };
+            let table = &self.memories[scan.memory].table;
+            let buckets = table.buckets(scan.index, self.env.heap);
+            buckets.size(self.probe(scan, table, buckets))
+        };
+        let chosen = if TRAIL && self.resuming {
+            self.search.trail[rest.len()].row as usize
+        } else {
+            (0..ways).min_by_key(size).expect("a choice has ways")
+        };
+        if TRAIL {
+            self.search.trail[rest.len()].row = chosen as Row;
+        }
+        self.descend::<TRAIL>(way(chosen), rank, emit)
     }
 
     #[inline(never)]
@@ -301,6 +384,9 @@ impl<'a> Join<'a> {
             Step::Seed(scan) | Step::Sorted(scan) => {
                 return self.seed::<TRAIL>(scan, rest, rank, emit);
             }
+            Step::Smallest { ways } => return self.smallest::<TRAIL>(*ways, rest, rank, emit),
+            Step::Skip(count) => return self.descend::<TRAIL>(&rest[*count..], rank, emit),
+            Step::Test(_) if self.needs_graph() => return self.give_up(),
             Step::Test(test) => {
                 let result = test.holds(&self.search.frame, &mut self.env);
                 self.tolerate(result) == Some(true)
@@ -390,22 +476,24 @@ impl<'a> Join<'a> {
     fn visit<const TRAIL: bool>(
         &mut self,
         scan: &Scan,
-        memory: &Memory,
         row: Row,
+        view: RowView<'_>,
         rest: &[Step],
         rank: Rank,
         emit: Emit<'_, 'a>,
     ) -> bool {
-        let (values, frame) = (memory.table.values(row), &mut self.search.frame[..]);
+        let frame = &mut self.search.frame[..];
         for output in &scan.sets {
-            frame[output.slot as usize] = values[output.column as usize];
+            frame[output.slot as usize] = view.get(output.column as usize);
         }
-        if !scan.checks.is_empty() && !apply_all(&scan.checks, values, frame, self.env.heap) {
-            return true;
+        for output in &scan.checks {
+            if !output.apply(view.get(output.column as usize), frame, self.env.heap) {
+                return true;
+            }
         }
         self.search.rows[scan.atom] = row;
-        let rank = if scan.is_ranked && memory.has_ranks {
-            rank.max(memory.origins[row as usize].rank)
+        let rank = if scan.is_ranked {
+            rank.max(view.rank())
         } else {
             rank
         };
@@ -421,7 +509,7 @@ impl<'a> Join<'a> {
         emit: Emit<'_, 'a>,
     ) -> bool {
         let memory = &self.memories[scan.memory];
-        if !TRAIL && scan.key.is_empty() && memory.table.is_in_order {
+        if !TRAIL && scan.key.is_empty() && memory.table.is_in_order() {
             return self.scan_all(scan, memory, rest, rank, emit);
         }
         let (table, buckets) = (
@@ -437,8 +525,18 @@ impl<'a> Join<'a> {
         } else {
             self.probe(scan, table, buckets)
         };
+        // Many searches want only one row, so the first is not scouted for.
+        let is_scouting = scan.scouted > 0 && (!TRAIL || self.looks_ahead);
+        let mut until_scouting = if is_scouting { 1 } else { usize::MAX };
+        let mut batch_size = BATCH / 4;
         while row != NO_ROW {
-            let meta = table.meta(row);
+            if until_scouting == 0 {
+                until_scouting = self.scout_bucket(scan, buckets, row, batch_size, rest);
+                batch_size = BATCH;
+            }
+            until_scouting -= 1;
+            let view = table.row(row);
+            let meta = view.meta();
             if meta >> STAMP_SHIFT > horizon {
                 break;
             }
@@ -446,7 +544,7 @@ impl<'a> Join<'a> {
                 return false;
             }
             let next = buckets.next(row);
-            if meta & flags == flags && !self.visit::<TRAIL>(scan, memory, row, rest, rank, emit) {
+            if meta & flags == flags && !self.visit::<TRAIL>(scan, row, view, rest, rank, emit) {
                 if TRAIL {
                     self.has_more |= next != NO_ROW;
                     let saved = &mut self.search.trail[rest.len()];
@@ -475,24 +573,30 @@ impl<'a> Join<'a> {
             self.flags[scan.standing as usize],
             self.horizons[scan.standing as usize],
         );
-        let mut rows =
-            (0..memory.table.end()).take_while(|&row| memory.table.stamp(row) <= horizon);
-        rows.all(|row| {
-            self.tick()
-                && (memory.table.meta(row) & flags != flags
-                    || self.visit::<false>(scan, memory, row, rest, rank, emit))
-        })
+        let end = memory.table.end();
+        for row in 0..end {
+            if scan.scouted > 0 && row as usize % BATCH == 1 {
+                let batch: smallvec::SmallVec<[Row; BATCH]> = (row..end).take(BATCH).collect();
+                self.scout(scan, &batch, rest);
+            }
+            let view = memory.table.row(row);
+            if view.stamp() > horizon {
+                break;
+            }
+            let is_visible = view.meta() & flags == flags;
+            if !self.tick()
+                || (is_visible && !self.visit::<false>(scan, row, view, rest, rank, emit))
+            {
+                return false;
+            }
+        }
+        true
     }
 
     #[inline(always)]
     fn probe(&self, scan: &Scan, table: &Table, buckets: &Buckets) -> Row {
         let (frame, key) = (&self.search.frame[..], &scan.key[..]);
-        table.first(
-            scan.index,
-            buckets,
-            |at| frame[key[at] as usize],
-            self.env.heap,
-        )
+        table.first(buckets, |at| frame[key[at] as usize], self.env.heap)
     }
 
     /// The row that the scan stood on, or if that is gone the first after it.

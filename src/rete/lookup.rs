@@ -4,7 +4,7 @@ use super::alpha::Alpha;
 use super::join::{Join, Search};
 use super::ordered::SortKey;
 use super::plan::Plan;
-use super::planner::{Access, Known, Planner};
+use super::planner::{Access, Known, Planner, Usage};
 use crate::program::{Condition, Env};
 use crate::report::{Allowance, Overflow};
 use crate::value::{Failure, Heap, Word};
@@ -43,7 +43,7 @@ pub(super) struct Lookup {
 }
 
 impl Lookup {
-    pub fn new(condition: &Condition, alpha: &mut Alpha, heap: &Heap, lasting: bool) -> Self {
+    pub fn new(condition: &Condition, alpha: &mut Alpha, heap: &Heap, usage: Usage) -> Self {
         let (mut memories, mut known) = (Vec::new(), Known::new(condition.frame));
         known.bind(condition.given.iter().copied(), true);
         let planner = Planner::new(
@@ -51,7 +51,7 @@ impl Lookup {
             heap,
             Access::Direct {
                 memories: &mut memories,
-                lasting,
+                usage,
             },
         );
         let plan = Arc::new(planner.plan(&condition.body.items.iter().collect::<Vec<_>>(), known));
@@ -111,7 +111,7 @@ pub(crate) fn find_once(
     wanted: usize,
 ) -> Result<Matches, Overflow> {
     let (mut alpha, mut search) = (Alpha::default(), Search::default());
-    let lookup = Lookup::new(condition, &mut alpha, env.heap, false);
+    let lookup = Lookup::new(condition, &mut alpha, env.heap, Usage::Once);
     if !lookup.memories.is_empty() {
         alpha.run_round(env);
     }

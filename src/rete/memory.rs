@@ -5,10 +5,11 @@
 //! transaction began; and a row that comes back within the transaction keeps its stamp, which is
 //! why rules see only the net change.
 
-use super::table::{Columns, Row, Table};
-use crate::graph::{Id, Rank};
+use super::rows::Row;
+use super::table::{Columns, Table};
+use crate::graph::Id;
 use crate::program::{Binding, Env, Expr, Field, Pattern, Readings};
-use crate::value::{Heap, Key, Word, push};
+use crate::value::{Heap, Key, Paged, Runs, Word};
 use std::sync::Arc;
 
 /// The row matches now.
@@ -125,11 +126,18 @@ impl RowRef {
     };
 }
 
+impl Default for RowRef {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
 /// What joins do not need of a row. All rows of one element, in whatever memory, are on one list.
-#[derive(Clone, Copy)]
+/// The only row of an edge or an unnamed node has the default, which takes no memory.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Origin {
-    pub element: Id,
-    pub rank: Rank,
+    /// The element, if the row has its name and not its handle.
+    pub named: Id,
     pub previous: RowRef,
     pub next: RowRef,
 }
@@ -149,14 +157,12 @@ pub(super) struct Memory {
     /// Shared by memories that differ only in their guards and computed columns.
     pub family: u64,
     pub table: Table,
-    pub origins: Vec<Origin>,
-    /// Whether any row has ever rested on a derived fact. If not, joins need not look at `origins`.
-    pub has_ranks: bool,
+    pub origins: Paged<Origin>,
     /// Rows that match now.
     pub live: usize,
     /// Rows whose state was touched in the present round, and in the present transaction.
-    pub round: Vec<Row>,
-    pub transaction: Vec<Row>,
+    pub round: Runs,
+    pub transaction: Runs,
     pub users: usize,
     pub readers: Vec<Reader>,
     /// Columns whose values are containers that rules look inside, with a count of users.
@@ -176,11 +182,10 @@ impl Memory {
             interest: spec.interest(),
             table: Table::new(spec.width()),
             spec,
-            origins: Vec::new(),
-            has_ranks: false,
+            origins: Paged::default(),
             live: 0,
-            round: Vec::new(),
-            transaction: Vec::new(),
+            round: Runs::default(),
+            transaction: Runs::default(),
             users: 0,
             readers: Vec::new(),
             feeds: Vec::new(),
@@ -218,15 +223,14 @@ impl Memory {
     /// Marks a row as matching or not, and lists it as touched.
     #[inline]
     pub fn set_now(&mut self, row: Row, now: bool) {
-        let meta = self.table.meta_mut(row);
-        let old = *meta;
-        *meta = old & !NOW | u64::from(now) | IN_ROUND | IN_TRANSACTION;
+        let touched = u64::from(now) | IN_ROUND | IN_TRANSACTION;
+        let old = self.table.change_flags(row, |flags| flags & !NOW | touched);
         self.live = if now { self.live + 1 } else { self.live - 1 };
         if old & IN_ROUND == 0 {
-            push(&mut self.round, row);
+            self.round.push(row);
         }
         if old & IN_TRANSACTION == 0 {
-            push(&mut self.transaction, row);
+            self.transaction.push(row);
         }
     }
 
@@ -234,19 +238,32 @@ impl Memory {
     /// within the transaction is of use to no one, and a long derivation would pile them up.
     #[inline]
     pub fn end_round(&mut self, row: Row) -> bool {
-        let meta = self.table.meta_mut(row);
-        *meta = *meta & !(BEFORE | IN_ROUND) | (*meta & NOW) << 1;
-        *meta & (NOW | BEGIN) != 0
+        let settled = |flags: u64| flags & !(BEFORE | IN_ROUND) | (flags & NOW) << 1;
+        self.table.change_flags(row, settled) & (NOW | BEGIN) != 0
     }
 
     /// Settles a touched row at the end of the transaction. False if it is to be removed.
     #[inline]
     pub fn settle(&mut self, row: Row) -> bool {
-        let meta = self.table.meta_mut(row);
-        if *meta != 0 {
-            *meta = *meta & !IN_TRANSACTION | BEGIN;
+        // A row that has been retired is listed too, and has no flags.
+        let is_retired = |flags: u64| flags & IN_TRANSACTION == 0;
+        let old = self.table.change_flags(row, |flags| {
+            if is_retired(flags) {
+                flags
+            } else {
+                flags & !IN_TRANSACTION | BEGIN
+            }
+        });
+        old & NOW != 0 || is_retired(old)
+    }
+
+    /// The element that a row is of.
+    #[inline]
+    pub fn element(&self, row: Row) -> Id {
+        match self.table.row(row).get(0).as_handle() {
+            Some(id) => Id(id),
+            None => self.origins.get(row).named,
         }
-        *meta & NOW != 0 || *meta == 0
     }
 
     /// Whether `row` matches now and did not in `past`, or the other way round.

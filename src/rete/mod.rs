@@ -8,11 +8,19 @@
 mod agenda;
 mod aggregate;
 mod alpha;
+mod buckets;
+mod bulk;
+mod deltas;
 mod describe;
+mod directory;
+mod dirty;
 mod dispatch;
 mod fired;
+mod following;
 mod groups;
+mod intersection;
 mod join;
+mod lookahead;
 mod lookup;
 mod memory;
 mod network;
@@ -20,22 +28,27 @@ mod opened;
 mod ordered;
 mod plan;
 mod planner;
+mod prefetch;
 mod production;
 mod ranking;
 mod recursion;
 mod remembering;
+mod rows;
 mod scopes;
+mod scout;
 mod table;
 mod tally;
+mod together;
 mod tracer;
 mod tuples;
 mod walk;
 mod watch;
 mod wiring;
 
+pub(crate) use deltas::{Delta, Deltas, Follower, ProductionId};
 pub(crate) use fired::CHUNK;
 pub(crate) use lookup::{Matches, find_once};
-pub(crate) use network::{Delta, Network, Notice, ProductionId};
+pub(crate) use network::{Network, Notice};
 pub(crate) use remembering::Moment;
 
 /// A join recurses once per item, so a long condition gets a stack to match.

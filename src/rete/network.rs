@@ -2,22 +2,23 @@
 //! matches are taken.
 
 use super::alpha::Alpha;
+use super::deltas::{Deltas, ProductionId};
 use super::groups::{Groups, Rounds};
 use super::join::{Join, Search};
 use super::lookup::{Lookup, Matches};
-use super::memory::{BEGIN, NOW, Reader};
+use super::memory::{BEGIN, Reader};
+use super::planner::Usage;
 use super::production::{Production, Role};
 use super::recursion::Recursion;
-use super::watch::{Context, Entry, Watch};
+use super::table::LARGE;
+use super::watch::{Context, Watch};
 use super::{agenda::Agenda, with_stack_for};
-use crate::graph::{Graph, Rank};
-use crate::program::{Action, Aggregate, Condition, Env, Rule};
+use crate::program::{Action, Aggregate, Condition, Env, Impact, Rule};
 use crate::report::{Allowance, Overflow};
-use crate::value::{Heap, Map, Marks, Word, make_room};
+use crate::threads::Threads;
+use crate::value::{Heap, Map, Marks, Set, Word};
 use slab::Slab;
 use std::sync::Arc;
-
-pub(crate) type ProductionId = usize;
 
 /// Something about a production that its owner must hear.
 #[derive(Clone, Debug)]
@@ -28,56 +29,6 @@ pub(crate) enum Notice {
     Overflow(Overflow),
 }
 
-/// A match gained or lost.
-#[derive(Clone, Copy)]
-pub(crate) struct Delta {
-    pub production: ProductionId,
-    pub gained: bool,
-    pub rank: Rank,
-    width: u32,
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct Deltas {
-    list: Vec<Delta>,
-    frames: Vec<Word>,
-}
-
-impl Deltas {
-    #[inline]
-    fn push(&mut self, production: ProductionId, gained: bool, rank: Rank, frame: &[Word]) {
-        self.list.push(Delta {
-            production,
-            gained,
-            rank,
-            width: frame.len() as u32,
-        });
-        make_room(&mut self.frames, frame.len());
-        frame.iter().for_each(|&word| self.frames.push(word));
-    }
-
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.list.is_empty()
-    }
-
-    #[inline]
-    pub fn iter(&self) -> impl Iterator<Item = (Delta, &[Word])> {
-        let mut rest = &self.frames[..];
-        self.list.iter().map(move |delta| {
-            (
-                *delta,
-                rest.split_off(..delta.width as usize).unwrap_or_default(),
-            )
-        })
-    }
-
-    pub fn clear(&mut self) {
-        self.list.clear();
-        self.frames.clear();
-    }
-}
-
 #[derive(Clone, Default)]
 pub(crate) struct Network {
     pub(super) alpha: Alpha,
@@ -85,19 +36,27 @@ pub(crate) struct Network {
     /// By the condition's id.
     lookups: Map<u64, Lookup>,
     /// For every search but a rule's own.
-    scratch: Search,
-    rounds: Rounds,
-    allowance: Allowance,
+    pub(super) scratch: Search,
+    pub(super) rounds: Rounds,
+    pub(super) allowance: Allowance,
+    pub threads: Threads,
     /// The production whose last match is being fired.
     pub(super) firing: Option<ProductionId>,
+    /// How many of the matches behind that one fire with it.
+    firing_with: usize,
+    /// The memories that the firings of some rules may change, until the productions change.
+    pub(super) reached: Map<Arc<Impact>, Arc<[u32]>>,
+    /// The elements that the firings of one transaction set, while it is being planned.
+    pub(super) set_together: Set<Word>,
     pub(super) tracks_fired: bool,
     /// Whether to time the rules that derive.
     pub timing: bool,
     /// While this is on, recursive productions report each match that reads a changed row, even if
     /// it holds as before.
     pub reports_every_read: bool,
-    due: Vec<Reader>,
-    pub deltas: Deltas,
+    pub(super) due: Vec<Reader>,
+    /// Matches that have not been handed to the follower yet.
+    pub(super) deltas: Deltas,
     /// Productions that had no unfired match and now may have.
     pub woken: Vec<ProductionId>,
     pub notices: Vec<(ProductionId, Notice)>,
@@ -106,9 +65,9 @@ pub(crate) struct Network {
 /// A production's parts, borrowed beside a [`Context`].
 pub(super) struct Parts<'c> {
     pub watch: &'c mut Watch,
-    aggregates: &'c mut [(Arc<Aggregate>, Watch)],
+    pub aggregates: &'c mut [(Arc<Aggregate>, Watch)],
     pub agenda: Option<&'c mut Agenda>,
-    deltas: &'c mut Deltas,
+    pub deltas: &'c mut Deltas,
 }
 
 impl Network {
@@ -119,6 +78,7 @@ impl Network {
     /// Adds a condition whose matches are to be taken one by one if it `fires`, else followed. Sync
     /// before using it.
     pub fn add(&mut self, condition: Arc<Condition>, fires: bool, heap: &Heap) -> ProductionId {
+        self.reached.clear();
         let id = self
             .productions
             .insert(Production::new(condition, fires, &mut self.alpha, heap));
@@ -152,6 +112,7 @@ impl Network {
     }
 
     pub fn remove(&mut self, id: ProductionId, heap: &Heap) {
+        self.reached.clear();
         let production = self.productions.remove(id);
         for wire in &production.wiring.wires {
             self.alpha.memories[wire.memory as usize]
@@ -182,7 +143,6 @@ impl Network {
             aggregates,
             agenda,
             search,
-            has_warned,
             ..
         } = &mut self.productions[id];
         let search = if own { search } else { &mut self.scratch };
@@ -207,126 +167,29 @@ impl Network {
             deltas: &mut self.deltas,
         };
         let result = with_stack_for(condition, || work(parts, &mut context));
-        if search.failure.is_some() || search.overflow.is_some() {
-            let failure = search
-                .failure
-                .take()
-                .filter(|_| !std::mem::replace(has_warned, true));
-            self.notices
-                .extend(failure.map(|failure| (id, Notice::Warning(failure.into_message()))));
-            self.notices.extend(
-                search
-                    .overflow
-                    .take()
-                    .map(|overflow| (id, Notice::Overflow(overflow))),
-            );
-        }
-        if !own {
-            self.productions[id].search.work += std::mem::take(&mut self.scratch.work);
-        }
+        self.take_note_of_search(id, own);
         result
     }
 
-    #[inline]
-    pub fn is_behind(&self, graph: &Graph) -> bool {
-        self.alpha.is_behind(graph)
-    }
-
-    /// Has the next sync read the graph's log from its start.
-    pub fn rewind(&mut self) {
-        self.alpha.rewind();
-    }
-
-    /// Whether any of the transaction in hand has been read.
-    pub fn has_read_log(&self) -> bool {
-        self.alpha.has_read_log()
-    }
-
-    /// Catches up with the graph's log, and adds to `deltas`.
-    #[inline]
-    pub fn sync(&mut self, env: &mut Env<'_>) {
-        while self.alpha.is_behind(env.graph) {
-            self.rounds.current += 1;
-            self.alpha.run_round(env);
-            for &memory in &self.alpha.round {
-                for &reader in &self.alpha.memories[memory as usize].readers {
-                    let production = &mut self.productions[reader.production];
-                    if production.last_round < self.rounds.current && production.follows_rounds() {
-                        production.last_round = self.rounds.current;
-                        self.due.push(reader);
-                    }
-                }
-            }
-            while let Some(reader) = self.due.pop() {
-                self.follow_round(reader.production, env);
-            }
-            self.alpha.end_round(env);
-        }
-        if !self.alpha.failed.is_empty() || !self.alpha.overflowed.is_empty() {
-            self.pass_on_alpha_notices();
-        }
-    }
-
-    #[inline(never)]
-    fn follow_round(&mut self, id: ProductionId, env: &mut Env<'_>) {
-        let following = self.productions[id].following;
-        let began = (self.timing && following).then(std::time::Instant::now);
-        self.with(id, false, env, |parts, context| {
-            for (aggregate, watch) in parts.aggregates {
-                if !context.groups[aggregate.index].borrow().is_empty() {
-                    watch.changes(context, |join, gained, rank| {
-                        join.update_group(aggregate, gained, rank);
-                        true
-                    });
-                }
-            }
-            if following {
-                let (width, known) = (context.condition.frame, parts.deltas.list.len());
-                parts.watch.changes(context, |join, gained, rank| {
-                    parts
-                        .deltas
-                        .push(id, gained, rank, &join.search.frame[..width]);
-                    join.may_hold(parts.deltas.list.len() - known)
-                });
-            }
-        });
-        if let Some(began) = began {
-            self.productions[id].time += began.elapsed();
-        }
-    }
-
-    #[cold]
-    fn pass_on_alpha_notices(&mut self) {
-        for memory in self
-            .alpha
-            .failed
-            .drain(..)
-            .map(|memory| &self.alpha.memories[memory as usize])
+    /// Passes on what went wrong in a production's `own` search or the scratch one, and credits it
+    /// with the rows looked at.
+    #[inline(always)]
+    pub(super) fn take_note_of_search(&mut self, id: ProductionId, own: bool) {
+        let production = &mut self.productions[id];
+        let search = if own {
+            &mut production.search
+        } else {
+            production.search.work += std::mem::take(&mut self.scratch.work);
+            &mut self.scratch
+        };
+        if let Some(failure) = search.failure.take()
+            && !std::mem::replace(&mut production.has_warned, true)
         {
-            for reader in &memory.readers {
-                if !std::mem::replace(&mut self.productions[reader.production].has_warned, true) {
-                    self.notices.push((
-                        reader.production,
-                        Notice::Warning(memory.failure.clone().unwrap_or_default()),
-                    ));
-                }
-            }
+            self.notices
+                .push((id, Notice::Warning(failure.into_message())));
         }
-        for (memory, overflow) in self.alpha.overflowed.drain(..) {
-            let readers = &self.alpha.memories[memory as usize].readers;
-            self.notices.extend(
-                readers
-                    .iter()
-                    .map(|reader| (reader.production, Notice::Overflow(overflow))),
-            );
-        }
-    }
-
-    /// Starts or stops following a production. Its present matches go to `deltas`, as gained or as
-    /// lost.
-    pub fn follow(&mut self, id: ProductionId, following: bool, env: &mut Env<'_>) {
-        if std::mem::replace(&mut self.productions[id].following, following) != following {
-            self.list(id, following, env);
+        if let Some(overflow) = search.overflow.take() {
+            self.notices.push((id, Notice::Overflow(overflow)));
         }
     }
 
@@ -370,50 +233,14 @@ impl Network {
         self.productions[id].following = false;
     }
 
-    /// Adds a production's present matches to `deltas`.
-    pub fn list(&mut self, id: ProductionId, gained: bool, env: &mut Env<'_>) {
-        let began = std::time::Instant::now();
-        self.with(id, false, env, |parts, context| {
-            let (width, known) = (context.condition.frame, parts.deltas.list.len());
-            let plan = parts.watch.plan(Entry::Bulk, context);
-            context.join(NOW).run(&plan.steps, &mut |join, rank| {
-                parts
-                    .deltas
-                    .push(id, gained, rank, &join.search.frame[..width]);
-                join.may_hold(parts.deltas.list.len() - known)
-            });
-        });
-        self.productions[id].time += if self.timing {
-            began.elapsed()
-        } else {
-            Default::default()
-        };
-    }
-
     /// A copy to put questions to. Listing matches fills caches and can overflow, and a question
     /// must leave no trace.
     pub fn for_questions(&self, deadline: Option<std::time::Instant>) -> Self {
         let mut copy = self.clone();
-        copy.deltas.clear();
         copy.notices.clear();
         copy.scratch.deadline =
             deadline.map(|end| (end, std::mem::take(&mut copy.allowance.steps)));
         copy
-    }
-
-    /// A production's present matches with their ranks, in a network that is [for
-    /// questions](Self::for_questions).
-    pub fn ranked_matches(
-        &mut self,
-        id: ProductionId,
-        env: &mut Env<'_>,
-    ) -> Result<Deltas, Overflow> {
-        self.list(id, true, env);
-        let overflow = self.notices.iter().find_map(|notice| match notice.1 {
-            Notice::Overflow(overflow) => Some(overflow),
-            _ => None,
-        });
-        overflow.map_or_else(|| Ok(std::mem::take(&mut self.deltas)), Err)
     }
 
     /// The frame of a rule's next unfired match. Only between transactions.
@@ -435,23 +262,32 @@ impl Network {
             .for_each(Agenda::start_afresh);
     }
 
-    /// The present transaction is the firing of the match last taken.
+    /// The present transaction is the firing of the match last taken, and of those that wait behind
+    /// it up to `count` in all.
     #[inline]
-    pub fn fire(&mut self, id: ProductionId) {
+    pub fn fire(&mut self, id: ProductionId, count: usize) {
         self.firing = Some(id);
+        self.firing_with = count - 1;
     }
 
     #[inline]
     pub(super) fn record_firing(&mut self, env: &Env<'_>) {
         if let Some(production) = self.firing.take().map(|id| &mut self.productions[id])
-            && let Some(agenda) = &mut production.agenda
+            && let Some(Agenda { fired, ahead, .. }) = &mut production.agenda
         {
-            agenda.fired.record(
-                &production.search,
-                self.alpha.clock,
-                &self.alpha.memories,
-                env,
-            );
+            let (time, memories) = (self.alpha.clock, &self.alpha.memories);
+            let search = &mut production.search;
+            fired.record(&search.frame, &search.rows, time, memories, env);
+            if self.firing_with > 0 {
+                for offset in 1..=self.firing_with {
+                    let (frame, rows) = ahead.get(offset);
+                    fired.record(frame, rows, time, memories, env);
+                }
+                // The search goes on from the last of them.
+                ahead.skip(self.firing_with - 1);
+                ahead.take(search);
+            }
+            fired.end_recording(memories, env);
         }
     }
 
@@ -476,11 +312,15 @@ impl Network {
             .iter()
             .map(|&memory| &self.alpha.memories[memory as usize])
         {
+            let fires = |reader: &Reader| self.productions[reader.production].agenda.is_some();
+            if memory.transaction.len() > LARGE && !memory.readers.iter().any(fires) {
+                continue;
+            }
             let (mut born, mut changed) = (0, false);
             for now in memory
                 .transaction
                 .iter()
-                .filter_map(|&row| memory.change(row, BEGIN))
+                .filter_map(|row| memory.change(row, BEGIN))
             {
                 (born, changed) = (born + usize::from(now), true);
             }
@@ -489,10 +329,13 @@ impl Network {
                 let Some(agenda) = &mut production.agenda else {
                     continue;
                 };
+                let role = production.roles[reader.atom];
+                agenda.ahead.is_doubtful |=
+                    memory.recast || (changed && matches!(role, Role::Traced(_)));
                 if memory.recast && production.minds_representation {
                     recast.push(reader.production);
                 }
-                match production.roles[reader.atom] {
+                match role {
                     Role::Top(top) if changed => {
                         let fired = &mut agenda.fired;
                         let is_partly_lost = fired.changed.is_some() && memory.live > born;
@@ -555,10 +398,15 @@ impl Network {
     /// Plans a lookup if it is new. Tells whether it reads memories, which need a sync first.
     #[inline]
     pub fn prepare(&mut self, condition: &Condition, lasting: bool, heap: &Heap) -> bool {
+        let usage = if lasting {
+            Usage::Lasting
+        } else {
+            Usage::InOneTransaction
+        };
         let lookup = self
             .lookups
             .entry(condition.id)
-            .or_insert_with(|| Lookup::new(condition, &mut self.alpha, heap, lasting));
+            .or_insert_with(|| Lookup::new(condition, &mut self.alpha, heap, usage));
         !lookup.memories.is_empty()
     }
 

@@ -1,7 +1,7 @@
 //! The place that the search for a rule's next match goes on from.
 
 use super::plan::Plan;
-use super::table::Row;
+use super::rows::Row;
 use std::sync::Arc;
 
 /// A seed being joined.

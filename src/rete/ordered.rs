@@ -2,12 +2,14 @@
 //! for all their matches to come. So taking the first of many costs a logarithm, even when a
 //! control vertex makes them all new.
 
+use super::buckets::hash_key;
 use super::fired::{Fired, still_holds};
 use super::join::Join;
 use super::memory::NOW;
 use super::opened::Opened;
 use super::plan::{Scan, Step};
-use super::table::{Ranked, Row, hash_key};
+use super::rows::Row;
+use super::table::Ranked;
 use super::watch::{Context, Watch};
 use crate::program::{Condition, OrderKey};
 use crate::value::{Marks, Value, Word};

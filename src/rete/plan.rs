@@ -74,6 +74,10 @@ pub(super) struct Scan {
     pub standing: Standing,
     /// Whether the rows' ranks count toward the match's.
     pub is_ranked: bool,
+    /// How many of the steps after it are worth [prefetching](super::scout) for.
+    pub scouted: usize,
+    /// How many slots the plan has.
+    pub frame: usize,
 }
 
 /// Where in the graph itself the candidates for an atom come from.
@@ -83,6 +87,8 @@ pub(super) enum Anchor {
     EdgesAt(Expr),
     /// The atom's place.
     Contents,
+    /// The whole graph, for a step that runs only once.
+    Everything,
 }
 
 #[derive(Debug)]
@@ -93,6 +99,13 @@ pub(super) enum Step {
     /// A scan in the order of the first `OrderBy` key, which the agenda drives. `index` numbers an
     /// ordered index.
     Sorted(Scan),
+    /// After it come `ways` ways of joining the same atoms, each a scan for every atom and then a
+    /// `Skip`. It takes the way whose first scan has the fewest rows.
+    Smallest {
+        ways: usize,
+    },
+    /// Passes over this many steps.
+    Skip(usize),
     Test(Arc<Expr>),
     Bind(Arc<Expr>, Output, Binding),
     Each(Arc<Expr>, Output),
@@ -133,6 +146,34 @@ pub(super) enum Step {
     },
 }
 
+impl Step {
+    /// The probe of an index that the step begins with.
+    #[inline]
+    pub fn probe(&self) -> Option<&Scan> {
+        let first = match self {
+            Self::Exists { steps, .. } | Self::Aggregate { steps, .. } => steps.first()?,
+            other => other,
+        };
+        match first {
+            Self::Scan(scan) if !scan.key.is_empty() => Some(scan),
+            _ => None,
+        }
+    }
+}
+
+/// The steps as they run if each choice takes its first way.
+pub(super) fn first_ways(mut steps: &[Step]) -> impl Iterator<Item = &Step> {
+    std::iter::from_fn(move || {
+        loop {
+            match steps.split_off_first()? {
+                Step::Skip(count) => steps = &steps[*count..],
+                Step::Smallest { .. } => {}
+                step => return Some(step),
+            }
+        }
+    })
+}
+
 #[derive(Debug)]
 pub(super) struct Plan {
     pub steps: Vec<Step>,
@@ -146,6 +187,29 @@ impl Plan {
     /// Wide enough that planning again always follows a good many changes.
     pub fn assumption(memory: usize, size: usize) -> (usize, std::ops::RangeInclusive<usize>) {
         (memory, (size / 8).saturating_sub(4)..=3 * size + 4)
+    }
+
+    /// If the plan can run [detached](super::bulk): the slots that its expressions compute with.
+    pub fn detachable(&self) -> Option<Vec<Slot>> {
+        let mut slots = Vec::new();
+        let mut waiting: Vec<&Step> = self.steps.iter().collect();
+        while let Some(step) = waiting.pop() {
+            match step {
+                Step::Seed(_) | Step::Scan(_) | Step::Smallest { .. } | Step::Skip(_) => {}
+                Step::Test(test) if test.is_equality_of_slots() => {}
+                Step::Test(expr) | Step::Bind(expr, ..) if expr.needs_only_its_values() => {
+                    slots.extend(expr.slots());
+                }
+                Step::Exists {
+                    steps,
+                    count: None,
+                    ranking: Ranking::Unranked,
+                    ..
+                } => waiting.extend(steps),
+                _ => return None,
+            }
+        }
+        Some(slots)
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use super::alpha::Alpha;
 use super::memory::{Site, Spec};
 use super::plan::{Anchor, Op, Output, Outputs, Plan, Scan, Standing, Step};
 use super::recursion::{Dependence, Ranking, Recursion};
-use super::table::Columns;
+use super::table::{Columns, Table};
 use super::wiring::{Wire, Wiring};
 use crate::program::{Atom, Binding, Body, Clause, Expr, Field, Item, Place, Slot};
 use crate::value::{Heap, deep};
@@ -24,11 +24,19 @@ const LARGE: usize = 16_384;
 pub(super) enum Access<'a> {
     Wired(&'a Wiring),
     /// By walking the graph where something is known, else through memories, which are added to the
-    /// list. With `lasting`, the plan will run many times.
+    /// list.
     Direct {
         memories: &'a mut Vec<u32>,
-        lasting: bool,
+        usage: Usage,
     },
+}
+
+/// How often a plan that walks the graph will run.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Usage {
+    Once,
+    InOneTransaction,
+    Lasting,
 }
 
 /// What is known of each slot at a point in a plan.
@@ -54,7 +62,7 @@ impl Known {
         }
     }
 
-    fn has(&self, slot: Slot) -> bool {
+    pub fn has(&self, slot: Slot) -> bool {
         self.bound[slot as usize]
     }
 
@@ -117,6 +125,8 @@ pub(super) struct Planner<'a> {
     pub sorted_by: Option<Slot>,
     /// The plan will run once, over everything.
     pub in_bulk: bool,
+    /// The step to be emitted next may run more than once in a run of the plan.
+    is_in_loop: bool,
 }
 
 impl<'a> Planner<'a> {
@@ -128,15 +138,20 @@ impl<'a> Planner<'a> {
             seed: None,
             sorted_by: None,
             in_bulk: false,
+            is_in_loop: false,
         }
     }
 
-    fn wire(&self, atom: &Atom) -> Option<&'a Wire> {
+    pub(super) fn wire(&self, atom: &Atom) -> Option<&'a Wire> {
         if let Access::Wired(wiring) = self.access {
             Some(&wiring.wires[atom.index])
         } else {
             None
         }
+    }
+
+    pub(super) fn table(&mut self, memory: usize) -> &mut Table {
+        &mut self.alpha.memories[memory].table
     }
 
     fn recursion(&self) -> Option<&'a Recursion> {
@@ -241,9 +256,7 @@ impl<'a> Planner<'a> {
                 .unwrap_or(best);
         }
         let mut steps = Vec::new();
-        for (item, rows) in best.items {
-            self.emit(item, &mut known, top, rows, &mut steps);
-        }
+        self.emit_all(best.items, &mut known, top, &mut steps);
         for item in items {
             if let Some(threshold) = self
                 .recursion()
@@ -258,7 +271,56 @@ impl<'a> Planner<'a> {
                 });
             }
         }
+        self.mark_scouted(&mut steps);
         (steps, best.rows)
+    }
+
+    /// Emits the steps of items that are in order, each with the rows that it is expected to yield.
+    fn emit_all(
+        &mut self,
+        mut waiting: Vec<(&Item, f32)>,
+        known: &mut Known,
+        top: bool,
+        steps: &mut Vec<Step>,
+    ) {
+        let was_in_loop = self.is_in_loop;
+        while let Some(&(item, rows)) = waiting.first() {
+            let positions = self.rivals(&waiting, known);
+            if positions.len() > 1 {
+                let rivals: Vec<&Item> = positions.iter().map(|&at| waiting[at].0).collect();
+                self.emit_ways(&rivals, known, top, steps);
+            } else {
+                self.emit(item, known, top, rows, steps);
+            }
+            for position in positions.into_iter().rev() {
+                waiting.remove(position);
+            }
+            self.is_in_loop |= matches!(
+                item.clause,
+                Clause::Atom(_) | Clause::Each(..) | Clause::Or(_)
+            );
+        }
+        self.is_in_loop = was_in_loop;
+    }
+
+    /// Tells each scan how far ahead a scout should go: up to the last probe of a large memory that it
+    /// can reach.
+    fn mark_scouted(&self, steps: &mut [Step]) {
+        let mut reach = 0;
+        for step in steps.iter_mut().rev() {
+            let probed = step.probe().map(|scan| &self.alpha.memories[scan.memory]);
+            let is_large = probed.is_some_and(|memory| memory.table.is_large());
+            let is_passable =
+                probed.is_some() || matches!(step, Step::Test(_) | Step::Exists { .. });
+            if let Step::Seed(scan) | Step::Scan(scan) = step {
+                scan.scouted = reach;
+            }
+            reach = if is_large || (is_passable && reach > 0) {
+                reach + 1
+            } else {
+                0
+            };
+        }
     }
 
     fn order<'i>(
@@ -433,7 +495,13 @@ impl<'a> Planner<'a> {
                 .map(|column| Expr::Slot(*column.1)))
         };
         let in_known = atom.place.slot().is_some_and(|slot| known.has(slot));
-        let lasting = matches!(self.access, Access::Direct { lasting: true, .. });
+        let lasting = matches!(
+            self.access,
+            Access::Direct {
+                usage: Usage::Lasting,
+                ..
+            }
+        );
         let (anchor, rows) = if known.has(atom.element) {
             (Some(Anchor::Element(Expr::Slot(atom.element))), 0.5)
         } else if let Some(name) = value_of(Field::Name).filter(|_| !pattern.kinds.has_edges()) {
@@ -468,7 +536,7 @@ impl<'a> Planner<'a> {
         )
     }
 
-    fn emit(
+    pub(super) fn emit(
         &mut self,
         item: &Item,
         known: &mut Known,
@@ -566,6 +634,8 @@ impl<'a> Planner<'a> {
             checks,
             standing,
             is_ranked,
+            scouted: 0,
+            frame: known.bound.len(),
         };
         if top && self.seed == Some(atom.index) {
             return Step::Seed(scan);
@@ -600,7 +670,19 @@ impl<'a> Planner<'a> {
         steps: &mut Vec<Step>,
     ) {
         let columns = Wire::columns_of(item, atom, None);
-        let is_placed = match (self.direct(atom, known).0, &mut self.access) {
+        // Filling a memory goes through the whole graph too, which pays only if it is read again.
+        let is_read_once = !self.is_in_loop
+            && matches!(
+                self.access,
+                Access::Direct {
+                    usage: Usage::Once,
+                    ..
+                }
+            )
+            && !matches!(atom.place, Place::InsideFixed(_));
+        let anchor = self.direct(atom, known).0;
+        let anchor = anchor.or(is_read_once.then_some(Anchor::Everything));
+        let is_placed = match (anchor, &mut self.access) {
             (Some(anchor), _) => {
                 let is_placed = matches!(anchor, Anchor::Contents);
                 steps.push(Step::Walk {

@@ -37,6 +37,8 @@ pub(super) struct Production {
     pub following: bool,
     /// Whether `1` for `1.0` in a row can change what holds, or an order.
     pub minds_representation: bool,
+    /// Whether each of its firings must have a transaction of its own.
+    pub fires_apart: bool,
     pub last_round: u64,
     pub has_warned: bool,
     pub time: std::time::Duration,
@@ -85,12 +87,8 @@ impl Production {
             .map(with_watch)
             .collect();
 
-        let agenda = fires.then(|| {
-            Agenda::new(
-                Fired::new(&condition, &watch, &wiring),
-                !condition.order.is_empty(),
-            )
-        });
+        let agenda =
+            fires.then(|| Agenda::new(Fired::new(&condition, &watch, &wiring), &condition));
         let mut search = Search::default();
         search.fit(&condition);
         let (following, last_round, has_warned) = (false, 0, false);
@@ -105,10 +103,16 @@ impl Production {
             search,
             following,
             minds_representation,
+            fires_apart: false,
             last_round,
             has_warned,
             time: Default::default(),
         }
+    }
+
+    /// The memory of the atom with this position among the top ones.
+    pub fn top_memory(&self, top: usize) -> usize {
+        self.wiring.wires[self.watch.tops[top]].memory as usize
     }
 
     /// Whether it must hear of every round, not just of every transaction.

@@ -1,10 +1,11 @@
 //! Fired matches on their way out of the network and back: for STOP and START, SAVE and LOAD, and
 //! the store.
 
+use super::deltas::ProductionId;
 use super::fired::{CHUNK, Fired};
 use super::memory::{BEGIN, NOW};
-use super::network::{Network, ProductionId};
-use super::table::Row;
+use super::network::Network;
+use super::rows::Row;
 use super::watch::{Context, Entry};
 use crate::program::{Condition, Env, Slot};
 use crate::value::{View, Word};
@@ -169,10 +170,13 @@ impl Network {
                     .into_iter()
                     .for_each(|place| agenda.fired.table.skip_to(place));
                 if place.is_some() || !agenda.fired.contains(join) {
+                    let (frame, rows) = (&join.search.frame, &join.search.rows);
                     agenda
                         .fired
-                        .record(join.search, time, join.memories, &join.env);
+                        .record(frame, rows, time, join.memories, &join.env);
+                    agenda.fired.end_recording(join.memories, &join.env);
                 }
+                agenda.ahead.is_doubtful = true;
                 agenda.has_restored = true;
                 false
             })

@@ -46,6 +46,7 @@ impl<'a> Join<'a> {
                 self.value(value).and_then(|value| self.element(value))
             }
             Anchor::Contents => self.container(atom.place),
+            Anchor::Everything => return self.walk_everything(atom, outputs, rest, emit),
         };
         let Some(start) = start else { return true };
         let (mut read, mut ranks, width) = (Vec::new(), Vec::new(), atom.columns.len());
@@ -71,6 +72,47 @@ impl<'a> Join<'a> {
             _ => graph
                 .descendants(start, atom.pattern.reach == Reach::Terms)
                 .all(visit),
+        }
+    }
+
+    /// Counts only the elements that match, as a scan of a memory would.
+    fn walk_everything(
+        &mut self,
+        atom: &Atom,
+        outputs: &[Output],
+        rest: &[Step],
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let (graph, pattern) = (self.env.graph, &atom.pattern);
+        let readings = pattern.readings();
+        let width = atom.columns.len();
+        let only = pattern.only_candidate(graph, self.env.heap);
+        let (mut read, mut ranks) = (Vec::new(), Vec::new());
+        let mut visit = |id: Id| {
+            read.clear();
+            let heap = &*self.env.heap;
+            let count = if readings.is_one(&graph[id]) {
+                usize::from(
+                    pattern
+                        .read_once(graph, heap, id, readings, &mut read)
+                        .is_some(),
+                )
+            } else {
+                ranks.clear();
+                pattern.read(graph, heap, id, &mut read, &mut ranks);
+                ranks.len()
+            };
+            (0..count).all(|index| {
+                let fits = outputs.iter().all(|&output| match output.column as usize {
+                    0 => self.output(output, graph.value(id)),
+                    column => self.output(output, read[index * width + column - 1]),
+                });
+                self.tick() && (!fits || self.descend::<false>(rest, 0, emit))
+            })
+        };
+        match only {
+            Some(candidate) => candidate.is_none_or(visit),
+            None => graph.ids().all(&mut visit),
         }
     }
 

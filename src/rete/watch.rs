@@ -7,7 +7,7 @@ use super::join::{Join, Search};
 use super::memory::{BEFORE, NOW};
 use super::plan::Plan;
 use super::planner::{Access, Known, Planner};
-use super::table::Row;
+use super::rows::Row;
 use super::tracer::{Tracer, tracers};
 use super::tuples::keep_distinct;
 use super::wiring::Wiring;
@@ -36,6 +36,14 @@ pub(super) enum Entry {
     Traced(usize),
     /// The same, to evaluate only the item that the tracer is in.
     Outer(usize),
+}
+
+/// The [`Join::flags`] for the matches that a changed row gains or loses in a round. A match with
+/// several changed rows is found from the first of them.
+#[inline]
+pub(super) fn flags_for(gained: bool) -> [u64; 3] {
+    let view = if gained { NOW } else { BEFORE };
+    [view, view, NOW | BEFORE]
 }
 
 /// What every search of one production needs.
@@ -205,17 +213,17 @@ impl Watch {
         // With no flag asked for, the join sees the rows of both the past and the present.
         let mut join = context.join(0);
         let memory = &join.memories[memory];
-        let touched: &[Row] = if past == BEFORE {
+        let touched = if past == BEFORE {
             &memory.round
         } else {
             &memory.transaction
         };
-        let changed = touched.iter().filter(|&&row| {
+        let changed = touched.iter().filter(|&row| {
             memory
                 .change(row, past)
                 .is_some_and(|now| wanted[usize::from(now)])
         });
-        for &row in changed.take(if outputs.is_empty() { 1 } else { usize::MAX }) {
+        for row in changed.take(if outputs.is_empty() { 1 } else { usize::MAX }) {
             join.seed = row;
             if outputs.is_empty() {
                 traced.push(Word::NONE);
@@ -297,18 +305,13 @@ impl Watch {
             let plan = self.plan(Entry::Row(top), context);
             let mut join = context.join(NOW);
             let memory = &join.memories[memory];
-            for (gained, view) in [(true, NOW), (false, BEFORE)] {
-                // A match with several changed rows is reported from the first of them.
-                join.flags = [view, view, NOW | BEFORE];
-                for &row in memory
-                    .round
-                    .iter()
-                    .filter(|&&row| memory.change(row, BEFORE) == Some(gained))
-                {
-                    join.seed = row;
-                    if !join.run(&plan.steps, &mut |join, rank| emit(join, gained, rank)) {
-                        return;
-                    }
+            for gained in [true, false] {
+                join.flags = flags_for(gained);
+                let is_seed = |&row: &Row| memory.change(row, BEFORE) == Some(gained);
+                let seeds = memory.round.iter().filter(is_seed);
+                let emit = &mut |join: &mut Join<'_>, rank| emit(join, gained, rank);
+                if !join.run_seeds(&plan.steps, seeds, memory.round.len(), emit) {
+                    return;
                 }
             }
         }
@@ -318,7 +321,7 @@ impl Watch {
     }
 
     /// The matches whose own rows stand, but whose inner conditions have changed.
-    fn inner_changes(
+    pub fn inner_changes(
         &mut self,
         context: &mut Context<'_, '_>,
         mut emit: impl FnMut(&mut Join<'_>, bool, Rank) -> bool,

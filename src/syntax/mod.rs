@@ -5,6 +5,7 @@
 //! | `term`, `vocabulary` | the syntax tree, and the heads, keys and operators in it |
 //! | `source`, `decode` | named texts and places in them; a file's bytes as text |
 //! | `scanner`, `parser`, `expression` | from text to terms |
+//! | `passage`, `plain`, `pieces`, `reader` | data in bulk: its flat form, and reading it on several threads |
 //! | `print` | from a term to text |
 //! | `layout` | the formatter, which keeps a file's comments |
 //! | `diagnostic` | errors and warnings |
@@ -14,19 +15,35 @@ mod diagnostic;
 mod expression;
 mod layout;
 mod parser;
+mod passage;
+mod pieces;
+mod plain;
 mod print;
+mod reader;
 mod scanner;
 mod source;
+mod span;
 mod term;
+#[cfg(any(test, feature = "formats"))]
+mod unpacking;
 mod vocabulary;
 
 pub use diagnostic::{Diagnostic, Severity};
 pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
 pub(crate) use parser::Parser;
 #[cfg(feature = "formats")]
+pub(crate) use passage::Local;
+pub(crate) use passage::{Constant, Entry, Field, Heading, Passage, Role};
+pub(crate) use pieces::parse_passages;
+#[cfg(feature = "formats")]
 pub(crate) use print::write_quoted;
 pub(crate) use print::{is_bare_word, write_literal, write_text};
+#[cfg(feature = "formats")]
+pub(crate) use reader::{ElementReader, Expected};
+#[cfg(feature = "formats")]
+pub(crate) use source::line_starts;
+pub(crate) use source::{Contents, Sources};
 pub use source::{Location, Source};
-pub(crate) use source::{Sources, Span};
+pub(crate) use span::Span;
 pub(crate) use term::{Context, Form, Head, Label, Literal, Term};
 pub(crate) use vocabulary::{Keyword, Operator};

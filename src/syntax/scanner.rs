@@ -229,8 +229,25 @@ impl<'a> Scanner<'a> {
 
     /// A number with its sign. Expressions also have Rhai's `1_000`, `0xff`, `0o17`, `0b11` and
     /// `1.`.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, context: Context) -> Option<Literal> {
+        // Most numbers are a few digits that end an argument, and this many cannot overflow.
+        const SAFE_DIGITS: usize = 18;
+        let mut length = 0;
+        let mut int = 0;
+        while length < SAFE_DIGITS && self.byte_at(length).is_ascii_digit() {
+            int = 10 * int + i64::from(self.byte_at(length) - b'0');
+            length += 1;
+        }
+        if length > 0 && matches!(self.byte_at(length), b',' | b')') {
+            self.at += length;
+            return Some(Literal::Scalar(Scalar::Int(int)));
+        }
+        self.any_number(context)
+    }
+
+    #[inline(never)]
+    fn any_number(&mut self, context: Context) -> Option<Literal> {
         let start = self.at;
         self.at += usize::from(matches!(self.byte(), b'-' | b'+'));
         let radix = match (self.byte(), self.byte_at(1)) {

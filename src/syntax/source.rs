@@ -1,5 +1,7 @@
 //! Named texts, and places in them.
 
+use super::reader::ElementReader;
+use super::span::Span;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -7,10 +9,30 @@ use std::sync::{Arc, OnceLock};
 const EXCERPT_REACH: usize = 120;
 
 /// `.mg` text, with the name that diagnostics call it by.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Source {
     name: Arc<str>,
+    /// As it stands in the file.
     text: Arc<String>,
+    foreign: Option<Arc<Foreign>>,
+}
+
+/// What a source has if its file is in another tool's format.
+struct Foreign {
+    reader: Box<dyn ElementReader>,
+    to_notation: fn(&dyn ElementReader, &str) -> String,
+    /// The elements as `.mg` text, once someone has asked for that.
+    notation: OnceLock<String>,
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = out.debug_struct("Source");
+        fields
+            .field("name", &self.name)
+            .field("text", &self.text())
+            .finish()
+    }
 }
 
 impl Source {
@@ -19,7 +41,32 @@ impl Source {
         Self {
             name: name.as_ref().into(),
             text: Arc::new(text.into()),
+            foreign: None,
         }
+    }
+
+    /// A file in another format, whose elements come from `reader`.
+    #[cfg(feature = "formats")]
+    pub(crate) fn foreign(
+        name: &str,
+        text: String,
+        reader: Box<dyn ElementReader>,
+        to_notation: fn(&dyn ElementReader, &str) -> String,
+    ) -> Self {
+        let foreign = Foreign {
+            reader,
+            to_notation,
+            notation: OnceLock::new(),
+        };
+        Self {
+            foreign: Some(Arc::new(foreign)),
+            ..Self::new(name, text)
+        }
+    }
+
+    /// The text as it stands in the file, whatever its format.
+    pub(crate) fn own_text(&self) -> &str {
+        &self.text
     }
 
     /// The name given to [`Source::new`].
@@ -27,25 +74,13 @@ impl Source {
         &self.name
     }
 
-    /// The text.
+    /// The text. That of a file in another format is written when it is first asked for.
     pub fn text(&self) -> &str {
-        &self.text
-    }
-}
-
-/// Byte positions in a [`Sources`]. The default span is nowhere: it belongs to a term that was
-/// built, not read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub start: u32,
-    pub end: u32,
-}
-
-impl Span {
-    pub fn new(start: usize, end: usize) -> Self {
-        Self {
-            start: start as u32,
-            end: end as u32,
+        match &self.foreign {
+            None => &self.text,
+            Some(foreign) => foreign
+                .notation
+                .get_or_init(|| (foreign.to_notation)(&*foreign.reader, &self.text)),
         }
     }
 }
@@ -58,22 +93,59 @@ pub(crate) struct Sources {
 
 struct File {
     source: Source,
+    /// Whether positions are in the file's own text though that is not `.mg`.
+    is_read_directly: bool,
     base: usize,
     /// The offset of each line, found when a place in the file is first asked for.
     line_starts: OnceLock<Vec<usize>>,
+    /// The same for the file's own text, if positions are in its notation.
+    own_line_starts: OnceLock<Vec<usize>>,
+}
+
+impl File {
+    /// The text that positions are in.
+    fn text(&self) -> &str {
+        if self.is_read_directly {
+            self.source.own_text()
+        } else {
+            self.source.text()
+        }
+    }
+}
+
+/// Where the statements of one source come from.
+pub(crate) struct Contents<'a> {
+    pub text: &'a str,
+    /// The position of its first byte.
+    pub base: usize,
+    /// `None` if the text is to be parsed.
+    pub reader: Option<&'a dyn ElementReader>,
 }
 
 impl Sources {
+    /// Sources that are all taken as `.mg` text.
     pub fn new(sources: Vec<Source>) -> Self {
+        Self::lay_out(sources, |_| false)
+    }
+
+    /// Sources of which those in other formats are taken as they are. Their statements must come from
+    /// [`contents`](Self::contents).
+    pub fn with_readers(sources: Vec<Source>) -> Self {
+        Self::lay_out(sources, |source| source.foreign.is_some())
+    }
+
+    fn lay_out(sources: Vec<Source>, is_read_directly: fn(&Source) -> bool) -> Self {
         let mut next = 1;
         let place = |source: Source| {
-            let base = next;
-            next += source.text.len() + 1;
-            File {
+            let file = File {
+                is_read_directly: is_read_directly(&source),
                 source,
-                base,
+                base: next,
                 line_starts: OnceLock::new(),
-            }
+                own_line_starts: OnceLock::new(),
+            };
+            next += file.text().len() + 1;
+            file
         };
         Self {
             files: sources.into_iter().map(place).collect(),
@@ -82,9 +154,28 @@ impl Sources {
 
     /// Each text with its first position.
     pub fn texts(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.files
-            .iter()
-            .map(|file| (file.source.text(), file.base))
+        debug_assert!(self.files.iter().all(|file| !file.is_read_directly));
+        self.files.iter().map(|file| (file.text(), file.base))
+    }
+
+    pub fn contents(&self) -> impl Iterator<Item = Contents<'_>> {
+        self.files.iter().map(|file| {
+            let foreign = file
+                .source
+                .foreign
+                .as_ref()
+                .filter(|_| file.is_read_directly);
+            Contents {
+                text: file.text(),
+                base: file.base,
+                reader: foreign.map(|foreign| &*foreign.reader),
+            }
+        })
+    }
+
+    /// Whether the span is in a text that is not `.mg`.
+    pub fn is_foreign(&self, span: Span) -> bool {
+        self.file(span).is_some_and(|file| file.is_read_directly)
     }
 
     /// The index of the source with this name.
@@ -97,7 +188,7 @@ impl Sources {
     pub fn len(&self) -> usize {
         self.files
             .last()
-            .map_or(0, |file| file.base + file.source.text.len())
+            .map_or(0, |file| file.base + file.text().len())
     }
 
     fn file(&self, span: Span) -> Option<&File> {
@@ -111,40 +202,35 @@ impl Sources {
     pub fn slice(&self, span: Span) -> &str {
         let part = |file: &'_ File| span.start as usize - file.base..span.end as usize - file.base;
         self.file(span)
-            .and_then(|file| file.source.text.get(part(file)))
+            .and_then(|file| file.text().get(part(file)))
             .unwrap_or_default()
     }
 
     /// Turns a span into a line, a column and an excerpt, which outlive the sources.
     pub fn locate(&self, span: Span) -> Option<Location> {
         let file = self.file(span)?;
-        let text = file.source.text();
-        let starts = file.line_starts.get_or_init(|| line_starts(text));
-        let start = text
-            .floor_char_boundary(span.start as usize - file.base)
-            .max(starts[0]);
-        let line = starts.partition_point(|&at| at <= start);
-        let from = text
-            .floor_char_boundary(start.saturating_sub(EXCERPT_REACH))
-            .max(starts[line - 1]);
-        let rest = &text[start..text.floor_char_boundary(start + EXCERPT_REACH)];
-        let to = start + rest.find(['\n', '\r']).unwrap_or(rest.len());
-        let end = text
-            .floor_char_boundary((span.end as usize).saturating_sub(file.base))
-            .clamp(start, to);
-        Some(Location(Arc::new(Place {
-            file: file.source.name.clone(),
-            line,
-            column: text[starts[line - 1]..start].chars().count() + 1,
-            excerpt: text[from..to].into(),
-            marked: start - from..end - from,
-        })))
+        let starts = file.line_starts.get_or_init(|| line_starts(file.text()));
+        let bytes = span.start as usize - file.base..(span.end as usize).saturating_sub(file.base);
+        let location = Location::within(&file.source.name, file.text(), starts, bytes);
+        if file.is_read_directly || file.source.foreign.is_none() {
+            return Some(location);
+        }
+        // The notation keeps the file's lines, and its author has seen only those.
+        let own = file.source.own_text();
+        let starts = file.own_line_starts.get_or_init(|| line_starts(own));
+        let start = starts[location.line().min(starts.len()) - 1];
+        Some(Location::within(
+            &file.source.name,
+            own,
+            starts,
+            start..own.len(),
+        ))
     }
 }
 
 /// The offset of each line. A line ends with `\n`, `\r\n` or `\r`, and a byte-order mark is no part
 /// of the first.
-fn line_starts(text: &str) -> Vec<usize> {
+pub(crate) fn line_starts(text: &str) -> Vec<usize> {
     let first = if text.starts_with('\u{FEFF}') { 3 } else { 0 };
     let is_break = |&at: &usize| !text[at..].starts_with("\r\n");
     let breaks = memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).filter(is_break);
@@ -167,6 +253,30 @@ struct Place {
 }
 
 impl Location {
+    /// The place of some bytes of a text whose lines begin at `starts`.
+    fn within(
+        file: &Arc<str>,
+        text: &str,
+        starts: &[usize],
+        bytes: std::ops::Range<usize>,
+    ) -> Self {
+        let start = text.floor_char_boundary(bytes.start).max(starts[0]);
+        let line = starts.partition_point(|&at| at <= start);
+        let from = text
+            .floor_char_boundary(start.saturating_sub(EXCERPT_REACH))
+            .max(starts[line - 1]);
+        let rest = &text[start..text.floor_char_boundary(start + EXCERPT_REACH)];
+        let to = start + rest.find(['\n', '\r']).unwrap_or(rest.len());
+        let end = text.floor_char_boundary(bytes.end).clamp(start, to);
+        Self(Arc::new(Place {
+            file: file.clone(),
+            line,
+            column: text[starts[line - 1]..start].chars().count() + 1,
+            excerpt: text[from..to].into(),
+            marked: start - from..end - from,
+        }))
+    }
+
     /// A whole line of a file that is not held in memory.
     #[cfg(feature = "cluster")]
     pub(crate) fn of_line(file: &str, line: usize, text: &str) -> Self {

@@ -219,9 +219,18 @@ impl Term {
     }
 
     pub fn forget_spans(&mut self) {
-        self.span = Span::default();
+        self.set_spans(Span::default());
+    }
+
+    /// Gives the term and all under it one span.
+    pub fn set_spans(&mut self, span: Span) {
+        self.span = span;
         if let Form::Call(_, arguments) = &mut self.form {
-            deep(|| arguments.iter_mut().for_each(Self::forget_spans));
+            deep(|| {
+                arguments
+                    .iter_mut()
+                    .for_each(|argument| argument.set_spans(span))
+            });
         }
     }
 

@@ -12,6 +12,9 @@ type Leaf<T, const LEAF: usize> = Arc<[T; LEAF]>;
 type Branch<T, const LEAF: usize> = Arc<[Leaf<T, LEAF>; FAN]>;
 
 /// Endless: a place that was never written holds the default value.
+///
+/// A leaf has `LEAF` places and eight bytes of its own. Allocators round up to sizes such as 512,
+/// 1,536 or 2,048 bytes, so for a large array a `LEAF` that just fits one of those saves a fifth.
 #[derive(Clone)]
 pub(crate) struct CowVec<T, const LEAF: usize> {
     branches: Arc<Vec<Branch<T, LEAF>>>,
@@ -29,25 +32,63 @@ impl<T: Clone + Default, const LEAF: usize> Default for CowVec<T, LEAF> {
 }
 
 impl<T: Clone, const LEAF: usize> CowVec<T, LEAF> {
-    #[inline]
-    pub fn get(&self, index: u32) -> &T {
-        let index = index as usize;
-        let branch = self
-            .branches
-            .get(index / (LEAF * FAN))
-            .unwrap_or(&self.blank);
-        &branch[index / LEAF % FAN][index % LEAF]
+    /// The number of an index's leaf, and its place in that.
+    #[inline(always)]
+    fn split(index: u32) -> (usize, usize) {
+        (
+            (index / LEAF as u32) as usize,
+            (index % LEAF as u32) as usize,
+        )
     }
 
-    #[inline]
+    #[inline(always)]
+    fn leaf(&self, number: usize) -> &Leaf<T, LEAF> {
+        &self.branches.get(number / FAN).unwrap_or(&self.blank)[number % FAN]
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: u32) -> &T {
+        let (leaf, place) = Self::split(index);
+        &self.leaf(leaf)[place]
+    }
+
+    /// The places from `index` to the end of its leaf.
+    #[inline(always)]
+    pub fn get_run(&self, index: u32) -> &[T] {
+        let (leaf, place) = Self::split(index);
+        &self.leaf(leaf)[place..]
+    }
+
+    /// Prefetches what a write reads beside the place itself.
+    #[inline(always)]
+    pub fn prefetch_for_writing(&self, index: u32) {
+        super::prefetch(Arc::count(self.leaf(Self::split(index).0)));
+    }
+
+    #[inline(always)]
     pub fn get_mut(&mut self, index: u32) -> &mut T {
-        let index = index as usize;
-        let branches = Arc::make_mut(&mut self.branches);
-        if index / (LEAF * FAN) >= branches.len() {
-            extend(branches, index / (LEAF * FAN) + 1, &self.blank);
+        let (leaf, place) = Self::split(index);
+        let branches = own(&mut self.branches);
+        if leaf / FAN >= branches.len() {
+            extend(branches, leaf / FAN + 1, &self.blank);
         }
-        let branch = Arc::make_mut(&mut branches[index / (LEAF * FAN)]);
-        &mut Arc::make_mut(&mut branch[index / LEAF % FAN])[index % LEAF]
+        let branch = own(&mut branches[leaf / FAN]);
+        &mut own(&mut branch[leaf % FAN])[place]
+    }
+}
+
+/// `Arc::make_mut`, with the copy out of line so that the rest can be inlined.
+#[inline(always)]
+fn own<T: Clone>(node: &mut Arc<T>) -> &mut T {
+    #[cold]
+    #[inline(never)]
+    fn copy<T: Clone>(node: &mut Arc<T>) -> &mut T {
+        Arc::make_mut(node)
+    }
+    if node.is_unique() {
+        Arc::get_mut(node).expect("nothing else can share it meanwhile")
+    } else {
+        copy(node)
     }
 }
 
@@ -62,7 +103,7 @@ mod tests {
 
     #[test]
     fn a_clone_keeps_what_it_saw() {
-        let mut live = CowVec::<u32, 4>::default();
+        let mut live = CowVec::<u32, 5>::default();
         for i in 0..1000 {
             *live.get_mut(i) = i;
         }
@@ -75,5 +116,6 @@ mod tests {
             (*live.get(999), *live.get(1500), *live.get(9_000_000)),
             (1000, 1, 0)
         );
+        assert_eq!(frozen.get_run(12), [12, 13, 14]);
     }
 }

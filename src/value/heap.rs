@@ -6,15 +6,20 @@
 //! [`Checkpoint`].
 
 use super::{
-    CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Word, fail, mix,
+    BATCH, CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy, Word,
+    fail, mix, prefetch,
 };
 use crate::memory::Meter;
+use smallvec::SmallVec;
 use smol_str::SmolStr;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
 /// The most items in a list, counting those of the lists inside it.
 pub(crate) const MAX_LIST_ITEMS: u64 = 10_000_000;
+
+/// Roughly the bytes that an entry takes beside its contents.
+const OVERHEAD: usize = 48;
 
 /// An attribute's key: the id of its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -87,7 +92,7 @@ pub(crate) type View<'a> = Shape<'a, Word, u32>;
 
 #[derive(Clone)]
 pub(crate) struct Heap {
-    entries: CowVec<Entry, 64>,
+    entries: CowVec<Entry, 63>,
     table: IdTable,
     end: u32,
     free: Option<u32>,
@@ -123,9 +128,10 @@ impl Default for Heap {
     }
 }
 
+/// The hash by which the heap finds a text.
 #[inline]
-fn hash_text(text: &str) -> u64 {
-    foldhash::fast::FixedState::default().hash_one(text.as_bytes())
+pub(crate) fn hash_text(text: &str) -> u32 {
+    foldhash::fast::FixedState::default().hash_one(text.as_bytes()) as u32
 }
 
 fn hash_items(items: &[Word]) -> u64 {
@@ -134,10 +140,9 @@ fn hash_items(items: &[Word]) -> u64 {
 
 impl Entry {
     fn hash_and_size(&self) -> (u64, usize) {
-        const OVERHEAD: usize = 48;
         match self {
             Self::Free { .. } => (0, 0),
-            Self::Text(text) => (hash_text(text), OVERHEAD + text.len()),
+            Self::Text(text) => (hash_text(text).into(), OVERHEAD + text.len()),
             Self::Wide(int) => (mix(2, *int as u64), OVERHEAD),
             Self::List(list) => (hash_items(&list.items), 2 * OVERHEAD + 8 * list.items.len()),
         }
@@ -148,6 +153,16 @@ impl Heap {
     /// Roughly the memory that the entries take.
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// A copy for another thread, made in constant time even in the midst of a transaction.
+    pub fn for_reading(&self) -> Self {
+        Self {
+            entries: self.entries.clone(),
+            table: self.table.clone(),
+            recent: Vec::new(),
+            ..*self
+        }
     }
 
     /// Fails if an expression may make no more text or lists.
@@ -233,18 +248,51 @@ impl Heap {
 
     #[inline]
     pub fn key(&mut self, text: &str) -> Key {
-        self.find_key(text)
-            .unwrap_or_else(|| Key(self.add(Entry::Text(text.into()))))
+        self.key_hashed(text, hash_text(text))
+    }
+
+    /// The same, for a caller that has the text's [hash](hash_text).
+    #[inline]
+    pub fn key_hashed(&mut self, text: &str, hash: u32) -> Key {
+        debug_assert_eq!(hash, hash_text(text));
+        match self.search_text(text, hash) {
+            Ok(id) => Key(id),
+            Err(vacancy) => {
+                let id = self.store(Entry::Text(text.into()), OVERHEAD + text.len());
+                self.table.insert_at(vacancy, hash.into(), id);
+                Key(id)
+            }
+        }
     }
 
     #[inline]
     pub fn find_key(&self, text: &str) -> Option<Key> {
-        self.table
-            .find(
-                hash_text(text),
-                |id| matches!(self.entries.get(id), Entry::Text(t) if t == text),
-            )
-            .map(Key)
+        self.search_text(text, hash_text(text)).ok().map(Key)
+    }
+
+    #[inline(always)]
+    fn search_text(&self, text: &str, hash: u32) -> Result<u32, Vacancy> {
+        let is_it = |id: u32| matches!(self.entries.get(id), Entry::Text(known) if known == text);
+        self.table.search(hash.into(), is_it)
+    }
+
+    /// Prefetches what interning the texts with these hashes reads.
+    #[inline]
+    pub fn prefetch_texts(&self, hashes: impl Iterator<Item = u32> + Clone) {
+        for hash in hashes.clone() {
+            self.table.prefetch(hash.into());
+        }
+        let likely: SmallVec<[u32; BATCH]> = hashes
+            .filter_map(|hash| self.table.guess(hash.into()))
+            .collect();
+        for id in likely {
+            prefetch(matches!(self.entries.get(id), Entry::Text(_)));
+        }
+    }
+
+    /// Makes room for about this many more texts.
+    pub fn expect_texts(&mut self, count: usize) {
+        self.table.reserve(count);
     }
 
     /// Interns text that may not be in NFC yet.
@@ -357,12 +405,19 @@ impl Heap {
 
     fn add(&mut self, entry: Entry) -> u32 {
         let (hash, size) = entry.hash_and_size();
+        let id = self.store(entry, size);
+        self.table.insert(hash, id);
+        id
+    }
+
+    /// Gives an entry its place, but leaves it out of the table.
+    #[inline]
+    fn store(&mut self, entry: Entry, size: usize) -> u32 {
         let id = self.free.unwrap_or(self.end);
         self.end = self.end.max(id + 1);
         if let Entry::Free { next } = std::mem::replace(self.entries.get_mut(id), entry) {
             self.free = next;
         }
-        self.table.insert(hash, id);
         self.bytes += size;
         self.meter.note_bytes(size);
         self.recent.push(id);

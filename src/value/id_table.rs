@@ -6,34 +6,85 @@ use super::CowVec;
 /// empty.
 #[derive(Clone, Default)]
 pub(crate) struct IdTable {
-    slots: CowVec<u64, 256>,
+    slots: CowVec<u64, 255>,
     mask: u32,
     len: u32,
 }
 
+/// An empty slot. It is of no use once the table has changed.
+pub(crate) struct Vacancy(u32);
+
 impl IdTable {
-    #[inline]
-    pub fn find(&self, hash: u64, mut is_it: impl FnMut(u32) -> bool) -> Option<u32> {
+    #[inline(always)]
+    pub fn find(&self, hash: u64, is_it: impl FnMut(u32) -> bool) -> Option<u32> {
+        self.search(hash, is_it).ok()
+    }
+
+    /// The id, or else the place at which it would be [inserted](Self::insert_at).
+    #[inline(always)]
+    pub fn search(&self, hash: u64, mut is_it: impl FnMut(u32) -> bool) -> Result<u32, Vacancy> {
         let hash = hash as u32;
         let mut at = hash & self.mask;
         loop {
-            let slot = *self.slots.get(at);
-            if slot == 0 {
-                return None;
+            for &slot in self.slots.get_run(at) {
+                if slot == 0 {
+                    if at <= self.mask {
+                        return Err(Vacancy(at));
+                    }
+                    // The last leaf reaches beyond the table.
+                    at = 0;
+                    break;
+                }
+                if (slot >> 32) as u32 == hash && is_it(slot as u32 - 1) {
+                    return Ok(slot as u32 - 1);
+                }
+                at += 1;
             }
-            if (slot >> 32) as u32 == hash && is_it(slot as u32 - 1) {
-                return Some(slot as u32 - 1);
-            }
-            at = (at + 1) & self.mask;
         }
     }
 
+    /// Prefetches the first slot that a search for the hash reads.
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        let at = hash as u32 & self.mask;
+        super::prefetch(*self.slots.get(at));
+        self.slots.prefetch_for_writing(at);
+    }
+
+    /// The first id with this hash, which is nearly always the one that a search would find.
+    #[inline(always)]
+    pub fn guess(&self, hash: u64) -> Option<u32> {
+        self.find(hash, |_| true)
+    }
+
+    #[inline]
     pub fn insert(&mut self, hash: u64, id: u32) {
+        self.insert_at(self.vacancy(hash), hash, id);
+    }
+
+    #[inline(always)]
+    fn vacancy(&self, hash: u64) -> Vacancy {
+        self.search(hash, |_| false).expect_err("no id is wanted")
+    }
+
+    #[inline(always)]
+    pub fn insert_at(&mut self, mut vacancy: Vacancy, hash: u64, id: u32) {
         if self.len >= self.mask / 8 * 5 {
-            self.grow();
+            self.resize((self.mask * 2 + 1).max(127));
+            vacancy = self.vacancy(hash);
         }
-        self.place(hash << 32 | u64::from(id + 1));
+        *self.slots.get_mut(vacancy.0) = hash << 32 | u64::from(id + 1);
         self.len += 1;
+    }
+
+    /// Makes room for `more` ids at once, which saves moving them as the table grows.
+    pub fn reserve(&mut self, more: usize) {
+        let slots = ((self.len as usize + more) / 5 * 8 + 16).next_power_of_two();
+        if let Ok(mask) = u32::try_from(slots - 1)
+            && mask > self.mask
+        {
+            self.resize(mask);
+        }
     }
 
     pub fn remove(&mut self, hash: u64, id: u32) {
@@ -63,25 +114,18 @@ impl IdTable {
         self.len -= 1;
     }
 
-    #[inline]
-    fn place(&mut self, slot: u64) {
-        let mut at = (slot >> 32) as u32 & self.mask;
-        while *self.slots.get(at) != 0 {
-            at = (at + 1) & self.mask;
-        }
-        *self.slots.get_mut(at) = slot;
-    }
-
     #[cold]
-    fn grow(&mut self) {
+    fn resize(&mut self, mask: u32) {
         let old = std::mem::take(&mut self.slots);
-        let old_mask = self.mask;
-        self.mask = (self.mask * 2 + 1).max(255);
-        for slot in (0..=old_mask)
-            .map(|at| *old.get(at))
-            .filter(|&slot| slot != 0)
-        {
-            self.place(slot);
+        let old_mask = std::mem::replace(&mut self.mask, mask);
+        let mut at = 0;
+        while at <= old_mask {
+            let run = old.get_run(at);
+            for &slot in run.iter().filter(|&&slot| slot != 0) {
+                let vacancy = self.vacancy(slot >> 32);
+                *self.slots.get_mut(vacancy.0) = slot;
+            }
+            at += run.len() as u32;
         }
     }
 }

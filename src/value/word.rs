@@ -7,6 +7,8 @@ const HANDLE: u64 = 0xFFFB;
 const FLAG: u64 = 0xFFFC;
 const BOXED: u64 = 0xFFFD;
 const PAYLOAD: u64 = (1 << 48) - 1;
+/// A narrow word has the tags from `INT` to `FLAG` in the two bits above this.
+const NARROW_PAYLOAD: u32 = (1 << 30) - 1;
 
 /// `==` on words compares representation: `1` and `1.0` differ. [`Heap::same`](super::Heap::same)
 /// compares values.
@@ -93,6 +95,20 @@ impl Word {
     #[inline]
     pub(super) fn as_boxed(self) -> Option<u32> {
         self.id_if(BOXED)
+    }
+
+    /// The word in 32 bits, if it is a text, a handle, a flag or a natural number, below 2^30. Such a
+    /// word is canonical.
+    #[inline(always)]
+    pub fn narrow(self) -> Option<u32> {
+        let offset = self.0.wrapping_sub(INT << 48);
+        let fits = offset & !(3 << 48 | u64::from(NARROW_PAYLOAD)) == 0;
+        fits.then_some((offset >> 18) as u32 & !NARROW_PAYLOAD | offset as u32)
+    }
+
+    #[inline(always)]
+    pub fn from_narrow(cell: u32) -> Self {
+        Self((INT + u64::from(cell >> 30)) << 48 | u64::from(cell & NARROW_PAYLOAD))
     }
 
     /// Whether it refers to an entry of a heap, and so means nothing without that heap.

@@ -9,6 +9,7 @@ use crate::engine::{self, Detail, Engine, Request, Updates};
 use crate::query::{Prepared, PreparedQuery, Query, attribute_of, state_of};
 use crate::report::{Budget, Error, Event, Limits, Receipt, Report, Rows, State, Subscription};
 use crate::syntax::Source;
+use crate::threads::Threads;
 use crate::value::Value;
 use std::sync::Arc;
 
@@ -84,6 +85,13 @@ impl Workspace {
     /// Turns the timing of rules on or off. It costs two readings of the clock per firing.
     pub fn set_timing(&mut self, on: bool) {
         self.engine.set_timing(on);
+    }
+
+    /// Lets large loads and derivations use this many threads, the caller's own among them, or with 0
+    /// one for each core. The default is 1, with which the workspace starts no thread. Results are the
+    /// same with any number, and no thread outlives the call that started it.
+    pub fn set_threads(&mut self, count: usize) {
+        self.engine.set_threads(Threads::new(count));
     }
 
     /// Makes a function available to the expressions of whatever is loaded afterwards.

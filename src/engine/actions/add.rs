@@ -4,7 +4,7 @@ use super::rewrite;
 use crate::engine::state::Engine;
 use crate::engine::writer::Writer;
 use crate::graph::{Id, Kind};
-use crate::program::{Identity, Part, Target, Template};
+use crate::program::{Assignment, Identity, Part, Target, Template};
 use crate::report::size_bound;
 use crate::value::{Fallible, Word, deep, fail};
 use smallvec::SmallVec;
@@ -150,6 +150,33 @@ fn identify(engine: &mut Engine, identity: &Identity, frame: &[Word]) -> Fallibl
     }
 }
 
+#[inline]
+fn set_attributes(
+    engine: &mut Engine,
+    id: Id,
+    assignments: &[Assignment],
+    frame: &[Word],
+) -> Fallible<()> {
+    let mut gathering = Writer::of(engine).gathering(id);
+    for assignment in assignments {
+        let (key, value) = Writer::of(engine)
+            .resolver()
+            .assignment(id, assignment, frame)?;
+        if let Some(gathered) = &mut gathering {
+            if gathered.add(key, value, &engine.heap) {
+                continue;
+            }
+            Writer::of(engine).give(id, gathered);
+            gathering = None;
+        }
+        Writer::of(engine).set(id, key, value)?;
+    }
+    if let Some(gathered) = &gathering {
+        Writer::of(engine).give(id, gathered);
+    }
+    Ok(())
+}
+
 fn add_template(
     engine: &mut Engine,
     template: &Template,
@@ -157,19 +184,12 @@ fn add_template(
     memberships: &mut Memberships,
 ) -> Fallible<Id> {
     let id = identify(engine, &template.identity, frame)?;
-    if !engine.graph[id].alive {
-        engine
-            .graph
-            .expect_attributes(id, template.attributes.len());
-    }
     Writer::of(engine).write(id, template.kind)?;
     if let Some(slot) = template.bind {
         frame[slot as usize] = engine.graph.value(id);
     }
-    for assignment in &template.attributes {
-        let mut writer = Writer::of(engine);
-        let (key, value) = writer.resolver().assignment(id, assignment, frame)?;
-        writer.set(id, key, value)?;
+    if !template.attributes.is_empty() {
+        set_attributes(engine, id, &template.attributes, frame)?;
     }
     if !template.members.is_empty() {
         deep(|| {

@@ -31,8 +31,18 @@ impl Conflict {
         };
         let problem = Problem::error(self.span, message).hint(hint);
         let mut own_mentions = mentions.iter().filter(|&&(id, _)| id == self.id);
-        match own_mentions.find_map(|&(_, mention)| place_of(key, mention, sources)) {
-            Some(first) => problem.related(first, "the other value is given here"),
+        let earlier = own_mentions.find_map(|&(_, mention)| {
+            if sources.is_foreign(mention) {
+                (mention != self.span).then_some((mention, "the element is first given here"))
+            } else {
+                Some((
+                    place_of(key, mention, sources)?,
+                    "the other value is given here",
+                ))
+            }
+        });
+        match earlier {
+            Some((first, what)) => problem.related(first, what),
             None => problem,
         }
     }

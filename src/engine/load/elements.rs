@@ -2,6 +2,7 @@
 //! waits for the end.
 
 use super::conflict::Conflict;
+use super::parallels::Parallels;
 use super::recent_keys::RecentKeys;
 use super::unwritten::{Labels, Unwritten};
 use crate::agents::TextSource;
@@ -24,7 +25,7 @@ struct Membership {
 
 /// A member, as far as it is known.
 #[derive(Clone, Copy)]
-enum Reference {
+pub(super) enum Reference {
     Element(Id),
     Name(Word),
     Unknown,
@@ -38,7 +39,7 @@ enum Postponed {
 }
 
 /// Why a term was not written.
-enum Halt {
+pub(super) enum Halt {
     Problem(Box<Problem>),
     UnknownLabel(SmolStr, Span),
 }
@@ -55,14 +56,15 @@ fn error(span: Span, message: impl Into<String>, hint: &str) -> Halt {
 }
 
 #[inline]
-fn placed<T>(result: Fallible<T>, span: Span) -> Result<T, Halt> {
+pub(super) fn placed<T>(result: Fallible<T>, span: Span) -> Result<T, Halt> {
     result.map_err(|failure: Failure| Box::new(Problem::error(span, failure.into_message())).into())
 }
 
 pub(super) struct Loader<'a> {
-    engine: &'a mut Engine,
+    pub(super) engine: &'a mut Engine,
     sources: &'a Sources,
     parameters: &'a [(SmolStr, Value)],
+    pub(super) parallels: Parallels,
     /// The labels of the present file, each with its element and its place.
     labels: Map<SmolStr, (Id, Span)>,
     recent_keys: RecentKeys,
@@ -87,6 +89,7 @@ impl<'a> Loader<'a> {
         parameters: &'a [(SmolStr, Value)],
     ) -> Self {
         Self {
+            parallels: Parallels::new(&engine.graph),
             credited: engine.graph.log().len(),
             engine,
             sources,
@@ -104,7 +107,7 @@ impl<'a> Loader<'a> {
     }
 
     #[inline(always)]
-    fn writer(&mut self) -> Writer<'_> {
+    pub(super) fn writer(&mut self) -> Writer<'_> {
         Writer::of(self.engine)
     }
 
@@ -115,7 +118,7 @@ impl<'a> Loader<'a> {
 
     /// For `why`: what has just been written was written here.
     #[inline]
-    fn credit(&mut self, span: Span, also: Option<Subject>) {
+    pub(super) fn credit(&mut self, span: Span, also: Option<Subject>) {
         let Engine {
             origins,
             graph,
@@ -134,7 +137,7 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn has_given_up(&self) -> bool {
+    pub(super) fn has_given_up(&self) -> bool {
         self.unwritten.problems.len() >= MAX_ERRORS || self.is_out_of_memory
     }
 
@@ -170,9 +173,36 @@ impl<'a> Loader<'a> {
         }
     }
 
+    /// Keeps the problem of an element that uses no label.
+    #[cold]
+    pub(super) fn report(&mut self, halt: Halt) {
+        let Halt::Problem(problem) = halt else {
+            unreachable!("it has no label that could be unknown");
+        };
+        self.unwritten.problems.push(*problem);
+    }
+
+    /// Notes where an element that can be written twice is written.
+    #[inline]
+    pub(super) fn mention(&mut self, id: Id, span: Span) {
+        push(&mut self.mentions, (id, span));
+    }
+
+    /// Adds a membership whose member is not known yet, and gives its place in the list.
+    #[inline]
+    pub(super) fn add_membership(&mut self, container: Id, span: Span) -> usize {
+        let membership = Membership {
+            container,
+            member: Reference::Unknown,
+            span,
+        };
+        push(&mut self.memberships, membership);
+        self.memberships.len() - 1
+    }
+
     /// Notes the member of a membership, if there is one.
     #[inline]
-    fn resolve(&mut self, membership: Option<usize>, member: Reference) {
+    pub(super) fn resolve(&mut self, membership: Option<usize>, member: Reference) {
         if let Some(position) = membership {
             self.memberships[position].member = member;
         }
@@ -180,7 +210,7 @@ impl<'a> Loader<'a> {
 
     /// Tells whether the load may go on. The first time that it may not, the reason is reported.
     #[inline]
-    fn has_memory(&mut self, span: Span) -> bool {
+    pub(super) fn has_memory(&mut self, span: Span) -> bool {
         if !self.is_out_of_memory
             && let Err(failure) = self.engine.check_memory()
         {
@@ -244,7 +274,7 @@ impl<'a> Loader<'a> {
                 let name = self.value(LongAttribute::of(term)?.key)?;
                 let id = placed(self.writer().resolver().reserve_node(name), term.span)?;
                 placed(self.writer().write(id, Kind::Vertex), term.span)?;
-                push(&mut self.mentions, (id, term.span));
+                self.mention(id, term.span);
                 let key = self.engine.heap.key("value");
                 self.attribute(id, key, term);
                 id
@@ -385,7 +415,7 @@ impl<'a> Loader<'a> {
         self.credit(term.span, None);
         self.label(term, id)?;
         if written.name.is_some() || (kind.is_edge() && written.attribute_count > 0) {
-            push(&mut self.mentions, (id, term.span));
+            self.mention(id, term.span);
         }
         for argument in written.contents() {
             match argument.key() {
@@ -404,15 +434,7 @@ impl<'a> Loader<'a> {
                     self.attribute(id, key, argument);
                 }
                 None => {
-                    push(
-                        &mut self.memberships,
-                        Membership {
-                            container: id,
-                            member: Reference::Unknown,
-                            span: argument.span,
-                        },
-                    );
-                    let membership = Some(self.memberships.len() - 1);
+                    let membership = Some(self.add_membership(id, argument.span));
                     if argument
                         .arguments()
                         .iter()
@@ -452,15 +474,27 @@ impl<'a> Loader<'a> {
         } else {
             self.value(term)?
         };
-        let old = placed(self.writer().set(id, key, value), term.span)?;
-        self.credit(term.span, Some(Subject::Attribute(id, key)));
+        self.state_attribute(id, key, value, term.span)
+    }
+
+    /// Fails if this load has given the attribute another value.
+    #[inline]
+    pub(super) fn state_attribute(
+        &mut self,
+        id: Id,
+        key: Key,
+        value: Word,
+        span: Span,
+    ) -> Result<(), Halt> {
+        let old = placed(self.writer().set(id, key, value), span)?;
+        self.credit(span, Some(Subject::Attribute(id, key)));
         let is_from_this_load = self.engine.graph.is_unread(id) || !self.restated.insert((id, key));
         if is_from_this_load && old != Word::NONE && !self.engine.heap.same(old, value) {
             let conflict = Conflict {
                 id,
                 key,
                 values: [old, value],
-                span: term.span,
+                span,
             };
             return Err(
                 Box::new(conflict.explain(self.engine, &self.mentions, self.sources)).into(),
@@ -547,9 +581,10 @@ impl<'a> Loader<'a> {
             .collect()
     }
 
-    /// Labels end with their file.
-    pub fn forget_labels(&mut self) {
+    /// Labels and the count of parallel edges end with their file.
+    pub fn forget_file(&mut self) {
         self.labels.clear();
+        self.parallels = Parallels::new(&self.engine.graph);
     }
 
     /// Makes the memberships.

@@ -2,7 +2,6 @@
 
 use super::elements::Loader;
 use super::lints::missing_containers;
-use super::parse::{LARGE_TEXT, parse};
 use super::unwritten::{Labels, Unwritten};
 use crate::engine::state::{Engine, Queued};
 use crate::engine::transaction::{Cause, Transaction};
@@ -10,13 +9,19 @@ use crate::engine::writer::Writer;
 use crate::program::{DoBlock, Env};
 use crate::query::Prepared;
 use crate::report::Error;
-use crate::syntax::{Diagnostic, Keyword, MAX_ERRORS, Problem, Source, Sources, Term};
+use crate::syntax::{
+    Contents, Diagnostic, Keyword, MAX_ERRORS, Problem, Source, Sources, Term, parse_passages,
+};
 use crate::value::Value;
 use smol_str::SmolStr;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 /// Spans are 32 bits wide.
 const MAX_LOAD_BYTES: usize = u32::MAX as usize;
+
+/// From this size on, nearly all the text that a load interns is data that stays.
+const LARGE_TEXT: usize = 128 << 10;
 
 /// What to load, and how.
 #[derive(Default)]
@@ -72,7 +77,11 @@ pub(crate) struct Loaded {
 }
 
 pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Loaded, Error> {
-    let sources = Sources::new(std::mem::take(&mut request.sources));
+    let sources = std::mem::take(&mut request.sources);
+    let sources = match request.statements {
+        Statements::Text => Sources::with_readers(sources),
+        Statements::Selected(_) | Statements::Prepared(_) => Sources::new(sources),
+    };
     if sources.len() > MAX_LOAD_BYTES {
         let cause = Diagnostic::error(format!(
             "one load takes at most {MAX_LOAD_BYTES} bytes of text"
@@ -116,10 +125,10 @@ fn write_statements(
     let mut labels = Vec::new();
     match &mut request.statements {
         Statements::Text => {
-            for (text, base) in sources.texts() {
-                let problems = parse(text, base, |term| loader.statement(term));
+            for contents in sources.contents() {
+                let problems = write_contents(&mut loader, &contents);
                 loader.end_file(problems);
-                loader.forget_labels();
+                loader.forget_file();
             }
         }
         Statements::Selected(files) => {
@@ -129,7 +138,7 @@ fn write_statements(
                 }
                 loader.end_file(Vec::new());
                 labels.push(loader.labels());
-                loader.forget_labels();
+                loader.forget_file();
             }
         }
         Statements::Prepared(prepared) => {
@@ -150,6 +159,41 @@ fn write_statements(
         }
     }
     (unwritten, labels)
+}
+
+/// Writes the statements of one source. Gives its errors of syntax.
+fn write_contents(loader: &mut Loader<'_>, contents: &Contents<'_>) -> Vec<Problem> {
+    let Contents { text, base, reader } = *contents;
+    let threads = loader.engine.settings.threads;
+    let Some(reader) = reader else {
+        return parse_passages(text, base, threads, |passage| loader.passage(passage));
+    };
+    // Room is made ahead only if all that is expected is likely to fit.
+    const BYTES_PER_ELEMENT: usize = 64;
+    let expected = reader.expected();
+    if loader
+        .engine
+        .heap
+        .meter
+        .has_room_for(BYTES_PER_ELEMENT * (expected.edges + expected.texts))
+    {
+        loader.engine.graph.expect_edges(expected.edges);
+        loader.engine.heap.expect_texts(expected.texts);
+    }
+    let read = |piece: usize| reader.read(text, piece, base);
+    let _ = threads.in_order(
+        reader.pieces(),
+        || read,
+        |_, passage| {
+            loader.passage(passage);
+            if loader.has_given_up() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        },
+    );
+    Vec::new()
 }
 
 /// Compiles the `Do`s and the agents. If neither they nor the data have an error, runs or queues

@@ -4,6 +4,7 @@
 use super::numbers::{self, DecimalMark};
 use crate::formats::{Flaw, Reading};
 use csv::StringRecord;
+use std::ops::Range;
 
 /// This many rows are looked at to find the delimiter and the header.
 const SAMPLE: usize = 100;
@@ -26,18 +27,24 @@ pub(super) fn reader(text: &str, delimiter: u8, quoting: Quoting) -> csv::Reader
 }
 
 /// The quoting of the table that begins at the byte `start`. Many programs write TSV with no
-/// quoting at all, so there a quote that is out of place is no flaw.
-pub(super) fn find_quoting(text: &str, start: usize, delimiter: u8) -> Reading<Quoting> {
+/// quoting at all, so there a quote that is out of place is no flaw. With it come the quoted cells that
+/// hold a line break.
+pub(super) fn find_quoting(
+    text: &str,
+    start: usize,
+    delimiter: u8,
+) -> Reading<(Quoting, Vec<Range<usize>>)> {
     match check_quotes(text, start, delimiter) {
-        Ok(()) => Ok(Quoting::On),
-        Err(_) if delimiter == b'\t' => Ok(Quoting::Off),
+        Ok(multiline) => Ok((Quoting::On, multiline)),
+        Err(_) if delimiter == b'\t' => Ok((Quoting::Off, Vec::new())),
         Err(flaw) => Err(flaw),
     }
 }
 
 /// Fails at a quote that is out of place. The csv crate reads on past one, and what it then gives
-/// is not what was meant.
-fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<()> {
+/// is not what was meant. Gives the quoted cells that hold a line break.
+fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<Vec<Range<usize>>> {
+    let mut multiline = Vec::new();
     let bytes = text.as_bytes();
     let mut from = start;
     let is_border = |byte: &u8| [delimiter, b'\r', b'\n'].contains(byte);
@@ -71,8 +78,11 @@ fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<()> {
                 Flaw::at(from - 1, "this quote ends in the middle of a cell").hint(doubled),
             );
         }
+        if memchr::memchr2(b'\n', b'\r', &bytes[opening..from]).is_some() {
+            multiline.push(opening..from);
+        }
     }
-    Ok(())
+    Ok(multiline)
 }
 
 /// The number of cells that are not blank.

@@ -1,17 +1,18 @@
 //! Reading and writing CSV and TSV.
 //!
-//! A table is read twice, once for the types of its columns and once for its rows. On the way to
-//! `.mg` text its cells are never all held.
+//! A table is read twice, once for the types of its columns and once for its rows. Both passes take it a piece
+//! at a time, on as many threads as they may, and its cells are never all held.
 
 mod dialect;
-mod notation;
+mod elements;
 mod numbers;
 mod roles;
+mod rows;
 mod sheet;
 mod types;
 mod write;
 
-pub(super) use notation::to_notation;
+pub(super) use elements::TableReader;
 pub(super) use write::write;
 
 use super::{Format, Import, Reading, Remarks};
@@ -38,16 +39,14 @@ pub(super) fn to_rows(
 ) -> Reading<Table> {
     let sheet = Sheet::open(text, format, options, remarks)?;
     let mut rows = Vec::new();
-    let types = types::infer(&sheet, &[], remarks)?;
-    sheet.each_row(remarks, |line, cells| {
-        let values = cells
-            .iter()
-            .zip(&types)
-            .map(|(cell, kind)| (!cell.is_empty()).then(|| kind.value(cell)))
-            .collect();
-        rows.push((line, values));
-        Ok(())
-    })?;
+    let (types, _) = types::infer(&sheet, text, &[], |(), _| {}, remarks)?;
+    for piece in 0..sheet.pieces() {
+        sheet.each_row(text, piece, remarks, |row| {
+            let typed = row.cells.iter().zip(&types);
+            let values = typed.map(|(cell, kind)| (!cell.is_empty()).then(|| kind.value(cell)));
+            rows.push((sheet.line_of(text, row.bytes.start), values.collect()));
+        })?;
+    }
     Ok(Table {
         columns: sheet.header,
         rows,

@@ -39,10 +39,47 @@ fn is_digits(text: &str) -> bool {
 
 /// Reads a cell as a number. Thousands may be set apart by spaces, or by the mark that is not the
 /// decimal one. A cell with a leading zero is a code, and no number.
+#[inline]
 pub(super) fn read(cell: &str, mark: DecimalMark) -> Option<Number> {
     if let Some(int) = plain_int(cell) {
         return Some(Number::Int(int));
     }
+    match (short_decimal(cell), mark) {
+        (Some((float, _)), DecimalMark::Point) => Some(Number::Float(float)),
+        (Some((_, false)), DecimalMark::Comma) => None,
+        _ => read_any(cell, mark),
+    }
+}
+
+/// The value of a cell such as `-12.75`, and whether its point could set thousands apart. Its digits
+/// and its power of ten are both exact as floats, so one division rounds correctly.
+#[inline]
+fn short_decimal(cell: &str) -> Option<(f64, bool)> {
+    const EXACT_DIGITS: usize = 15;
+    let unsigned = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+    let point = unsigned
+        .iter()
+        .take(EXACT_DIGITS)
+        .position(|&byte| byte == b'.')?;
+    let (whole, fraction) = (&unsigned[..point], &unsigned[point + 1..]);
+    let has_leading_zero = whole.first()? == &b'0';
+    if (has_leading_zero && point > 1)
+        || fraction.is_empty()
+        || point + fraction.len() > EXACT_DIGITS
+    {
+        return None;
+    }
+    let mut digits = 0;
+    for &byte in whole.iter().chain(fraction) {
+        digits = 10 * digits + i64::from(char::from(byte).to_digit(10)?);
+    }
+    let size = digits as f64 / 10i64.pow(fraction.len() as u32) as f64;
+    let float = if cell.starts_with('-') { -size } else { size };
+    Some((float, fraction.len() == 3 && !has_leading_zero))
+}
+
+#[inline(never)]
+fn read_any(cell: &str, mark: DecimalMark) -> Option<Number> {
     let other = mark.other().sign();
     let (sign, unsigned) = cell
         .strip_prefix(['-', '\u{2212}'])
@@ -84,5 +121,30 @@ pub(super) fn read(cell: &str, mark: DecimalMark) -> Option<Number> {
                 .filter(|float: &f64| float.is_finite())
                 .map(Number::Float)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_decimals_read_as_any_other_number_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut short = 0;
+        for _ in 0..20_000 {
+            let mut digits = |most: usize| -> String {
+                (0..random.usize(..most))
+                    .map(|_| random.digit(10))
+                    .collect()
+            };
+            let (whole, fraction) = (digits(6), digits(14));
+            let cell = format!("{}{whole}.{fraction}", ["", "-"][random.usize(..2)]);
+            short += usize::from(short_decimal(&cell).is_some());
+            for mark in DecimalMark::BOTH {
+                assert!(read(&cell, mark) == read_any(&cell, mark), "{cell}");
+            }
+        }
+        assert!(short > 5000);
     }
 }

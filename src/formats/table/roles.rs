@@ -14,7 +14,7 @@ pub(super) struct Roles {
 }
 
 impl Roles {
-    pub fn of(sheet: &Sheet<'_>, remarks: &mut Remarks) -> Reading<Self> {
+    pub fn of(sheet: &Sheet, remarks: &mut Remarks) -> Reading<Self> {
         for (_, title) in &sheet.options.columns {
             if sheet.find(title).is_none() {
                 remarks.add(format!("it has no column `{title}`"));

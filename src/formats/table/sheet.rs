@@ -1,13 +1,18 @@
 //! A table whose delimiter and header are known, and the reading of its cells.
 
 use super::dialect::{self, Quoting};
-use crate::formats::{Column, Flaw, Format, Import, Reading, Remarks};
+use super::rows::{self, start_of};
+use crate::formats::{Column, Flaw, Format, Import, Reading, Remarks, count_breaks};
+use crate::syntax::line_starts;
 use csv::StringRecord;
+use smallvec::SmallVec;
 use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::OnceLock;
 
-pub(super) struct Sheet<'a> {
-    text: &'a str,
-    pub options: &'a Import,
+/// It does not hold its text, which each method that needs it is given again.
+pub(super) struct Sheet {
+    pub options: Import,
     pub delimiter: u8,
     pub header: Vec<String>,
     /// The line of the header.
@@ -15,18 +20,17 @@ pub(super) struct Sheet<'a> {
     /// The byte at which the header starts.
     start: usize,
     quoting: Quoting,
+    /// Where each piece begins, and last where the text ends.
+    cuts: Vec<usize>,
+    line_starts: OnceLock<Vec<usize>>,
 }
 
-/// The byte at which a record starts. Its position is before the empty lines that precede it.
-fn start_of(text: &str, record: &StringRecord) -> usize {
-    let rest = &text[record.position().map_or(0, |at| at.byte() as usize)..];
-    text.len() - rest.trim_start_matches(['\r', '\n']).len()
-}
-
-fn count_breaks(text: &str) -> usize {
-    memchr::memchr2_iter(b'\n', b'\r', text.as_bytes())
-        .filter(|&at| !text[at..].starts_with("\r\n"))
-        .count()
+/// A row that is not empty.
+pub(super) struct Row<'a> {
+    /// Where it stands in the text.
+    pub bytes: Range<usize>,
+    /// One for each column.
+    pub cells: &'a [Cow<'a, str>],
 }
 
 /// Whether a spreadsheet would run the text, after any apostrophes.
@@ -42,12 +46,12 @@ fn is_capitalised(title: &str) -> bool {
         && pairs.all(|(before, letter)| !(before.is_lowercase() && letter.is_uppercase()))
 }
 
-impl<'a> Sheet<'a> {
+impl Sheet {
     /// Finds the delimiter and the header, as far as `options` do not give them.
     pub fn open(
-        text: &'a str,
+        text: &str,
         format: Format,
-        options: &'a Import,
+        options: &Import,
         remarks: &mut Remarks,
     ) -> Reading<Self> {
         // Excel names the delimiter in a first line such as `sep=;`.
@@ -98,14 +102,16 @@ impl<'a> Sheet<'a> {
                 "put a line of column names above it, or confirm this one with `--header-line`";
             return Err(Flaw::at(start, "this looks like data, not a header").hint(hint));
         }
+        let (quoting, multiline) = dialect::find_quoting(text, start, delimiter)?;
         let mut sheet = Self {
-            text,
-            options,
+            options: options.clone(),
             delimiter,
             header: Vec::new(),
             line,
             start,
-            quoting: dialect::find_quoting(text, start, delimiter)?,
+            quoting,
+            cuts: rows::cuts(text, start, &multiline),
+            line_starts: OnceLock::new(),
         };
         sheet.read_header(row, remarks)?;
         Ok(sheet)
@@ -187,70 +193,92 @@ impl<'a> Sheet<'a> {
         }
     }
 
-    /// Visits each row that is not empty, with its line and one cell for each column.
+    pub fn pieces(&self) -> usize {
+        self.cuts.len() - 1
+    }
+
+    /// The line of a byte, from 1.
+    pub fn line_of(&self, text: &str, byte: usize) -> usize {
+        let starts = self.line_starts.get_or_init(|| line_starts(text));
+        starts.partition_point(|&start| start <= byte).max(1)
+    }
+
+    /// Visits each row of a piece that is not empty.
+    #[inline]
     pub fn each_row(
         &self,
+        text: &str,
+        piece: usize,
         remarks: &mut Remarks,
-        mut visit: impl FnMut(usize, &[Cow<'_, str>]) -> Reading<()>,
+        mut visit: impl FnMut(&Row<'_>),
     ) -> Reading<()> {
-        let text = &self.text[self.start..];
-        let width = self.header.len();
-        let mut reader = dialect::reader(text, self.delimiter, self.quoting);
-        let mut record = StringRecord::new();
-        let mut line = self.line;
-        let mut counted = 0;
-        while reader
-            .read_record(&mut record)
-            .map_err(|error| Flaw::on_line(line, 1, error))?
-        {
-            let start = start_of(text, &record);
-            line += count_breaks(&text[counted..start]);
-            counted = start;
-            if self.delimiter == b'\t' && record.as_slice().contains('\n') {
+        let piece = self.cuts[piece]..self.cuts[piece + 1];
+        // Then no cell needs more cleaning than to be trimmed.
+        let bytes = &text.as_bytes()[piece.clone()];
+        let is_simple = bytes.is_ascii() && memchr::memchr2(b'\'', b'"', bytes).is_none();
+        rows::split(text, piece, self.delimiter, self.quoting, |bytes, raw| {
+            if self.delimiter == b'\t' && !is_simple && raw.iter().any(|cell| cell.contains('\n')) {
                 remarks.add("quotes carry some cells over several lines");
             }
-            let mut cells: smallvec::SmallVec<[Cow<'_, str>; 16]> = record
-                .iter()
-                .map(|cell| self.clean(cell, remarks))
-                .collect();
-            for cell in cells
-                .iter_mut()
-                .filter(|cell| self.options.missing.iter().any(|text| text == *cell))
-            {
-                *cell = "".into();
+            let mut cells = SmallVec::<[Cow<'_, str>; 16]>::new();
+            for &cell in raw {
+                let is_clean = is_simple
+                    && cell.bytes().next() > Some(b' ')
+                    && cell.bytes().next_back() > Some(b' ');
+                let cell = if is_clean {
+                    cell.into()
+                } else {
+                    self.clean(cell, remarks)
+                };
+                let is_missing = self.options.missing.iter().any(|missing| *missing == cell);
+                cells.push(if is_missing { "".into() } else { cell });
             }
-            if start == 0 || cells.iter().all(|cell| cell.is_empty()) {
-                continue;
+            if bytes.start != self.start && self.fit_to_header(&mut cells, bytes.start, remarks)? {
+                visit(&Row {
+                    bytes,
+                    cells: &cells,
+                });
             }
-            if width > 1
-                && cells.len() == width
-                && cells
-                    .iter()
-                    .zip(&self.header)
-                    .all(|(cell, title)| cell.eq_ignore_ascii_case(title))
-            {
-                remarks.add("a row that repeats the header is skipped");
-                continue;
-            }
-            if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-                let cause = format!(
-                    "this row has {} cells, but the header has {width}",
-                    cells.len()
-                );
-                return Err(Flaw::on_line(line, 1, cause).hint(
-                    "quote a cell that holds the delimiter, or see `--delimiter` and \
-                     `--header-line`",
-                ));
-            }
-            if cells.len() < width {
-                remarks.add(
-                    "some rows are shorter than the header, and their last cells are \
-                     taken for empty",
-                );
-            }
-            cells.resize(width, "".into());
-            visit(line, &cells)?;
+            Ok(())
+        })
+    }
+
+    /// Gives the row at the byte `start` one cell for each column. Tells whether it is data.
+    #[inline]
+    fn fit_to_header(
+        &self,
+        cells: &mut SmallVec<[Cow<'_, str>; 16]>,
+        start: usize,
+        remarks: &mut Remarks,
+    ) -> Reading<bool> {
+        let width = self.header.len();
+        if cells.iter().all(|cell| cell.is_empty()) {
+            return Ok(false);
         }
-        Ok(())
+        if cells.len() == width {
+            let mut pairs = cells.iter().zip(&self.header);
+            let repeats_header =
+                width > 1 && pairs.all(|(cell, title)| cell.eq_ignore_ascii_case(title));
+            if repeats_header {
+                remarks.add("a row that repeats the header is skipped");
+            }
+            return Ok(!repeats_header);
+        }
+        if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+            let cause = format!(
+                "this row has {} cells, but the header has {width}",
+                cells.len()
+            );
+            let hint =
+                "quote a cell that holds the delimiter, or see `--delimiter` and `--header-line`";
+            return Err(Flaw::at(start, cause).hint(hint));
+        }
+        if cells.len() < width {
+            remarks.add(
+                "some rows are shorter than the header, and their last cells are taken for empty",
+            );
+        }
+        cells.resize(width, "".into());
+        Ok(true)
     }
 }

@@ -5,9 +5,10 @@
 
 use super::numbers::DecimalMark::{self, Comma, Point};
 use super::numbers::{Number, read};
-use super::sheet::Sheet;
+use super::sheet::{Row, Sheet};
 use crate::formats::{Column, Flaw, Reading, Remarks, plain_int};
-use crate::value::Value;
+use crate::value::{Scalar, Value};
+use std::ops::ControlFlow;
 
 /// The type of a column. A type of numbers has the decimal mark that its cells are read with.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,19 +20,24 @@ pub(super) enum Type {
 }
 
 impl Type {
-    pub fn value(self, cell: &str) -> Value {
-        let number = if let Self::Int(mark) | Self::Float(mark) = self {
-            read(cell, mark)
-        } else {
-            None
+    /// What a cell is, unless it is text.
+    #[inline(always)]
+    pub fn scalar(self, cell: &str) -> Option<Scalar> {
+        let mark = match self {
+            Self::Text => return None,
+            Self::Bool => return Some(Scalar::Bool(cell.eq_ignore_ascii_case("true"))),
+            Self::Int(mark) | Self::Float(mark) => mark,
         };
-        match (self, number) {
-            (Self::Bool, _) => cell.eq_ignore_ascii_case("true").into(),
-            (Self::Int(_), Some(Number::Int(int))) => int.into(),
-            (_, Some(Number::Int(int))) => (int as f64).into(),
-            (_, Some(Number::Float(float))) => float.into(),
-            (_, None) => cell.into(),
-        }
+        Some(match (self, read(cell, mark)?) {
+            (Self::Int(_), Number::Int(int)) => Scalar::Int(int),
+            (_, Number::Int(int)) => Scalar::Float(int as f64),
+            (_, Number::Float(float)) => Scalar::Float(float),
+        })
+    }
+
+    pub fn value(self, cell: &str) -> Value {
+        self.scalar(cell)
+            .map_or_else(|| cell.into(), Value::of_scalar)
     }
 }
 
@@ -42,7 +48,7 @@ struct Numbers {
     has_float: bool,
     /// Whether there is an integer that a float would round.
     has_long: bool,
-    /// The first cell that is no number, and its line.
+    /// The first cell that is no number, and the byte of its row.
     misfit: Option<(usize, String)>,
 }
 
@@ -54,13 +60,13 @@ struct Evidence {
     plain_ints: usize,
     /// How the cells read with each of [`DecimalMark::BOTH`].
     numbers: [Numbers; 2],
-    /// The first cell with a point, a comma, a space or an `E`, and its line.
+    /// The first cell with a point, a comma, a space or an `E`, and the byte of its row.
     marked: Option<(usize, String)>,
 }
 
 impl Evidence {
     #[inline]
-    fn add(&mut self, line: usize, cell: &str) {
+    fn add(&mut self, byte: usize, cell: &str) {
         self.cells += 1;
         self.booleans +=
             usize::from(cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false"));
@@ -68,7 +74,7 @@ impl Evidence {
         self.plain_ints += usize::from(int.is_some());
         let may_be_number = int.is_none() && !cell.starts_with(char::is_alphabetic);
         if may_be_number && self.marked.is_none() && cell.contains(['.', ',', ' ', 'E']) {
-            self.marked = Some((line, cell.into()));
+            self.marked = Some((byte, cell.into()));
         }
         for (numbers, mark) in self.numbers.iter_mut().zip(DecimalMark::BOTH) {
             let number = if may_be_number { read(cell, mark) } else { int };
@@ -77,9 +83,23 @@ impl Evidence {
                 Some(Number::Int(int)) => numbers.has_long |= int.unsigned_abs() > 1 << 53,
                 Some(Number::Float(_)) => numbers.has_float = true,
                 None => {
-                    numbers.misfit.get_or_insert_with(|| (line, cell.into()));
+                    numbers.misfit.get_or_insert_with(|| (byte, cell.into()));
                 }
             }
+        }
+    }
+
+    /// Takes in the evidence of later rows.
+    fn merge(&mut self, later: Self) {
+        self.cells += later.cells;
+        self.booleans += later.booleans;
+        self.plain_ints += later.plain_ints;
+        self.marked = self.marked.take().or(later.marked);
+        for (own, later) in self.numbers.iter_mut().zip(later.numbers) {
+            own.count += later.count;
+            own.has_float |= later.has_float;
+            own.has_long |= later.has_long;
+            own.misfit = own.misfit.take().or(later.misfit);
         }
     }
 
@@ -107,17 +127,23 @@ impl Evidence {
     }
 
     /// Names the cell that makes a column text, if at least half of its cells are numbers.
-    fn remark_on_misfit(&self, title: &str, remarks: &mut Remarks) {
+    fn remark_on_misfit(
+        &self,
+        title: &str,
+        line_of: impl Fn(usize) -> usize,
+        remarks: &mut Remarks,
+    ) {
         let [point, comma] = &self.numbers;
         let best = if comma.count > point.count {
             comma
         } else {
             point
         };
-        if let Some((line, cell)) = &best.misfit
+        if let Some((byte, cell)) = &best.misfit
             && best.count * 2 >= self.cells
             && !cell.bytes().all(|byte| byte.is_ascii_digit())
         {
+            let line = line_of(*byte);
             remarks.add(format!(
                 "the column `{title}` is text, because of {cell:?} on line {line}; \
                  `--missing` makes such a cell empty"
@@ -129,7 +155,8 @@ impl Evidence {
 /// Chooses the type of a column. `usual` is the decimal mark that the other columns show, if they
 /// do.
 fn decide(
-    sheet: &Sheet<'_>,
+    sheet: &Sheet,
+    text: &str,
     title: &str,
     column: &Evidence,
     usual: Option<DecimalMark>,
@@ -142,8 +169,8 @@ fn decide(
         .options
         .decimal_comma
         .map(|is_comma| if is_comma { Comma } else { Point });
-    let (line, example) = match &column.marked {
-        Some((line, cell)) => (*line, cell.as_str()),
+    let (byte, example) = match &column.marked {
+        Some((byte, cell)) => (*byte, cell.as_str()),
         None => (0, ""),
     };
     let has_comma = example.contains(',');
@@ -154,8 +181,9 @@ fn decide(
                 let cause = format!(
                     "in the column `{title}`, the comma of {example} may mark decimals or thousands"
                 );
-                return Err(Flaw::on_line(line, 1, cause)
-                    .hint("say which with `--decimal ,` or `--decimal .`"));
+                return Err(
+                    Flaw::at(byte, cause).hint("say which with `--decimal ,` or `--decimal .`")
+                );
             }
             None if has_comma => Some(Comma),
             None => Some(Point),
@@ -167,7 +195,7 @@ fn decide(
         }),
     };
     let Some(mark) = mark else {
-        column.remark_on_misfit(title, remarks);
+        column.remark_on_misfit(title, |byte| sheet.line_of(text, byte), remarks);
         return Ok(Type::Text);
     };
     let kind = column.numeric(mark);
@@ -185,23 +213,59 @@ fn decide(
     Ok(kind)
 }
 
-/// The type of each column. Those of `names` share one, since they name the same nodes.
-pub(super) fn infer(
-    sheet: &Sheet<'_>,
-    names: &[usize],
+/// Gathers the evidence of each column, and with `survey` whatever else the caller wants of each piece.
+fn gather<S: Default + Send>(
+    sheet: &Sheet,
+    text: &str,
+    survey: impl Fn(&mut S, &Row<'_>) + Sync,
     remarks: &mut Remarks,
-) -> Reading<Vec<Type>> {
-    let mut columns = vec![Evidence::default(); sheet.header.len()];
-    sheet.each_row(remarks, |line, cells| {
-        for (column, cell) in columns
-            .iter_mut()
-            .zip(cells)
-            .filter(|(_, cell)| !cell.is_empty())
-        {
-            column.add(line, cell);
-        }
-        Ok(())
-    })?;
+) -> Reading<(Vec<Evidence>, Vec<S>)> {
+    let blank = || vec![Evidence::default(); sheet.header.len()];
+    let look_at = |piece: usize| {
+        let (mut columns, mut own, mut remarks) = (blank(), S::default(), Remarks::default());
+        sheet.each_row(text, piece, &mut remarks, |row| {
+            survey(&mut own, row);
+            for (column, cell) in columns.iter_mut().zip(row.cells) {
+                if !cell.is_empty() {
+                    column.add(row.bytes.start, cell);
+                }
+            }
+        })?;
+        Ok((columns, own, remarks))
+    };
+    let mut columns = blank();
+    let mut surveys = Vec::new();
+    let ending = sheet.options.threads.in_order(
+        sheet.pieces(),
+        || look_at,
+        |_, seen| {
+            let (evidence, own, own_remarks) = match seen {
+                Ok(seen) => seen,
+                Err(flaw) => return ControlFlow::Break(flaw),
+            };
+            for (column, later) in columns.iter_mut().zip(evidence) {
+                column.merge(later);
+            }
+            surveys.push(own);
+            for remark in own_remarks.list {
+                remarks.add(remark);
+            }
+            ControlFlow::Continue(())
+        },
+    );
+    ending.break_value().map_or(Ok((columns, surveys)), Err)
+}
+
+/// The type of each column. Those of `names` share one, since they name the same nodes. With them comes
+/// what `survey` has made of the rows of each piece.
+pub(super) fn infer<S: Default + Send>(
+    sheet: &Sheet,
+    text: &str,
+    names: &[usize],
+    survey: impl Fn(&mut S, &Row<'_>) + Sync,
+    remarks: &mut Remarks,
+) -> Reading<(Vec<Type>, Vec<S>)> {
+    let (columns, surveys) = gather(sheet, text, survey, remarks)?;
     let texts: Vec<usize> = sheet
         .chosen(Column::Text)
         .filter_map(|title| sheet.find(title))
@@ -237,8 +301,9 @@ pub(super) fn infer(
         } else if texts.contains(&at) {
             Ok(Type::Text)
         } else {
-            decide(sheet, &sheet.header[at], column, usual, remarks)
+            decide(sheet, text, &sheet.header[at], column, usual, remarks)
         }
     };
-    columns.iter().enumerate().map(type_of).collect()
+    let types: Reading<Vec<Type>> = columns.iter().enumerate().map(type_of).collect();
+    Ok((types?, surveys))
 }

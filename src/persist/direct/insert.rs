@@ -57,7 +57,7 @@ impl Data {
     fn put_into(&mut self, container: &Value) -> Result<Id, Error> {
         let graph = &mut self.graph;
         let is_only_an_end = |id: Id| {
-            graph.edges_at(id).next().is_some()
+            graph.has_edges_at(id)
                 && graph[id].kind() == Kind::Vertex
                 && graph[id].attributes.is_empty()
         };

@@ -5,7 +5,9 @@ use super::lints::Matched;
 use super::scope::Scope;
 use super::{Compiler, describe};
 use crate::program::script::{Script, SyntaxError};
-use crate::program::{Action, Callable, Expr, ForEach, Header, Place, Rule, Slot, Target};
+use crate::program::{
+    Action, Callable, Expr, ForEach, Header, Impact, Place, PlainEdge, Rule, Slot, Target,
+};
 use crate::syntax::{Keyword, Literal, Problem, Span, Term};
 use crate::value::{Map, Scalar, Word};
 use std::sync::Arc;
@@ -271,6 +273,8 @@ impl Compiler<'_> {
         self.warn_of_single_uses();
         self.warn_of_cross_product(&condition);
         Rule {
+            plain_edge: PlainEdge::of(&actions),
+            impact: Impact::of(&actions, condition.frame).map(Arc::new),
             name: name.unwrap_or_else(|| "(unnamed)".into()).into(),
             priority: self.priority(term),
             start: self.flag(term, "start") == Some(true),

@@ -1,0 +1,179 @@
+//! Counting the matches that the network reports: for their rules, and as support of derived facts.
+
+use super::state::Engine;
+use crate::agents::{Agents, Owner, Stamp};
+use crate::derive::{Derivation, Tally};
+use crate::graph::Graph;
+use crate::program::{Env, PlainEdge, Resolver, RuleId};
+use crate::report::{Overflow, bound};
+use crate::rete::{Delta, Deltas, Follower, Network, Notice, ProductionId};
+use crate::value::{BATCH, Failure, Heap};
+
+/// With fewer matches than this, there are too few cache misses to overlap.
+const FEWEST_PREFETCHED: usize = if cfg!(debug_assertions) { 2 } else { 3 };
+
+/// The parts that counting touches, which are all but the network.
+pub(super) struct Counter<'a> {
+    graph: &'a mut Graph,
+    heap: &'a mut Heap,
+    agents: &'a mut Agents,
+    derivation: &'a mut Derivation,
+    tally: &'a mut Tally,
+    max_firings: u64,
+    /// The memory that committing will take for what the transaction has printed.
+    reserve: usize,
+    overflows: Vec<(ProductionId, Overflow)>,
+}
+
+/// Runs `work` on the network, and counts what that reports.
+#[inline(always)]
+pub(super) fn counting(engine: &mut Engine, work: impl FnOnce(&mut Network, &mut Counter<'_>)) {
+    let mut counter = Counter {
+        reserve: engine.reserve_for_printing(),
+        graph: &mut engine.graph,
+        heap: &mut engine.heap,
+        agents: &mut engine.agents,
+        derivation: &mut engine.derivation,
+        tally: &mut engine.tally,
+        max_firings: engine.settings.limits.max_firings,
+        overflows: Vec::new(),
+    };
+    work(&mut engine.network, &mut counter);
+    for (production, overflow) in counter.overflows {
+        engine
+            .network
+            .notices
+            .push((production, Notice::Overflow(overflow)));
+    }
+}
+
+impl Follower for Counter<'_> {
+    #[inline(always)]
+    fn env(&mut self) -> Env<'_> {
+        Env::new(self.graph, self.heap)
+    }
+
+    #[inline(always)]
+    fn note_log_read(&mut self) {
+        self.graph.mark_read();
+    }
+
+    #[inline(never)]
+    fn take(&mut self, deltas: &Deltas) {
+        for delta in deltas.iter() {
+            match self.agents.owner(delta.production) {
+                Owner::Rule(rule) => {
+                    for batch in delta.batches(BATCH) {
+                        self.count(rule, batch);
+                    }
+                }
+                Owner::StartCondition(agent) => self
+                    .agents
+                    .count_start_match(agent, sign(delta) * delta.len() as i64),
+            }
+        }
+    }
+}
+
+fn sign(delta: Delta<'_>) -> i64 {
+    if delta.gained { 1 } else { -1 }
+}
+
+impl Counter<'_> {
+    #[inline]
+    fn count(&mut self, rule: RuleId, batch: Delta<'_>) {
+        if self.derivation.is_distrusted() {
+            return;
+        }
+        self.count_for_rule(rule, batch);
+        if batch.gained {
+            self.heap.meter.note_ticks(batch.len());
+            if let Err(failure) = self.heap.tick(|| self.graph.log().bytes() + self.reserve) {
+                return self.note_failure(rule, batch, &failure);
+            }
+        }
+        let edge = self.agents[rule].compiled().plain_edge;
+        let edge =
+            edge.filter(|_| batch.len() >= FEWEST_PREFETCHED && !self.derivation.has_dormant());
+        if !edge.is_some_and(|edge| self.count_edges(edge, batch)) {
+            self.count_claims(rule, batch);
+        }
+    }
+
+    #[inline]
+    fn count_for_rule(&mut self, rule: RuleId, batch: Delta<'_>) {
+        self.agents
+            .count_match(rule, sign(batch) * batch.len() as i64);
+        // A match that only comes back with another rank is no new work.
+        if batch.gained && !self.derivation.is_reranking() {
+            let now = Stamp {
+                period: self.tally.transaction(),
+                step: self.tally.round(),
+            };
+            let so_far = self.agents.count_derivations(rule, batch.len() as u64, now);
+            if so_far > bound(self.max_firings) {
+                self.tally.note_runaway(rule);
+            }
+        }
+    }
+
+    /// Counts matches that each claim one plain edge. False, with nothing counted, if some end must
+    /// be looked at more closely.
+    #[inline(never)]
+    fn count_edges(&mut self, edge: PlainEdge, batch: Delta<'_>) -> bool {
+        let prefetch_fact = |id| self.derivation.prefetch_element(id);
+        let Some(identities) =
+            edge.identify(batch.each_frame(), self.graph, self.heap, prefetch_fact)
+        else {
+            return false;
+        };
+        for ((identity, hash), &rank) in identities.iter().zip(batch.ranks) {
+            let id = self.graph.reserve_hashed(self.heap, identity, *hash);
+            self.derivation.count_element(id, batch.gained, rank);
+        }
+        true
+    }
+
+    /// Adds each match to the support of the facts that it claims, or takes it away.
+    #[inline]
+    fn count_claims(&mut self, id: RuleId, batch: Delta<'_>) {
+        let is_prefetched = batch.len() >= FEWEST_PREFETCHED;
+        if is_prefetched {
+            let actions = &self.agents[id].compiled().actions;
+            crate::program::prefetch_targets(actions, batch.each_frame(), self.graph, self.heap);
+        }
+        self.tally.claims().clear();
+        for (frame, &rank) in batch.each_frame().zip(batch.ranks) {
+            let rule = &self.agents[id];
+            let resolver = Resolver::new(self.graph, self.heap);
+            let claims = self.tally.claims();
+            if let Err(failure) = claims.add(rule.compiled(), rule.serial(), frame, rank, resolver)
+            {
+                self.note_failure(id, batch, &failure);
+                if self.derivation.is_distrusted() {
+                    return;
+                }
+            }
+        }
+        let (claims, ranks) = self.tally.claims().with_ranks();
+        if is_prefetched {
+            self.derivation.prefetch(claims);
+        }
+        self.derivation
+            .count(claims, ranks, batch.gained, self.graph, self.heap);
+    }
+
+    /// The facts of one match of the batch could not be computed. That faults its agent only if the
+    /// match still holds in the end.
+    #[cold]
+    fn note_failure(&mut self, rule: RuleId, batch: Delta<'_>, failure: &Failure) {
+        if let Some(shortage) = failure.shortage() {
+            // The same match may well be computed when it is lost, so the counts are no longer right.
+            self.overflows.push((batch.production, shortage.into()));
+            self.derivation.distrust();
+            return;
+        }
+        self.agents.count_failing_match(rule, sign(batch));
+        self.tally.note_failing(rule);
+    }
+}

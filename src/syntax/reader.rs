@@ -1,0 +1,23 @@
+//! What the reader of another tool's file gives the loader.
+
+use super::passage::Passage;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// About how much a file will add, so that tables can be made large enough at once.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Expected {
+    pub edges: usize,
+    pub texts: usize,
+}
+
+/// A file that has been checked, and can give its elements a piece at a time and on any thread.
+pub(crate) trait ElementReader: Send + Sync + UnwindSafe + RefUnwindSafe {
+    fn pieces(&self) -> usize;
+
+    /// `text` is the file's own. The spans are places in it, counted from `base`.
+    fn read(&self, text: &str, piece: usize, base: usize) -> Passage;
+
+    fn expected(&self) -> Expected {
+        Expected::default()
+    }
+}

@@ -1,0 +1,84 @@
+//! The entries of a [passage](super::passage) as terms, for whoever needs them as text.
+
+use super::passage::{Constant, Entry, Local, Passage, Role};
+use super::{Form, Keyword, Label, Literal, Term, is_bare_word};
+use crate::value::{Scalar, Word};
+
+impl Passage {
+    fn literal(&self, value: Local) -> Literal {
+        let word = value.word();
+        match word.as_text().map(|number| self.constant(number as usize)) {
+            Some(Constant::Text(text, _)) => Literal::Text(text.into()),
+            Some(Constant::WideInteger(int)) => Literal::Scalar(Scalar::Int(int)),
+            None => {
+                let number = word
+                    .as_small()
+                    .map(Scalar::Int)
+                    .or(word.as_float().map(Scalar::Float));
+                Literal::Scalar(number.unwrap_or(Scalar::Bool(word == Word::TRUE)))
+            }
+        }
+    }
+
+    /// The entry at a position as a term. `key_of_parallel` is given each parallel edge without its
+    /// attributes, and gives the `Key` that it needs, if any.
+    pub fn to_term(
+        &self,
+        position: usize,
+        key_of_parallel: &mut impl FnMut(&Term) -> Option<i64>,
+    ) -> Term {
+        let literal = |value: Literal| Term::new(Form::Literal(value));
+        let (heading, fields) = match &self.entries()[position] {
+            Entry::Term(number) => return self.term(*number).clone(),
+            Entry::Member(name, _) => return literal(self.literal(*name)),
+            Entry::Plain {
+                heading, fields, ..
+            } => (heading, self.fields(fields)),
+        };
+        let mut identity = Vec::new();
+        let mut contents = Vec::new();
+        for field in fields {
+            let value = literal(self.literal(field.value));
+            match field.role {
+                Role::Name => identity.push(value.keyed("Name")),
+                Role::From => identity.push(value.keyed("vS")),
+                Role::To => identity.push(value.keyed("vE")),
+                Role::Key => identity.push(value.keyed("Key")),
+                Role::Attribute(key) => {
+                    let Constant::Text(key, _) = self.constant(key as usize) else {
+                        unreachable!("a key is a text");
+                    };
+                    contents.push(Term::attribute(heading.head, key, value));
+                }
+            }
+        }
+        if heading.head.is_edge() && !heading.directed {
+            identity.push(literal(Literal::Scalar(Scalar::Bool(false))).keyed("eo"));
+        }
+        if heading.is_parallel
+            && let Some(key) = key_of_parallel(&Term::call(heading.head, identity.clone()))
+        {
+            identity.push(literal(Literal::Scalar(Scalar::Int(key))).keyed("Key"));
+        }
+        let mut member = position + 1;
+        while member < position + self.entries()[position].extent() {
+            contents.push(self.to_term(member, key_of_parallel));
+            member += self.entries()[member].extent();
+        }
+        identity.append(&mut contents);
+        Term::call(heading.head, identity)
+    }
+}
+
+impl Term {
+    /// An attribute of an element with this head: `key=value` where the key can stand so, and else
+    /// `Attribute(key, value)`. The key is in NFC.
+    pub fn attribute(head: Keyword, key: &str, value: Self) -> Self {
+        debug_assert!(value.label == Label::None);
+        if is_bare_word(key) && !key.starts_with('_') && head.reserved(key).is_none() {
+            return value.keyed(key);
+        }
+        let key = Self::new(Form::Literal(Literal::Text(key.into())));
+        Self::call(Keyword::Attribute, vec![key, value])
+    }
+}
