@@ -8,7 +8,7 @@ use super::claim::{Claim, Subject};
 use super::record::{Candidate, Counted, DOUBTFUL, Flag, Standing, State, Support};
 use super::valued::ValuedFacts;
 use crate::graph::{Graph, Id, Rank, STATED};
-use crate::value::{Heap, Map, Marks, Paged, Word, prefetch, push};
+use crate::value::{Heap, Map, Marks, Paged, Word, push};
 use std::cmp::Ordering;
 
 /// A fact's place in the table. It lasts at least until the end of the transaction.
@@ -132,11 +132,7 @@ impl Facts {
             .plain
             .iter()
             .filter(|(_, fact)| fact.state.has(Flag::Plain));
-        let valued = self
-            .valued
-            .all
-            .iter()
-            .map(|(place, _)| FactId(place as u32));
+        let valued = (0..self.valued.all.len() as u32).map(FactId);
         plain
             .map(|(element, _)| FactId::of_plain(Id(element)))
             .chain(valued)
@@ -220,21 +216,23 @@ impl Facts {
     /// Prefetches the fact that an element exists.
     #[inline(always)]
     pub fn prefetch_element(&self, element: Id) {
-        let fact = self.plain.get(element.0);
-        prefetch(fact.state.earned_rank ^ fact.support.founding);
+        self.plain.prefetch(element.0);
     }
 
-    pub fn prefetch(&self, claims: &[Claim]) {
-        for claim in claims {
-            match claim.subject {
-                Subject::Element(element) => self.prefetch_element(element),
-                other => self.valued.prefetch_place(other),
-            }
+    /// Prefetches what finding a fact reads first.
+    #[inline(always)]
+    pub fn prefetch_place(&self, subject: Subject) {
+        match subject {
+            Subject::Element(element) => self.prefetch_element(element),
+            other => self.valued.prefetch_place(other),
         }
-        for claim in claims {
-            if !matches!(claim.subject, Subject::Element(_)) {
-                self.valued.prefetch_fact(claim.subject);
-            }
+    }
+
+    /// Prefetches what it reads next.
+    #[inline(always)]
+    pub fn prefetch_fact(&self, subject: Subject) {
+        if !matches!(subject, Subject::Element(_)) {
+            self.valued.prefetch_fact(subject);
         }
     }
 

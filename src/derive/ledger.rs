@@ -72,7 +72,12 @@ pub(crate) enum Obstacle {
 #[inline]
 pub(crate) fn obstacle(graph: &Graph, claim: Claim) -> Option<Obstacle> {
     let (needed, changed) = match claim.subject {
-        Subject::Element(id) => (graph[id].ends, Id::NONE),
+        Subject::Element(id) => {
+            let mut ends = graph[id].ends.into_iter().filter_map(Id::some);
+            return ends
+                .find(|&end| !graph.is_living_end(end))
+                .map(Obstacle::Missing);
+        }
         Subject::Attribute(id, _) => ([id, claim.value.as_handle().map_or(Id::NONE, Id)], id),
         Subject::Membership(container, member) => ([container, member], container),
     };
@@ -179,8 +184,8 @@ impl<'a> Ledger<'a> {
                 && self.graph[element].is_edge()
             {
                 let [from, to] = self.graph[element].ends;
-                self.graph.prefetch_end(from);
-                self.graph.prefetch_end(to);
+                self.graph.prefetch_degree(from);
+                self.graph.prefetch_degree(to);
             }
         }
     }

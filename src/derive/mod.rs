@@ -188,8 +188,17 @@ impl Derivation {
         self.facts.prefetch_element(element);
     }
 
-    pub fn prefetch(&self, claims: &[Claim]) {
-        self.facts.prefetch(claims);
+    /// Prefetches the facts of some claims, and what reviewing them reads of the graph.
+    #[inline]
+    pub fn prefetch(&self, claims: &[Claim], graph: &Graph) {
+        for claim in claims {
+            self.facts.prefetch_place(claim.subject);
+            graph.prefetch_element(claim.subject.element());
+        }
+        for claim in claims {
+            self.facts.prefetch_fact(claim.subject);
+            graph[claim.subject.element()].prefetch_attributes();
+        }
     }
 
     /// Whether a recursive rule's matches must be reported on every change to what they read, even
@@ -314,12 +323,10 @@ impl Derivation {
         }
         self.facts.begin_run();
         self.run.begin(stratum);
-        let touched = self
-            .waiting
-            .get_mut(stratum.index())
-            .into_iter()
-            .flat_map(|waiting| waiting.drain(..));
-        for id in touched.chain(self.volatile.take(stratum)) {
+        if let Some(waiting) = self.waiting.get_mut(stratum.index()) {
+            self.run.hear_all(waiting);
+        }
+        for id in self.volatile.take(stratum) {
             self.run.hear(id);
         }
         true

@@ -72,6 +72,16 @@ impl Run {
         crate::value::push(&mut self.work.touched, id);
     }
 
+    /// The same for a whole list, which is left empty.
+    #[inline]
+    pub fn hear_all(&mut self, ids: &mut Vec<FactId>) {
+        if self.work.touched.is_empty() {
+            std::mem::swap(&mut self.work.touched, ids);
+        } else {
+            self.work.touched.append(ids);
+        }
+    }
+
     #[inline]
     pub fn is_done(&self) -> bool {
         self.phase == Phase::Done

@@ -3,9 +3,8 @@
 
 use super::claim::Subject;
 use super::record::{Candidate, State};
-use crate::value::{Marks, Paged, mix_near, prefetch, spread};
+use crate::value::{Marks, Paged, mix_near, prefetch, push, spread};
 use hashbrown::HashTable;
-use slab::Slab;
 use smallvec::SmallVec;
 
 /// A fact that no match claims is kept for the rank that it earned, until there are this many and
@@ -22,7 +21,7 @@ pub(super) struct Valued {
 
 #[derive(Clone, Default)]
 pub(super) struct ValuedFacts {
-    pub all: Slab<Valued>,
+    pub all: Vec<Valued>,
     by_subject: HashTable<(u32, u32)>,
     /// By element: the place of the fact about it that was last asked for. Most elements have only
     /// one, and this small column stays in the cache where `by_subject` does not.
@@ -76,11 +75,13 @@ impl ValuedFacts {
     }
 
     fn insert(&mut self, subject: Subject) -> u32 {
-        let place = self.all.insert(Valued {
+        let place = self.all.len() as u32;
+        let fact = Valued {
             subject,
             state: State::default(),
             candidates: SmallVec::new(),
-        }) as u32;
+        };
+        push(&mut self.all, fact);
         let hash = hash(subject);
         self.by_subject
             .insert_unique(spread(hash), (hash, place), |entry| spread(entry.0));
@@ -90,22 +91,21 @@ impl ValuedFacts {
 
     #[inline(always)]
     pub fn prefetch_place(&self, subject: Subject) {
-        prefetch(self.latest.get(subject.element().0));
+        self.latest.prefetch(subject.element().0);
     }
 
     #[inline(always)]
     pub fn prefetch_fact(&self, subject: Subject) {
         let place = self.latest.get(subject.element().0);
         if let Some(fact) = self.all.get(place as usize) {
-            prefetch(fact.state.highest as usize ^ fact.candidates.len());
+            prefetch(fact);
         }
     }
 
     /// Only between transactions, since it frees places.
     #[inline]
     pub fn drop_unclaimed_if_many(&mut self) {
-        let is_mostly_unclaimed =
-            4 * self.unclaimed > 3 * self.all.len() && 16 * self.unclaimed > self.all.capacity();
+        let is_mostly_unclaimed = 4 * self.unclaimed > 3 * self.all.len();
         if self.unclaimed > KEPT_UNCLAIMED && is_mostly_unclaimed {
             self.drop_unclaimed();
         }
@@ -113,14 +113,18 @@ impl ValuedFacts {
 
     #[cold]
     fn drop_unclaimed(&mut self) {
-        self.all.retain(|_, fact| !fact.candidates.is_empty());
-        self.by_subject
-            .retain(|entry| self.all.contains(entry.1 as usize));
+        self.all.retain(|fact| !fact.candidates.is_empty());
+        self.by_subject = HashTable::with_capacity(self.all.len());
+        for (place, fact) in (0..).zip(&self.all) {
+            let hash = hash(fact.subject);
+            self.by_subject
+                .insert_unique(spread(hash), (hash, place), |entry| spread(entry.0));
+        }
         self.unclaimed = 0;
     }
 
     pub fn mark(&self, marks: &mut Marks) {
-        for (_, fact) in &self.all {
+        for fact in &self.all {
             marks.all(fact.candidates.iter().map(|candidate| candidate.value));
             if let Subject::Attribute(_, key) = fact.subject
                 && !fact.candidates.is_empty()

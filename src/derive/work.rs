@@ -36,12 +36,14 @@ impl Work {
         ledger: &mut Ledger<'_>,
         mut visit: impl FnMut(&mut Self, &mut Ledger<'_>, FactId),
     ) {
+        /// A list that one large round has grown is not kept for small ones.
+        const KEPT_CAPACITY: usize = 1 << 16;
         let mut touched = std::mem::take(&mut self.touched);
         for id in touched.drain(..) {
             ledger.facts.take_up(id);
             visit(self, ledger, id);
         }
-        if self.touched.is_empty() {
+        if self.touched.is_empty() && touched.capacity() <= KEPT_CAPACITY {
             self.touched = touched;
         }
     }

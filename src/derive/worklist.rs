@@ -176,7 +176,9 @@ impl Worklist {
         }
         Self::put_in_order(&mut round, ledger);
         if round.len() > LARGEST_ROUND {
-            self.backlog.extend(round.drain(LARGEST_ROUND..));
+            debug_assert!(self.backlog.is_empty());
+            self.backlog = round.into();
+            round = self.backlog.drain(..LARGEST_ROUND).collect();
         }
         round
     }
@@ -184,11 +186,13 @@ impl Worklist {
     /// Nodes come before the edges at them, and both before what else needs them.
     #[inline]
     fn put_in_order(round: &mut [FactId], ledger: &Ledger<'_>) {
-        if round.len() > 1 {
-            round.sort_by_key(|&id| match ledger.facts.subject(id) {
-                Subject::Element(element) => u8::from(ledger.graph()[element].is_edge()),
-                _ => 2,
-            });
+        let place = |&id: &FactId| match ledger.facts.subject(id) {
+            Subject::Element(element) => u8::from(ledger.graph()[element].is_edge()),
+            _ => 2,
+        };
+        // Sorting takes a buffer even if there is nothing to move.
+        if round.len() > 1 && !round.is_sorted_by_key(place) {
+            round.sort_by_key(place);
         }
     }
 

@@ -2,12 +2,12 @@
 
 use super::state::Engine;
 use crate::agents::{Agents, Owner, Stamp};
-use crate::derive::{Derivation, Tally};
+use crate::derive::{Claim, Derivation, Subject, Tally};
 use crate::graph::Graph;
-use crate::program::{Env, PlainEdge, Resolver, RuleId};
+use crate::program::{Env, PlainEdge, Resolver, RuleId, prefetch_identities};
 use crate::report::{Overflow, bound};
-use crate::rete::{Delta, Deltas, Follower, Network, Notice, ProductionId};
-use crate::value::{BATCH, Failure, Heap};
+use crate::rete::{Delta, Deltas, Follower, Network, Notice, ProductionId, Wanted};
+use crate::value::{BATCH, Failure, Heap, Word};
 
 /// With fewer matches than this, there are too few cache misses to overlap.
 const FEWEST_PREFETCHED: usize = if cfg!(debug_assertions) { 2 } else { 3 };
@@ -54,6 +54,15 @@ impl Follower for Counter<'_> {
     }
 
     #[inline(always)]
+    fn wanted(&self, production: ProductionId) -> Wanted {
+        let Owner::Rule(rule) = self.agents.owner(production) else {
+            return Wanted::All;
+        };
+        let edge = self.agents[rule].compiled().plain_edge;
+        edge.map_or(Wanted::All, |edge| Wanted::Only(edge.ends))
+    }
+
+    #[inline(always)]
     fn note_log_read(&mut self) {
         self.graph.mark_read();
     }
@@ -75,6 +84,12 @@ impl Follower for Counter<'_> {
     }
 }
 
+/// The ends of the plain edge of each match, which are all that was [wanted](Counter::wanted) of it.
+fn ends(batch: Delta<'_>) -> impl Iterator<Item = [Word; 2]> + Clone {
+    debug_assert_eq!(batch.width, 2);
+    batch.frames.as_chunks().0.iter().copied()
+}
+
 fn sign(delta: Delta<'_>) -> i64 {
     if delta.gained { 1 } else { -1 }
 }
@@ -92,11 +107,11 @@ impl Counter<'_> {
                 return self.note_failure(rule, batch, &failure);
             }
         }
-        let edge = self.agents[rule].compiled().plain_edge;
-        let edge =
-            edge.filter(|_| batch.len() >= FEWEST_PREFETCHED && !self.derivation.has_dormant());
-        if !edge.is_some_and(|edge| self.count_edges(edge, batch)) {
-            self.count_claims(rule, batch);
+        let Some(edge) = self.agents[rule].compiled().plain_edge else {
+            return self.count_claims(rule, batch);
+        };
+        if !self.count_edges(edge, batch) {
+            self.count_edges_singly(rule, edge, batch);
         }
     }
 
@@ -121,9 +136,11 @@ impl Counter<'_> {
     /// be looked at more closely.
     #[inline(never)]
     fn count_edges(&mut self, edge: PlainEdge, batch: Delta<'_>) -> bool {
+        if self.derivation.has_dormant() {
+            return false;
+        }
         let prefetch_fact = |id| self.derivation.prefetch_element(id);
-        let Some(identities) =
-            edge.identify(batch.each_frame(), self.graph, self.heap, prefetch_fact)
+        let Some(identities) = edge.identify(ends(batch), self.graph, self.heap, prefetch_fact)
         else {
             return false;
         };
@@ -134,13 +151,29 @@ impl Counter<'_> {
         true
     }
 
+    #[cold]
+    fn count_edges_singly(&mut self, rule: RuleId, edge: PlainEdge, batch: Delta<'_>) {
+        for (ends, &rank) in ends(batch).zip(batch.ranks) {
+            match edge.reserve(ends, &mut Resolver::new(self.graph, self.heap)) {
+                Ok(id) => {
+                    let claim = Claim {
+                        subject: Subject::Element(id),
+                        value: Word::TRUE,
+                    };
+                    self.derivation
+                        .count(&[claim], &[rank], batch.gained, self.graph, self.heap);
+                }
+                Err(failure) => self.note_failure(rule, batch, &failure),
+            }
+        }
+    }
+
     /// Adds each match to the support of the facts that it claims, or takes it away.
     #[inline]
     fn count_claims(&mut self, id: RuleId, batch: Delta<'_>) {
-        let is_prefetched = batch.len() >= FEWEST_PREFETCHED;
-        if is_prefetched {
+        if batch.len() >= FEWEST_PREFETCHED {
             let actions = &self.agents[id].compiled().actions;
-            crate::program::prefetch_targets(actions, batch.each_frame(), self.graph, self.heap);
+            prefetch_identities(actions, batch.each_frame(), self.graph, self.heap);
         }
         self.tally.claims().clear();
         for (frame, &rank) in batch.each_frame().zip(batch.ranks) {
@@ -156,9 +189,7 @@ impl Counter<'_> {
             }
         }
         let (claims, ranks) = self.tally.claims().with_ranks();
-        if is_prefetched {
-            self.derivation.prefetch(claims);
-        }
+        self.derivation.prefetch(claims, self.graph);
         self.derivation
             .count(claims, ranks, batch.gained, self.graph, self.heap);
     }

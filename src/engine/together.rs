@@ -124,14 +124,16 @@ impl Batch<'_> {
     /// Adds the plain edge of each match. `None`, with nothing done, if the actions must do it.
     fn add_edges(self, engine: &mut Engine, edge: PlainEdge, count: usize) -> Option<bool> {
         let frames = engine.network.frames_ahead(self.production, count);
-        let identities = edge.identify(frames, &engine.graph, &engine.heap, |_| {})?;
+        let ends = frames.map(|frame| edge.ends.map(|slot| frame[slot as usize]));
+        let identities = edge.identify(ends, &engine.graph, &engine.heap, |_| {})?;
         for end in identities.iter().flat_map(|(identity, _)| identity.ends) {
             engine.graph.prefetch_end(end);
         }
         for (identity, hash) in &identities {
-            let mut writer = Writer::of(engine);
             for end in identity.ends {
-                writer.state(end);
+                if !engine.graph.is_stated_end(end) {
+                    Writer::of(engine).state(end);
+                }
             }
             let id = engine.graph.reserve_hashed(&engine.heap, identity, *hash);
             if Writer::of(engine).write(id, Kind::Edge).is_err() {

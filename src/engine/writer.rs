@@ -149,6 +149,15 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// [`node_or_new`](Self::node_or_new) for the end of an edge, which most likely has others at it.
+    #[inline(always)]
+    pub fn end_or_new(&mut self, value: Word) -> Fallible<Id> {
+        match self.graph.id_of(value) {
+            Some(id) if self.graph.is_stated_end(id) => Ok(id),
+            _ => self.state_node(value),
+        }
+    }
+
     #[inline(never)]
     fn state_node(&mut self, value: Word) -> Fallible<Id> {
         let id = self.resolver().identify(value)?;

@@ -3,7 +3,9 @@
 //! Loading does not need it. It is what [`Source::text`](crate::Source::text) gives, and what a store
 //! keeps of a file to tell later what has changed.
 
-use crate::syntax::{ElementReader, Entry, Form, Keyword, Label, Literal, Term, write_quoted};
+use crate::syntax::{
+    ElementReader, Entry, Form, Keyword, Label, Literal, Passage, Term, write_quoted,
+};
 use crate::value::{Map, deep};
 use std::fmt::Write;
 
@@ -65,7 +67,8 @@ pub(super) fn to_notation(reader: &dyn ElementReader, text: &str) -> String {
     };
     let mut counted = 0;
     for piece in 0..reader.pieces() {
-        let passage = reader.read(text, piece, 0);
+        let mut passage = Passage::default();
+        reader.read(text, piece, 0, &mut passage);
         let mut position = 0;
         while let Some(entry) = passage.entries().get(position) {
             let term = passage.to_term(position, &mut key_of_parallel);

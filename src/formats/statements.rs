@@ -17,15 +17,13 @@ impl ElementReader for Statements {
         self.0.len().div_ceil(PIECE)
     }
 
-    fn read(&self, _: &str, piece: usize, base: usize) -> Passage {
-        let mut passage = Passage::default();
+    fn read(&self, _: &str, piece: usize, base: usize, passage: &mut Passage) {
         for statement in self.0[piece * PIECE..].iter().take(PIECE) {
             let Span { start, end } = statement.span;
             let mut term = statement.clone();
             term.set_spans(Span::new(base + start as usize, base + end as usize));
             passage.add_term(term);
         }
-        passage
     }
 }
 

@@ -8,6 +8,18 @@ impl Graph {
         self.neighbours.degree(id) > 0
     }
 
+    /// Whether an element is alive. One with an edge at it is, and need not be read.
+    #[inline(always)]
+    pub fn is_living_end(&self, id: Id) -> bool {
+        self.has_edges_at(id) || self[id].alive
+    }
+
+    /// The same for being alive and stated.
+    #[inline(always)]
+    pub fn is_stated_end(&self, id: Id) -> bool {
+        (!self.has_derived && self.has_edges_at(id)) || (self[id].alive && self[id].is_stated())
+    }
+
     /// The edges that end at `id`, newest first. A loop comes once.
     pub fn edges_at(&self, id: Id) -> impl Iterator<Item = Id> + '_ {
         if self.has_edges_at(id) {

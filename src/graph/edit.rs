@@ -42,6 +42,7 @@ impl Graph {
             self.labels.count(element.name, id, 1);
             self.neighbours.add(id, element.ends);
         }
+        self.has_derived |= rank != STATED;
         self.live += 1;
         self.unborn -= 1;
         self.log.push(Change::Created(id));
@@ -58,6 +59,7 @@ impl Graph {
             });
             let element = self.edit(id);
             (element.stated_kind, element.rank) = (kind, rank);
+            self.has_derived |= rank != STATED;
         }
     }
 

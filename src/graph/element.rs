@@ -1,7 +1,7 @@
 //! What the graph keeps of one element.
 
 use crate::syntax::Keyword;
-use crate::value::{Key, Word};
+use crate::value::{Key, Word, prefetch_address};
 use thin_vec::ThinVec;
 
 /// An element's place in the graph. Places are used again; [`Element::serial`] is not.
@@ -119,9 +119,8 @@ pub(crate) struct Attribute {
 }
 
 /// What every element has. Whatever only some have, such as members or edges at them, is in columns
-/// of its own. The fields keep their order, so that prefetching can read the first and the last.
+/// of its own.
 #[derive(Clone, Default)]
-#[repr(C)]
 pub(crate) struct Element {
     pub name: Word,
     /// Unique for all time, and larger for younger elements.
@@ -149,6 +148,25 @@ impl Element {
         self.ends[0] != Id::NONE
     }
 
+    /// What a variable that is bound to it holds, if its id is `id`.
+    #[inline(always)]
+    pub fn value(&self, id: Id) -> Word {
+        if self.name == Word::NONE || self.is_edge() {
+            Word::handle(id.0)
+        } else {
+            self.name
+        }
+    }
+
+    /// Prefetches the list's length, which stands just before it, and its first few attributes.
+    #[inline(always)]
+    pub fn prefetch_attributes(&self) {
+        let first = self.attributes.as_ptr();
+        prefetch_address(first.wrapping_sub(1));
+        prefetch_address(first.wrapping_add(2));
+    }
+
+    #[inline]
     pub fn is_agent(&self) -> bool {
         self.stated_kind.is_agent()
     }
@@ -199,17 +217,19 @@ impl Element {
         if self.attributes.len() > SCANNED {
             return self.search(key);
         }
-        match self
-            .attributes
-            .iter()
-            .position(|attribute| attribute.key >= key)
-        {
-            Some(at) if self.attributes[at].key == key => Ok(at),
-            other => Err(other.unwrap_or(self.attributes.len())),
+        for (at, attribute) in self.attributes.iter().enumerate() {
+            if attribute.key >= key {
+                return if attribute.key == key {
+                    Ok(at)
+                } else {
+                    Err(at)
+                };
+            }
         }
+        Err(self.attributes.len())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn attribute(&self, key: Key) -> Option<&Attribute> {
         if self.attributes.len() > SCANNED {
             return self.search(key).ok().map(|at| &self.attributes[at]);

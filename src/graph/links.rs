@@ -45,6 +45,11 @@ impl Links {
         self.firsts.get(element.0)[side]
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch_first(&self, element: Id) {
+        crate::value::prefetch(self.firsts.get(element.0));
+    }
+
     #[inline]
     pub(super) fn set_first(&mut self, element: Id, side: usize, first: Id) {
         self.firsts.get_mut(element.0)[side] = first;

@@ -40,12 +40,14 @@ pub(crate) struct Graph {
     free: CowVec<Id, 126>,
     free_count: u32,
     live: usize,
+    /// Whether any element has ever been derived.
+    has_derived: bool,
     links: links::Links,
     neighbours: neighbours::Neighbours,
     nodes: names::Nodes,
     labels: names::Labels,
     /// Edges and unnamed derived nodes, by identity.
-    identities: IdTable,
+    identities: IdTable<2047>,
     /// (target, holder, key) for each attribute that holds a handle.
     references: im::OrdSet<(Id, Id, Key)>,
     next_serial: u64,
@@ -102,6 +104,11 @@ impl Graph {
         self.live + self.links.len()
     }
 
+    /// One more than the highest id that has been in use.
+    pub fn end(&self) -> u32 {
+        self.end
+    }
+
     pub fn ids(&self) -> impl Iterator<Item = Id> + '_ {
         (0..self.end).map(Id).filter(|&id| self[id].alive)
     }
@@ -114,12 +121,7 @@ impl Graph {
     /// What a variable bound to the element holds.
     #[inline]
     pub fn value(&self, id: Id) -> Word {
-        let element = &self[id];
-        if element.name == Word::NONE || element.is_edge() {
-            Word::handle(id.0)
-        } else {
-            element.name
-        }
+        self[id].value(id)
     }
 
     pub fn mark(&self, marks: &mut Marks) {

@@ -26,10 +26,10 @@ fn dense(name: Word) -> Option<u32> {
 
 impl<T: Copy + Default> ByPosition<T> {
     #[inline(always)]
-    fn get(&self, name: Word) -> Option<T> {
+    fn get(&self, name: Word) -> Option<&T> {
         match name.as_text() {
-            Some(text) => Some(*self.texts.get(text)),
-            None => Some(*self.integers.get(dense(name)?)),
+            Some(text) => Some(self.texts.get(text)),
+            None => Some(self.integers.get(dense(name)?)),
         }
     }
 
@@ -124,7 +124,7 @@ impl Labels {
     #[inline]
     pub fn get(&self, name: Word) -> Labelled {
         let other = || self.others.get(&name).copied().unwrap_or_default();
-        self.placed.get(name).unwrap_or_else(other)
+        self.placed.get(name).copied().unwrap_or_else(other)
     }
 
     /// Counts an edge that has come, with a `step` of 1, or gone, with -1.

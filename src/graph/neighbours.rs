@@ -140,7 +140,6 @@ impl Neighbours {
 
     #[inline(always)]
     pub fn prefetch(&self, id: Id) {
-        crate::value::prefetch(self.degree(id));
         self.degrees.prefetch_for_writing(id.0);
     }
 

@@ -1,8 +1,8 @@
 //! Reading elements ahead of their use. [`crate::value::prefetch`] has the idea.
 
+use super::links::BY_MEMBER;
 use super::{Graph, Id};
 use crate::value::{BATCH, Word, prefetch};
-use smallvec::SmallVec;
 
 impl Graph {
     /// The element that a name or a handle most likely means, found without reading it.
@@ -24,23 +24,44 @@ impl Graph {
 
     #[inline(always)]
     pub fn prefetch_element(&self, id: Id) {
-        // An element may lie across two cache lines, and these are its first and last fields.
-        let element = &self[id];
-        prefetch(element.name.0 ^ u64::from(element.term));
+        prefetch(&self[id]);
     }
 
-    /// Prefetches an element, and what making an edge at it changes.
+    /// Prefetches the count of the edges at an element.
     #[inline(always)]
-    pub fn prefetch_end(&self, id: Id) {
-        self.prefetch_element(id);
+    pub fn prefetch_degree(&self, id: Id) {
         self.neighbours.prefetch(id);
     }
 
-    /// Prefetches the attributes of an element, which should be in the cache itself.
+    /// Prefetches what stating an edge at an element reads and changes.
     #[inline(always)]
-    pub fn prefetch_attributes(&self, id: Id) {
-        prefetch(self[id].attributes.len());
-        self.elements.prefetch_for_writing(id.0);
+    pub fn prefetch_end(&self, id: Id) {
+        self.neighbours.prefetch(id);
+        if self.has_derived {
+            self.prefetch_element(id);
+        }
+    }
+
+    /// Prefetches where the list of an element's containers starts.
+    #[inline(always)]
+    pub fn prefetch_containers(&self, id: Id) {
+        self.links.prefetch_first(id);
+    }
+
+    /// Prefetches the first membership on that list.
+    #[inline(always)]
+    pub fn prefetch_first_container(&self, id: Id) {
+        if let Some(link) = self.links.first(id, BY_MEMBER).some() {
+            prefetch(self.links.nodes.get(link.0));
+        }
+    }
+
+    /// Prefetches the container of that membership.
+    #[inline(always)]
+    pub fn prefetch_container(&self, id: Id) {
+        if let Some(link) = self.links.first(id, BY_MEMBER).some() {
+            self.prefetch_element(self.links.nodes.get(link.0).link.container);
+        }
     }
 
     /// Prefetches the elements that names or handles mean, with their attributes.
@@ -48,12 +69,18 @@ impl Graph {
         for value in values.clone() {
             self.prefetch_name(value);
         }
-        let ids = values.filter_map(|value| self.guess(value));
-        for id in ids.clone() {
-            self.prefetch_element(id);
+        let mut ids = [Id::NONE; BATCH];
+        let mut count = 0;
+        for (place, id) in ids
+            .iter_mut()
+            .zip(values.filter_map(|value| self.guess(value)))
+        {
+            self.elements.prefetch_for_writing(id.0);
+            *place = id;
+            count += 1;
         }
-        for id in ids {
-            self.prefetch_attributes(id);
+        for &id in &ids[..count] {
+            self[id].prefetch_attributes();
         }
     }
 
@@ -62,12 +89,7 @@ impl Graph {
         for &hash in hashes {
             self.prefetch_identity(hash);
         }
-        // Whether an edge is there cannot be foreseen, so no read may wait behind that branch.
-        let likely: SmallVec<[Id; BATCH]> = hashes
-            .iter()
-            .filter_map(|&hash| self.guess_identity(hash))
-            .collect();
-        for id in likely {
+        for id in hashes.iter().filter_map(|&hash| self.guess_identity(hash)) {
             self.prefetch_element(id);
         }
     }

@@ -25,6 +25,15 @@ pub(super) fn binary(
     general(operator, left, right, env)
 }
 
+/// The result for two small integers, if it is a flag or a small integer too.
+#[inline(always)]
+pub(super) fn on_small(operator: Operator, left: i64, right: i64) -> Option<Word> {
+    match ordering_holds(operator, left.cmp(&right)) {
+        Some(holds) => Some(Word::bool(holds)),
+        None => Word::small(integers(operator, left, right)?),
+    }
+}
+
 /// Whether a comparison holds for operands in this order. `None` if the operator is no comparison.
 #[inline(always)]
 fn ordering_holds(operator: Operator, order: std::cmp::Ordering) -> Option<bool> {

@@ -20,6 +20,33 @@ pub(crate) enum Expr {
     Call(Function, Box<[Expr]>),
 }
 
+const QUICK_DEPTH: u32 = 3;
+
+/// Most expressions are a few operators on small integers, which need no heap and no way to fail. This
+/// gives the value of such an expression, and [`Word::NONE`] for any other.
+///
+/// An attempt that fails is made again for each operand, so it goes only `depth` levels further down.
+fn on_integers(depth: u32, operator: Operator, both: &[Expr; 2], frame: &[Word]) -> Word {
+    let operand = |operand: &Expr| match operand {
+        Expr::Const(word) => *word,
+        Expr::Slot(slot) => frame[*slot as usize],
+        Expr::Binary(operator, both) if depth > 0 => on_integers(depth - 1, *operator, both, frame),
+        _ => Word::NONE,
+    };
+    let left = operand(&both[0]);
+    match (left.as_small(), operator, left) {
+        (Some(left), ..) => match operand(&both[1]).as_small() {
+            Some(right) => arithmetic::on_small(operator, left, right).unwrap_or(Word::NONE),
+            None => Word::NONE,
+        },
+        (None, Operator::And, Word::FALSE) | (None, Operator::Or, Word::TRUE) => left,
+        (None, Operator::And, Word::TRUE) | (None, Operator::Or, Word::FALSE) => {
+            operand(&both[1]).as_bool().map_or(Word::NONE, Word::bool)
+        }
+        _ => Word::NONE,
+    }
+}
+
 impl Expr {
     /// Gives the value, and frees whatever else was put on the heap on the way to it.
     #[inline(always)]
@@ -27,14 +54,23 @@ impl Expr {
         match self {
             Self::Const(word) => Ok(*word),
             Self::Slot(slot) => Ok(frame[*slot as usize]),
-            _ => {
-                let checkpoint = env.heap.checkpoint();
-                let result = self.compute(frame, env);
-                let kept = *result.as_ref().unwrap_or(&Word::NONE);
-                env.heap.free_since(checkpoint, kept);
-                result
+            Self::Binary(operator, both) => {
+                match on_integers(QUICK_DEPTH, *operator, both, frame) {
+                    Word::NONE => self.eval_any(frame, env),
+                    word => Ok(word),
+                }
             }
+            Self::Other(..) | Self::Call(..) => self.eval_any(frame, env),
         }
+    }
+
+    #[inline(never)]
+    fn eval_any(&self, frame: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
+        let checkpoint = env.heap.checkpoint();
+        let result = self.compute(frame, env);
+        let kept = *result.as_ref().unwrap_or(&Word::NONE);
+        env.heap.free_since(checkpoint, kept);
+        result
     }
 
     /// Evaluates an expression that must give a boolean.

@@ -62,7 +62,7 @@ pub(crate) use impact::Impact;
 pub(crate) use monotony::{Threshold, Trend, is_monotone};
 pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};
 pub(crate) use plain_edge::PlainEdge;
-pub(crate) use prefetch::prefetch_targets;
+pub(crate) use prefetch::{prefetch_identities, prefetch_targets};
 pub(crate) use resolve::{Resolver, check_membership};
 pub(crate) use script::{Script, with_script_stack};
 pub(crate) use terms::{TermReader, TermWriter};

@@ -42,6 +42,17 @@ impl Field {
         }
     }
 
+    /// [`read`](Self::read), or an end of an edge that is read from its start to its end.
+    #[inline(always)]
+    fn read_forwards(self, graph: &Graph, id: Id, element: &Element, rank: &mut Rank) -> Word {
+        match self {
+            Self::From | Self::To if element.is_edge() => {
+                graph.value(element.ends[usize::from(self == Self::To)])
+            }
+            single => single.read(id, element, rank),
+        }
+    }
+
     /// The value of a single field, or [`Word::NONE`]. Raises `rank` to that of what it read.
     #[inline(always)]
     pub fn read(self, id: Id, element: &Element, rank: &mut Rank) -> Word {
@@ -202,9 +213,9 @@ impl Pattern {
         }
     }
 
+    /// If the pattern admits the element: the rank of its being so.
     #[inline(always)]
-    fn reading<'a>(&self, graph: &'a Graph, id: Id, readings: Readings) -> Option<Reading<'a>> {
-        let element = &graph[id];
+    fn rank_of(&self, id: Id, element: &Element) -> Option<Rank> {
         if !self.admits(element) {
             return None;
         }
@@ -213,6 +224,13 @@ impl Pattern {
             // It matches only as promoted, so the match takes on the promotion's rank.
             Field::Attribute(Key::PROMOTED).read(id, element, &mut rank);
         }
+        Some(rank)
+    }
+
+    #[inline(always)]
+    fn reading<'a>(&self, graph: &'a Graph, id: Id, readings: Readings) -> Option<Reading<'a>> {
+        let element = &graph[id];
+        let rank = self.rank_of(id, element)?;
         let has_ends = readings != Readings::One && element.is_edge();
         let ends = if has_ends {
             [graph.value(element.ends[0]), graph.value(element.ends[1])]
@@ -228,18 +246,32 @@ impl Pattern {
         })
     }
 
-    /// `read` for an element that can be read in only one way. Gives the rank if it matches.
-    #[inline]
+    /// `read` for an element that can be read in only one way. If it matches, this puts its columns at
+    /// the start of `values` and gives the rank.
+    #[inline(always)]
     pub fn read_once(
         &self,
         graph: &Graph,
         heap: &Heap,
         id: Id,
-        readings: Readings,
-        values: &mut Vec<Word>,
+        element: &Element,
+        values: &mut [Word],
     ) -> Option<Rank> {
-        self.reading(graph, id, readings)?
-            .append(self, heap, values)
+        let mut rank = self.rank_of(id, element)?;
+
+        for &(field, wanted) in &self.tests {
+            let value = field.read_forwards(graph, id, element, &mut rank);
+            if value != wanted && heap.canonical(value) != wanted {
+                return None;
+            }
+        }
+        for &field in &self.present {
+            field.read_forwards(graph, id, element, &mut rank).some()?;
+        }
+        for (value, &field) in values.iter_mut().zip(&self.columns) {
+            *value = field.read_forwards(graph, id, element, &mut rank).some()?;
+        }
+        Some(rank)
     }
 
     /// Appends the columns of each distinct way in which the element matches to `values`, and its

@@ -3,9 +3,9 @@
 //! Such an edge needs no expression and cannot fail once its ends are found. So the edges of a whole
 //! batch of matches are identified together, and the cache misses of finding them overlap.
 
-use super::{Action, Effect, Expr, Identity, Part, Slot, Template};
+use super::{Action, Effect, Expr, Identity, Part, Resolver, Slot, Template};
 use crate::graph::{EdgeIdentity, Graph, Id, Kind};
-use crate::value::{BATCH, Heap, Word};
+use crate::value::{BATCH, Fallible, Heap, Word};
 use smallvec::SmallVec;
 
 /// An edge with a fixed name and direction, and no key, attribute or member.
@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 pub(crate) struct PlainEdge {
     /// [`Word::NONE`] if it has none.
     name: Word,
-    ends: [Slot; 2],
+    pub ends: [Slot; 2],
     directed: bool,
 }
 
@@ -55,43 +55,44 @@ impl PlainEdge {
         })
     }
 
-    /// Identifies the edge of each frame, and prefetches what finding it reads. `prefetch_too` is
+    /// The id for the edge between two values, whether or not it exists.
+    pub fn reserve(&self, ends: [Word; 2], resolver: &mut Resolver<'_>) -> Fallible<Id> {
+        let ends = [resolver.identify(ends[0])?, resolver.identify(ends[1])?];
+        resolver.reserve_edge(self.name, ends, Word::bool(self.directed), Word::NONE)
+    }
+
+    /// Identifies the edge between each pair of `ends`, and prefetches what finding it reads. `prefetch_too` is
     /// given those that are likely to exist. `None` if some end is not a handle, nor a name just as
     /// the graph has it.
     #[inline]
-    pub fn identify<'f>(
+    pub fn identify(
         &self,
-        frames: impl Iterator<Item = &'f [Word]> + Clone,
+        ends: impl Iterator<Item = [Word; 2]> + Clone,
         graph: &Graph,
         heap: &Heap,
         prefetch_too: impl Fn(Id),
     ) -> Option<Identities> {
-        let [from, to] = self.ends.map(|slot| slot as usize);
-        for frame in frames.clone() {
-            graph.prefetch_name(frame[from]);
-            graph.prefetch_name(frame[to]);
+        for [from, to] in ends.clone() {
+            graph.prefetch_name(from);
+            graph.prefetch_name(to);
         }
         let mut identities = Identities::new();
-        for frame in frames {
+        for [from, to] in ends {
             let identity = EdgeIdentity {
                 name: self.name,
-                ends: [graph.id_of(frame[from])?, graph.id_of(frame[to])?],
+                ends: [graph.id_of(from)?, graph.id_of(to)?],
                 directed: self.directed,
                 key: Word::NONE,
             };
-            identities.push((identity, identity.hash(heap)));
+            let hash = identity.hash(heap);
+            graph.prefetch_identity(hash);
+            identities.push((identity, hash));
         }
         for &(_, hash) in &identities {
-            graph.prefetch_identity(hash);
-        }
-        // Whether an edge is there cannot be foreseen, so no read may wait behind that branch.
-        let likely: SmallVec<[Id; BATCH]> = identities
-            .iter()
-            .filter_map(|&(_, hash)| graph.guess_identity(hash))
-            .collect();
-        for id in likely {
-            graph.prefetch_element(id);
-            prefetch_too(id);
+            if let Some(id) = graph.guess_identity(hash) {
+                graph.prefetch_element(id);
+                prefetch_too(id);
+            }
         }
         Some(identities)
     }

@@ -18,6 +18,7 @@ fn known(value: &Expr, frame: &[Word]) -> Option<Word> {
     }
 }
 
+/// Prefetches what finding the elements reads, and the elements with their attributes.
 pub(crate) fn prefetch_targets<'f>(
     actions: &[Action],
     frames: impl Iterator<Item = &'f [Word]> + Clone,
@@ -25,17 +26,46 @@ pub(crate) fn prefetch_targets<'f>(
     heap: &Heap,
 ) {
     let prefetch = |value: &Expr| {
-        graph.prefetch_values(frames.clone().filter_map(|frame| known(value, frame)));
+        graph.prefetch_values(frames.clone().filter_map(|frame| known(value, frame)))
     };
+    each_target(actions, prefetch, |name, edge| {
+        prefetch_edges(name, edge, frames.clone(), graph, heap)
+    });
+}
+
+/// Prefetches only what finding their ids reads.
+pub(crate) fn prefetch_identities<'f>(
+    actions: &[Action],
+    frames: impl Iterator<Item = &'f [Word]> + Clone,
+    graph: &Graph,
+    heap: &Heap,
+) {
+    let prefetch = |value: &Expr| {
+        for name in frames.clone().filter_map(|frame| known(value, frame)) {
+            graph.prefetch_name(name);
+        }
+    };
+    each_target(actions, prefetch, |name, edge| {
+        prefetch_edges(name, edge, frames.clone(), graph, heap)
+    });
+}
+
+/// Visits each value that names an element to write to, and each edge with its name.
+#[inline(always)]
+fn each_target(
+    actions: &[Action],
+    visit: impl Fn(&Expr),
+    visit_edge: impl Fn(Option<&Expr>, &EdgeTemplate),
+) {
     for action in actions {
         match &action.effect {
             Effect::Set(Target::Value(target), _) | Effect::Unset(Target::Value(target), _) => {
-                prefetch(target)
+                visit(target)
             }
             Effect::Remove { targets, .. } => {
                 for target in targets {
                     if let Target::Value(target) = target {
-                        prefetch(target);
+                        visit(target);
                     }
                 }
             }
@@ -43,11 +73,11 @@ pub(crate) fn prefetch_targets<'f>(
                 for part in parts {
                     let Part::New(template) = part else { continue };
                     match &template.identity {
-                        Identity::Named(name) => prefetch(name),
-                        Identity::Existing(slot) => prefetch(&Expr::Slot(*slot)),
+                        Identity::Named(name) => visit(name),
+                        Identity::Existing(slot) => visit(&Expr::Slot(*slot)),
                         Identity::Edge(name, edge) => {
-                            edge.ends.iter().for_each(prefetch);
-                            prefetch_edges(name.as_ref(), edge, frames.clone(), graph, heap);
+                            edge.ends.iter().for_each(&visit);
+                            visit_edge(name.as_ref(), edge);
                         }
                         Identity::Unnamed(_) => {}
                     }

@@ -237,6 +237,10 @@ impl Agenda {
         } else {
             self.next_in_any_order(watch, context)
         };
+        if !found {
+            self.ahead.release();
+            context.search.scout.release();
+        }
         self.ready = found;
         self.has_restored &= found;
         found

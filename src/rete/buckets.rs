@@ -5,7 +5,10 @@
 
 use super::directory::Directory;
 use super::rows::{NO_ROW, Row, Rows};
-use crate::value::{BATCH, Heap, Paged, Word, mix, prefetch};
+use crate::value::{BATCH, Heap, Paged, Word, mix};
+
+/// An index of no more rows than this is likely to be in the cache.
+const SMALL: usize = if cfg!(debug_assertions) { 4 } else { 512 };
 
 /// A row's neighbours in its bucket. The last row has no `next`, and is the first row's `previous`.
 #[derive(Clone, Copy, PartialEq)]
@@ -114,6 +117,12 @@ impl Buckets {
         self.directory.prefetch(code);
     }
 
+    /// Prefetches what finding the row after this one reads.
+    #[inline(always)]
+    pub fn prefetch_next(&self, row: Row) {
+        self.links.prefetch(row);
+    }
+
     /// The row that a bucket most likely starts with, found without reading any row.
     #[inline(always)]
     pub fn guess(&self, code: u32) -> Row {
@@ -164,7 +173,9 @@ impl Buckets {
                 };
                 *code = own;
             }
-            self.prefetch_insertions(rows, codes);
+            if rows.end() as usize > SMALL {
+                self.prefetch_insertions(rows, codes);
+            }
             for (&code, &row) in codes.iter().zip(batch) {
                 self.append(rows, row, code, heap);
             }
@@ -176,16 +187,21 @@ impl Buckets {
         for &code in codes {
             self.directory.prefetch(code);
         }
-        let firsts = codes.iter().map(|&code| self.guess(code));
-        let firsts = firsts.filter(|&first| first != NO_ROW);
-        for first in firsts.clone() {
-            prefetch(self.links.get(first).previous);
-            if !self.directory.is_exact() {
-                rows.get(first).prefetch();
+        let mut firsts = [NO_ROW; BATCH];
+        for (first, &code) in firsts.iter_mut().zip(codes) {
+            *first = self.guess(code);
+            if *first != NO_ROW {
+                self.links.prefetch(*first);
+                if !self.directory.is_exact() {
+                    rows.prefetch(*first);
+                }
             }
         }
-        for first in firsts {
-            prefetch(self.links.get(self.links.get(first).previous).next);
+        for &first in firsts[..codes.len()]
+            .iter()
+            .filter(|&&first| first != NO_ROW)
+        {
+            self.links.prefetch(self.links.get(first).previous);
         }
     }
 

@@ -6,7 +6,7 @@
 //! word a failure, makes it give its piece up, and the caller's thread joins that itself. The matches
 //! thus come in the same order with any number of threads.
 
-use super::deltas::{Deltas, Follower, ProductionId};
+use super::deltas::{Deltas, Follower, ProductionId, Reporting};
 use super::join::{Join, Search};
 use super::memory::Memory;
 use super::network::Network;
@@ -47,7 +47,7 @@ pub(super) struct Seeds {
 /// What all pieces share.
 #[derive(Clone, Copy)]
 struct Job<'a> {
-    production: ProductionId,
+    reporting: Reporting,
     condition: &'a Condition,
     plan: &'a Plan,
     memories: &'a Slab<Memory>,
@@ -78,7 +78,6 @@ impl<'a> Job<'a> {
         enough: usize,
     ) -> usize {
         let steps = &self.plan.steps[..];
-        let width = self.condition.frame;
         join.flags = self.seeds.flags;
         with_stack_for(self.condition, || {
             for (done, &row) in rows.iter().enumerate() {
@@ -87,8 +86,7 @@ impl<'a> Job<'a> {
                 }
                 join.seed = row;
                 let is_finished = join.run(steps, &mut |join, rank| {
-                    let frame = &join.search.frame[..width];
-                    matches.push(self.production, self.seeds.gained, rank, frame);
+                    matches.push(self.reporting, self.seeds.gained, rank, &join.search.frame);
                     join.may_hold(matches.len())
                 });
                 if !is_finished || matches.len() >= enough {
@@ -171,7 +169,7 @@ impl Network {
         });
         let production = &self.productions[id];
         let job = Job {
-            production: id,
+            reporting: self.reporting(id, follower),
             condition: &production.condition,
             plan: &plan,
             memories: &self.alpha.memories,

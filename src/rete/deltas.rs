@@ -1,7 +1,7 @@
 //! The matches that productions have gained and lost, on their way to whoever follows them.
 
 use crate::graph::Rank;
-use crate::program::Env;
+use crate::program::{Env, Slot};
 use crate::value::Word;
 
 pub(crate) type ProductionId = usize;
@@ -48,11 +48,31 @@ impl<'a> Delta<'a> {
     }
 }
 
+/// Which slots of a match are reported.
+#[derive(Clone, Copy)]
+pub(crate) enum Wanted {
+    All,
+    /// The reported frames have just these two.
+    Only([Slot; 2]),
+}
+
+/// How the matches of one search are reported.
+#[derive(Clone, Copy)]
+pub(super) struct Reporting {
+    pub production: ProductionId,
+    pub wanted: Wanted,
+    /// The slots of the condition.
+    pub width: usize,
+}
+
 /// Takes the matches that the network reports, while a round is still under way. So a round of
 /// millions of matches never holds more than a few thousand.
 pub(crate) trait Follower {
     /// What the network's searches read.
     fn env(&mut self) -> Env<'_>;
+
+    /// What it needs of a production's matches.
+    fn wanted(&self, production: ProductionId) -> Wanted;
 
     /// The network has read the graph's log to its end.
     fn note_log_read(&mut self);
@@ -78,24 +98,27 @@ pub(crate) struct Deltas {
 
 impl Deltas {
     #[inline(always)]
-    pub(super) fn push(
-        &mut self,
-        production: ProductionId,
-        gained: bool,
-        rank: Rank,
-        frame: &[Word],
-    ) {
+    pub(super) fn push(&mut self, reporting: Reporting, gained: bool, rank: Rank, frame: &[Word]) {
+        let width = match reporting.wanted {
+            Wanted::All => {
+                self.frames.extend_from_slice(&frame[..reporting.width]);
+                reporting.width
+            }
+            Wanted::Only(slots) => {
+                self.frames
+                    .extend_from_slice(&slots.map(|slot| frame[slot as usize]));
+                slots.len()
+            }
+        };
         let heading = Heading {
-            production,
+            production: reporting.production,
             gained,
-            width: frame.len(),
+            width,
         };
         if self.runs.last().is_none_or(|last| last.0 != heading) {
             self.runs.push((heading, self.ranks.len()));
         }
         self.ranks.push(rank);
-        // Frames are short, so a loop is faster than a call to copy them.
-        self.frames.extend(frame.iter().map(|word| Word(word.0)));
     }
 
     pub(super) fn append(&mut self, other: &Self) {

@@ -7,7 +7,7 @@
 //! what `hashbrown` cannot offer: it reads its tags first, and then an entry somewhere else.
 
 use super::rows::{NO_ROW, Row};
-use crate::value::prefetch;
+use crate::value::{prefetch, prefetch_address};
 use std::ops::RangeInclusive;
 
 /// An array is used while it needs at most this many places for each key, and a few besides.
@@ -80,8 +80,12 @@ impl Directory {
     #[inline(always)]
     pub fn prefetch(&self, code: u32) {
         match &self.layout {
-            Layout::Array { .. } => prefetch(self.find(code, |_| true)),
-            Layout::Hashed(slots) => prefetch(slots[home(code, slots)].entry),
+            Layout::Array { base, entries } => prefetch_address(
+                entries
+                    .as_ptr()
+                    .wrapping_add(code.wrapping_sub(*base) as usize),
+            ),
+            Layout::Hashed(slots) => prefetch(&slots[home(code, slots)].entry),
         }
     }
 

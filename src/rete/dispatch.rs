@@ -2,7 +2,7 @@
 //! cost follows the number of distinct shapes of pattern that mention the element's keys, not the
 //! number of rules.
 
-use super::memory::Spec;
+use super::memory::{Spec, touch};
 use crate::graph::{Element, Id};
 use crate::program::Field;
 use crate::value::{Heap, Key, Map, Word, mix};
@@ -15,12 +15,51 @@ struct Shape {
     fields: Vec<Field>,
     interest: u64,
     by_values: Map<u64, Vec<u32>>,
+    /// All its memories, if they are so few that trying each is cheaper than hashing.
+    few: Vec<u32>,
+}
+
+impl Shape {
+    fn note_change(&mut self) {
+        const FEW: usize = 2;
+        self.few.clear();
+        self.few
+            .extend(self.by_values.values().flatten().take(FEW + 1));
+        if self.few.len() > FEW {
+            self.few.clear();
+        }
+    }
+
+    #[inline(always)]
+    fn add_candidates(&self, id: Id, element: &Element, heap: &Heap, out: &mut Candidates) {
+        let memories = if self.few.is_empty() {
+            self.find(id, element, heap)
+        } else {
+            &self.few
+        };
+        for &memory in memories {
+            out.push(memory);
+        }
+    }
+
+    #[inline(never)]
+    fn find(&self, id: Id, element: &Element, heap: &Heap) -> &[u32] {
+        let values = self
+            .fields
+            .iter()
+            .map(|field| field.read(id, element, &mut 0));
+        self.by_values
+            .get(&heap.hash(values))
+            .map_or(&[], |memories| memories)
+    }
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Dispatch {
     /// Sorted by an attribute that the patterns require.
     keyed: Vec<(Key, Vec<Shape>)>,
+    /// The bits of all keys that have been among those.
+    keys: u64,
     unkeyed: Vec<Shape>,
 }
 
@@ -63,11 +102,14 @@ impl Dispatch {
                     fields,
                     interest: 0,
                     by_values: Map::default(),
+                    few: Vec::new(),
                 });
                 shapes.len() - 1
             });
         shapes[at].interest |= interest;
         shapes[at].by_values.entry(hash).or_default().push(memory);
+        shapes[at].note_change();
+        self.keys |= spec.required_key().map_or(0, touch::key);
     }
 
     /// The memories that test the same fields for the same values.
@@ -90,6 +132,7 @@ impl Dispatch {
             if memories.is_empty() {
                 shape.by_values.remove(&hash);
             }
+            shape.note_change();
         }
         shapes.retain(|shape| !shape.by_values.is_empty());
         self.keyed.retain(|entry| !entry.1.is_empty());
@@ -105,32 +148,28 @@ impl Dispatch {
         out: &mut Candidates,
     ) {
         let mut visit = |shapes: &[Shape]| {
-            for shape in shapes.iter().filter(|shape| shape.interest & touched != 0) {
-                let hash = heap.hash(
-                    shape
-                        .fields
-                        .iter()
-                        .map(|field| field.read(id, element, &mut 0)),
-                );
-                if let Some(memories) = shape.by_values.get(&hash) {
-                    memories.iter().for_each(|&memory| out.push(memory));
+            for shape in shapes {
+                if shape.interest & touched != 0 {
+                    shape.add_candidates(id, element, heap, out);
                 }
             }
         };
         visit(&self.unkeyed);
-        if self.keyed.len() <= 2 || element.attributes.len() > 2 * self.keyed.len() {
-            self.keyed
-                .iter()
-                .filter(|entry| element.attribute(entry.0).is_some())
-                .for_each(|entry| visit(&entry.1));
-        } else {
-            for attribute in &element.attributes {
-                if let Ok(at) = self
+        if element.attributes.len() > 4 * self.keyed.len() {
+            for (key, shapes) in &self.keyed {
+                if element.attribute(*key).is_some() {
+                    visit(shapes);
+                }
+            }
+            return;
+        }
+        for attribute in &element.attributes {
+            if self.keys & touch::key(attribute.key) != 0
+                && let Ok(at) = self
                     .keyed
                     .binary_search_by_key(&attribute.key, |entry| entry.0)
-                {
-                    visit(&self.keyed[at].1);
-                }
+            {
+                visit(&self.keyed[at].1);
             }
         }
     }

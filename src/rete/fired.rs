@@ -36,6 +36,8 @@ pub(super) struct Fired {
     /// by.
     kept: Vec<Slot>,
     identity: Vec<Origin>,
+    /// Room for the values of one entry.
+    entry: Vec<Word>,
     whole: usize,
     by_tracer: Vec<usize>,
     sweep_at: usize,
@@ -94,6 +96,7 @@ impl Fired {
             tops,
             kept,
             identity,
+            entry: vec![Word::NONE; width],
             whole,
             by_tracer,
             sweep_at: FIRST_SWEEP,
@@ -204,11 +207,17 @@ impl Fired {
         let holds =
             |&(atom, memory): &(usize, usize)| memories[memory].table.meta(rows[atom]) & NOW != 0;
         if self.tops.iter().all(holds) || self.lapsed.is_some() {
-            let value = |at| Self::column(&self.tops, &self.kept, frame, rows, at);
+            let (row_columns, kept_columns) = self.entry.split_at_mut(self.tops.len());
+            for (column, &(atom, _)) in row_columns.iter_mut().zip(&self.tops) {
+                *column = Word::count(rows[atom]);
+            }
+            for (column, &slot) in kept_columns.iter_mut().zip(&self.kept) {
+                *column = frame[slot as usize];
+            }
             let entry = self.table.insert(
                 time << STAMP_SHIFT | NOW,
                 STATED,
-                value,
+                &self.entry,
                 env.graph,
                 env.heap,
             );

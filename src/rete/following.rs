@@ -2,7 +2,7 @@
 //! lose by that.
 
 use super::bulk::Seeds;
-use super::deltas::{Deltas, Follower, ProductionId};
+use super::deltas::{Deltas, Follower, ProductionId, Wanted};
 use super::memory::{BEFORE, NOW};
 use super::network::{Network, Notice};
 use super::plan::Step;
@@ -25,6 +25,10 @@ struct Collector<'a, 'e> {
 impl Follower for Collector<'_, '_> {
     fn env(&mut self) -> Env<'_> {
         Env::new(self.env.graph, self.env.heap)
+    }
+
+    fn wanted(&self, _: ProductionId) -> Wanted {
+        Wanted::All
     }
 
     fn note_log_read(&mut self) {}
@@ -83,14 +87,6 @@ impl Network {
         }
     }
 
-    #[inline]
-    pub(super) fn deliver(&mut self, follower: &mut impl Follower) {
-        if !self.deltas.is_empty() {
-            follower.take(&self.deltas);
-            self.deltas.clear();
-        }
-    }
-
     #[inline(never)]
     fn follow_round(&mut self, id: ProductionId, follower: &mut impl Follower) {
         let production = &self.productions[id];
@@ -108,6 +104,7 @@ impl Network {
                 .map(changed_rows)
                 .any(|rows| rows >= MANY_SEEDS);
         let known = self.deltas.len();
+        let reporting = self.reporting(id, follower);
         self.with(id, false, &mut follower.env(), |parts, context| {
             for (aggregate, watch) in parts.aggregates {
                 if !context.groups[aggregate.index].borrow().is_empty() {
@@ -118,10 +115,10 @@ impl Network {
                 }
             }
             if following && !is_bulk {
-                let width = context.condition.frame;
                 parts.watch.changes(context, |join, gained, rank| {
-                    let frame = &join.search.frame[..width];
-                    parts.deltas.push(id, gained, rank, frame);
+                    parts
+                        .deltas
+                        .push(reporting, gained, rank, &join.search.frame);
                     join.may_hold(parts.deltas.len() - known)
                 });
             }
@@ -137,6 +134,7 @@ impl Network {
     /// Reports what [`Watch::changes`] would, for a round in which many rows have changed.
     #[inline(never)]
     fn follow_in_bulk(&mut self, id: ProductionId, follower: &mut impl Follower) {
+        let reporting = self.reporting(id, follower);
         let mut reported = 0;
         for top in 0..self.productions[id].watch.tops.len() {
             for gained in [true, false] {
@@ -154,10 +152,10 @@ impl Network {
             }
         }
         self.with(id, false, &mut follower.env(), |parts, context| {
-            let width = context.condition.frame;
             parts.watch.inner_changes(context, |join, gained, rank| {
-                let frame = &join.search.frame[..width];
-                parts.deltas.push(id, gained, rank, frame);
+                parts
+                    .deltas
+                    .push(reporting, gained, rank, &join.search.frame);
                 reported += 1;
                 join.may_report(reported, parts.deltas.len())
             });
@@ -194,8 +192,8 @@ impl Network {
 
     fn report_all(&mut self, id: ProductionId, gained: bool, follower: &mut impl Follower) {
         let began = Instant::now();
+        let reporting = self.reporting(id, follower);
         let start = self.with(id, false, &mut follower.env(), |parts, context| {
-            let width = context.condition.frame;
             let plan = parts.watch.plan(Entry::Bulk, context).clone();
             let start = first_top(&plan.steps, parts.watch).filter(|&top| {
                 let memory = context.memory(parts.watch.tops[top]);
@@ -203,8 +201,9 @@ impl Network {
             });
             if start.is_none() {
                 context.join(NOW).run(&plan.steps, &mut |join, rank| {
-                    let frame = &join.search.frame[..width];
-                    parts.deltas.push(id, gained, rank, frame);
+                    parts
+                        .deltas
+                        .push(reporting, gained, rank, &join.search.frame);
                     join.may_hold(parts.deltas.len())
                 });
             }

@@ -483,9 +483,7 @@ impl<'a> Join<'a> {
         emit: Emit<'_, 'a>,
     ) -> bool {
         let frame = &mut self.search.frame[..];
-        for output in &scan.sets {
-            frame[output.slot as usize] = view.get(output.column as usize);
-        }
+        view.copy_to(frame, scan.sets.iter().map(Output::places));
         for output in &scan.checks {
             if !output.apply(view.get(output.column as usize), frame, self.env.heap) {
                 return true;
@@ -535,6 +533,7 @@ impl<'a> Join<'a> {
                 batch_size = BATCH;
             }
             until_scouting -= 1;
+            let next = buckets.next(row);
             let view = table.row(row);
             let meta = view.meta();
             if meta >> STAMP_SHIFT > horizon {
@@ -543,7 +542,10 @@ impl<'a> Join<'a> {
             if !self.tick() {
                 return false;
             }
-            let next = buckets.next(row);
+            if next != NO_ROW {
+                table.prefetch_row(next);
+                buckets.prefetch_next(next);
+            }
             if meta & flags == flags && !self.visit::<TRAIL>(scan, row, view, rest, rank, emit) {
                 if TRAIL {
                     self.has_more |= next != NO_ROW;

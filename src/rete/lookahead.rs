@@ -65,12 +65,24 @@ impl Lookahead {
         self.taken = 0;
     }
 
+    /// Frees the buffers of a rule that has run out of matches. There may be thousands of rules.
+    #[inline]
+    pub fn release(&mut self) {
+        if self.frames.capacity() > 0 {
+            self.clear();
+            self.frames = Vec::new();
+            self.rows = Vec::new();
+        }
+    }
+
     pub fn begin(&mut self, search: &Search, time: u64) {
         self.clear();
         self.frames.clear();
         self.rows.clear();
         self.frame_width = search.frame.len();
         self.row_width = search.rows.len();
+        self.frames.reserve(BATCH * self.frame_width);
+        self.rows.reserve(BATCH * self.row_width);
         self.time = time;
         self.is_doubtful = false;
     }

@@ -5,9 +5,9 @@
 //! transaction began; and a row that comes back within the transaction keeps its stamp, which is
 //! why rules see only the net change.
 
-use super::rows::Row;
+use super::rows::{Row, STAMP_SHIFT};
 use super::table::{Columns, Table};
-use crate::graph::Id;
+use crate::graph::{Id, Rank};
 use crate::program::{Binding, Env, Expr, Field, Pattern, Readings};
 use crate::value::{Heap, Key, Paged, Runs, Word};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub(super) const BEFORE: u64 = 2;
 /// It matched when the transaction began.
 pub(super) const BEGIN: u64 = 4;
 const IN_ROUND: u64 = 8;
-pub(super) const IN_TRANSACTION: u64 = 16;
+const IN_TRANSACTION: u64 = 16;
 
 /// What about an element has changed. Attribute keys share the low bits.
 pub(super) mod touch {
@@ -136,7 +136,7 @@ impl Default for RowRef {
 /// The only row of an edge or an unnamed node has the default, which takes no memory.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Origin {
-    /// The element, if the row has its name and not its handle.
+    /// The element. It may be left out if the row has its handle.
     pub named: Id,
     pub previous: RowRef,
     pub next: RowRef,
@@ -156,10 +156,17 @@ pub(super) struct Memory {
     pub readings: Readings,
     /// Shared by memories that differ only in their guards and computed columns.
     pub family: u64,
+    /// What the spec implies: the values in a row, the place of the pattern's first column, and
+    /// whether there is any guard or computed column.
+    pub width: usize,
+    pub first_column: usize,
+    pub has_expressions: bool,
     pub table: Table,
     pub origins: Paged<Origin>,
     /// Rows that match now.
     pub live: usize,
+    /// The least size in the band that it was last found in.
+    band: usize,
     /// Rows whose state was touched in the present round, and in the present transaction.
     pub round: Runs,
     pub transaction: Runs,
@@ -178,6 +185,10 @@ impl Memory {
     pub fn new(spec: Arc<Spec>, family: u64) -> Self {
         Self {
             family,
+            width: spec.width(),
+            first_column: 1 + usize::from(spec.has_container()),
+            has_expressions: !spec.guards.is_empty() || !spec.computed.is_empty(),
+            band: 0,
             readings: spec.pattern.readings(),
             interest: spec.interest(),
             table: Table::new(spec.width()),
@@ -195,12 +206,12 @@ impl Memory {
         }
     }
 
-    /// Applies the guards and appends the computed columns. The error is set on a failure worth a
+    /// Applies the guards and fills in the computed columns. The error is set on a failure worth a
     /// warning.
     #[inline]
     pub fn complete(
         &self,
-        values: &mut Vec<Word>,
+        values: &mut [Word],
         env: &mut Env<'_>,
     ) -> Result<bool, crate::value::Failure> {
         for guard in &self.spec.guards {
@@ -208,16 +219,39 @@ impl Memory {
                 return Ok(false);
             }
         }
-        for (value, binding) in &self.spec.computed {
-            match (value.eval(values, env), binding) {
-                (Ok(word), _) => values.push(word),
-                (Err(failure), Binding::Lifted) if failure.shortage().is_none() => {
-                    values.push(Word::NONE)
-                }
+        let first_computed = self.width - self.spec.computed.len();
+        for (column, (value, binding)) in (first_computed..).zip(&self.spec.computed) {
+            values[column] = match (value.eval(values, env), binding) {
+                (Ok(word), _) => word,
+                (Err(failure), Binding::Lifted) if failure.shortage().is_none() => Word::NONE,
                 (Err(failure), _) => return Err(failure),
-            }
+            };
         }
         Ok(true)
+    }
+
+    /// Adds a row that matches now, and lists it as touched.
+    #[inline(always)]
+    pub fn insert(&mut self, stamp: u64, rank: Rank, values: &[Word], env: &Env<'_>) -> Row {
+        // A retired row is on the transaction's list already.
+        let is_listed = self.table.reuse_retired();
+        let meta = stamp << STAMP_SHIFT | NOW | IN_ROUND | IN_TRANSACTION;
+        let row = self.table.insert(meta, rank, values, env.graph, env.heap);
+        self.live += 1;
+        self.round.push(row);
+        if !is_listed {
+            self.transaction.push(row);
+        }
+        row
+    }
+
+    /// Tells whether the size has moved to another band since the last call. There are four bands to
+    /// each doubling, and plans are checked against the sizes only after such a move.
+    #[inline]
+    pub fn note_size(&mut self) -> bool {
+        let size = self.live + 16;
+        let band = size & usize::MAX << (size.ilog2() - 2);
+        std::mem::replace(&mut self.band, band) != band
     }
 
     /// Marks a row as matching or not, and lists it as touched.
@@ -234,36 +268,43 @@ impl Memory {
         }
     }
 
-    /// Settles a touched row at the end of a round. Tells whether it stays: one that came and went
-    /// within the transaction is of use to no one, and a long derivation would pile them up.
-    #[inline]
-    pub fn end_round(&mut self, row: Row) -> bool {
+    /// Settles the rows of the round. Those that came and went within the transaction are added to
+    /// `leaving`: they are of use to no one, and a long derivation would pile them up.
+    #[inline(always)]
+    pub fn end_round(&mut self, leaving: &mut Vec<Row>) {
         let settled = |flags: u64| flags & !(BEFORE | IN_ROUND) | (flags & NOW) << 1;
-        self.table.change_flags(row, settled) & (NOW | BEGIN) != 0
+        for rows in self.round.ranges() {
+            for row in rows {
+                if self.table.change_flags(row, settled) & (NOW | BEGIN) == 0 {
+                    leaving.push(row);
+                }
+            }
+        }
+        self.round.clear();
     }
 
-    /// Settles a touched row at the end of the transaction. False if it is to be removed.
-    #[inline]
-    pub fn settle(&mut self, row: Row) -> bool {
+    /// Settles the rows of the transaction. Those that no longer match are added to `leaving`.
+    #[inline(always)]
+    pub fn end_transaction(&mut self, leaving: &mut Vec<Row>) {
+        self.recast = false;
+        self.table.free_retired();
         // A row that has been retired is listed too, and has no flags.
-        let is_retired = |flags: u64| flags & IN_TRANSACTION == 0;
-        let old = self.table.change_flags(row, |flags| {
-            if is_retired(flags) {
+        let settled = |flags: u64| {
+            if flags & IN_TRANSACTION == 0 {
                 flags
             } else {
                 flags & !IN_TRANSACTION | BEGIN
             }
-        });
-        old & NOW != 0 || is_retired(old)
-    }
-
-    /// The element that a row is of.
-    #[inline]
-    pub fn element(&self, row: Row) -> Id {
-        match self.table.row(row).get(0).as_handle() {
-            Some(id) => Id(id),
-            None => self.origins.get(row).named,
+        };
+        for rows in self.transaction.ranges() {
+            for row in rows {
+                if self.table.change_flags(row, settled) & (NOW | IN_TRANSACTION) == IN_TRANSACTION
+                {
+                    leaving.push(row);
+                }
+            }
         }
+        self.transaction.clear();
     }
 
     /// Whether `row` matches now and did not in `past`, or the other way round.

@@ -13,7 +13,6 @@ mod bulk;
 mod deltas;
 mod describe;
 mod directory;
-mod dirty;
 mod dispatch;
 mod fired;
 mod following;
@@ -45,7 +44,7 @@ mod walk;
 mod watch;
 mod wiring;
 
-pub(crate) use deltas::{Delta, Deltas, Follower, ProductionId};
+pub(crate) use deltas::{Delta, Deltas, Follower, ProductionId, Wanted};
 pub(crate) use fired::CHUNK;
 pub(crate) use lookup::{Matches, find_once};
 pub(crate) use network::{Network, Notice};

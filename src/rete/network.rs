@@ -2,7 +2,7 @@
 //! matches are taken.
 
 use super::alpha::Alpha;
-use super::deltas::{Deltas, ProductionId};
+use super::deltas::{Deltas, Follower, ProductionId, Reporting};
 use super::groups::{Groups, Rounds};
 use super::join::{Join, Search};
 use super::lookup::{Lookup, Matches};
@@ -190,6 +190,23 @@ impl Network {
         }
         if let Some(overflow) = search.overflow.take() {
             self.notices.push((id, Notice::Overflow(overflow)));
+        }
+    }
+
+    #[inline]
+    pub(super) fn reporting(&self, id: ProductionId, follower: &impl Follower) -> Reporting {
+        Reporting {
+            production: id,
+            wanted: follower.wanted(id),
+            width: self.productions[id].condition.frame,
+        }
+    }
+
+    #[inline]
+    pub(super) fn deliver(&mut self, follower: &mut impl Follower) {
+        if !self.deltas.is_empty() {
+            follower.take(&self.deltas);
+            self.deltas.clear();
         }
     }
 

@@ -27,6 +27,12 @@ pub(super) struct Output {
 pub(super) type Outputs = Vec<Output>;
 
 impl Output {
+    /// The column and the slot.
+    #[inline(always)]
+    pub fn places(&self) -> (usize, usize) {
+        (self.column as usize, self.slot as usize)
+    }
+
     #[inline(always)]
     pub fn apply(self, value: Word, frame: &mut [Word], heap: &Heap) -> bool {
         let slot = &mut frame[self.slot as usize];
@@ -187,6 +193,15 @@ impl Plan {
     /// Wide enough that planning again always follows a good many changes.
     pub fn assumption(memory: usize, size: usize) -> (usize, std::ops::RangeInclusive<usize>) {
         (memory, (size / 8).saturating_sub(4)..=3 * size + 4)
+    }
+
+    /// Its one step, if that only takes the values of the seed.
+    #[inline]
+    pub fn lone_seed(&self) -> Option<&Scan> {
+        match &self.steps[..] {
+            [Step::Seed(scan)] if scan.checks.is_empty() => Some(scan),
+            _ => None,
+        }
     }
 
     /// If the plan can run [detached](super::bulk): the slots that its expressions compute with.

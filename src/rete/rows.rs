@@ -5,7 +5,7 @@
 //! value that does not fit.
 
 use crate::graph::Rank;
-use crate::value::{Word, make_room, prefetch};
+use crate::value::{Word, make_room, prefetch_address};
 
 pub(super) type Row = u32;
 pub(super) const NO_ROW: Row = Row::MAX;
@@ -70,16 +70,24 @@ impl<'a> RowView<'a> {
         }
     }
 
+    /// Puts values in the slots of a frame: for each pair, that of a column in a slot.
+    #[inline(always)]
+    pub fn copy_to(self, frame: &mut [Word], pairs: impl Iterator<Item = (usize, usize)>) {
+        if self.is_wide {
+            for (column, slot) in pairs {
+                frame[slot] = self.get(column);
+            }
+        } else {
+            for (column, slot) in pairs {
+                frame[slot] = Word::from_narrow(self.values[column]);
+            }
+        }
+    }
+
     #[inline]
     pub fn values(self) -> impl Iterator<Item = Word> + 'a {
         let width = self.values.len() >> usize::from(self.is_wide);
         (0..width).map(move |column| self.get(column))
-    }
-
-    /// A row may lie across two cache lines, so this reads its first cell and its last.
-    #[inline(always)]
-    pub fn prefetch(self) {
-        prefetch(self.header[0] ^ self.values.last().copied().unwrap_or(0));
     }
 }
 
@@ -124,32 +132,45 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub fn set_header(&mut self, row: Row, meta: u64, rank: Rank) {
-        let [low, high] = halves(meta);
+    pub fn prefetch(&self, row: Row) {
+        let first = self.cells.as_ptr().wrapping_add(row as usize * self.stride);
+        prefetch_address(first);
+        prefetch_address(first.wrapping_add(self.stride - 1));
+    }
+
+    /// Makes a row free.
+    #[inline(always)]
+    pub fn erase(&mut self, row: Row) {
         let start = row as usize * self.stride;
-        self.cells[start..start + HEADER].copy_from_slice(&[low, high, rank]);
+        self.cells[start..start + 2].fill(0);
     }
 
     #[inline(always)]
-    pub fn set_values(&mut self, row: Row, value: impl Fn(usize) -> Word) {
+    pub fn write(&mut self, row: Row, meta: u64, rank: Rank, values: &[Word]) {
+        debug_assert_eq!(values.len(), self.width);
+        let [low, high] = halves(meta);
+        let start = row as usize * self.stride;
+        let (header, cells) = self.cells[start..start + self.stride].split_at_mut(HEADER);
+        header.copy_from_slice(&[low, high, rank]);
+        let fits = !self.is_wide
+            && cells
+                .iter_mut()
+                .zip(values)
+                .all(|(cell, value)| value.narrow().map(|narrow| *cell = narrow).is_some());
+        if !fits {
+            self.write_wide(row, values);
+        }
+    }
+
+    #[inline(never)]
+    fn write_wide(&mut self, row: Row, values: &[Word]) {
         if !self.is_wide {
-            let start = row as usize * self.stride;
-            let cells = &mut self.cells[start + HEADER..start + self.stride];
-            let mut all_fit = true;
-            for (column, cell) in cells.iter_mut().enumerate() {
-                let narrow = value(column).narrow();
-                all_fit &= narrow.is_some();
-                *cell = narrow.unwrap_or(0);
-            }
-            if all_fit {
-                return;
-            }
             self.widen();
         }
         let start = row as usize * self.stride;
         let cells = &mut self.cells[start + HEADER..start + self.stride];
-        for (column, pair) in cells.chunks_exact_mut(2).enumerate() {
-            pair.copy_from_slice(&halves(value(column).0));
+        for (pair, value) in cells.chunks_exact_mut(2).zip(values) {
+            pair.copy_from_slice(&halves(value.0));
         }
     }
 
@@ -169,16 +190,20 @@ impl Rows {
     /// Appends a free row.
     #[inline(always)]
     pub fn push(&mut self) -> Row {
-        /// Cells are zeroed about this many at a time, which is cheaper than row by row.
-        const STEP: usize = 1024;
         self.end += 1;
-        let needed = self.end as usize * self.stride;
-        if needed > self.cells.len() {
-            let more = self.stride + needed.min(STEP);
-            make_room(&mut self.cells, more);
-            self.cells.resize(self.cells.len() + more, 0);
+        if self.end as usize * self.stride > self.cells.len() {
+            self.extend();
         }
         self.end - 1
+    }
+
+    /// Zeroes cells for some rows ahead, which is cheaper than row by row.
+    #[inline(never)]
+    fn extend(&mut self) {
+        const STEP: usize = 1024;
+        let more = self.stride + (self.cells.len() / 8).min(STEP);
+        make_room(&mut self.cells, more);
+        self.cells.resize(self.cells.len() + more, 0);
     }
 
     pub fn clear(&mut self) {

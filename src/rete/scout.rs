@@ -7,7 +7,7 @@
 
 use super::buckets::Buckets;
 use super::memory::Memory;
-use super::plan::{Scan, Step};
+use super::plan::{Output, Scan, Step};
 use super::rows::{NO_ROW, Row};
 use super::table::Table;
 use crate::value::{BATCH, Heap, Word};
@@ -29,6 +29,14 @@ pub(super) struct Scout {
 }
 
 impl Scout {
+    /// Frees the buffers.
+    #[inline]
+    pub fn release(&mut self) {
+        if self.frames.capacity() > 0 {
+            *self = Self::default();
+        }
+    }
+
     /// Finds the first row for each frame. Frames that have none are given up, unless the probe is
     /// only a check.
     fn probe(&mut self, scan: &Scan, buckets: &Buckets, heap: &Heap) {
@@ -54,18 +62,17 @@ impl Scout {
             count += usize::from(row != NO_ROW);
         }
         for _ in 0..DEPTH {
-            for row in &mut rows[..count] {
-                table.row(*row).prefetch();
-                *row = buckets.next(*row);
+            for &row in &rows[..count] {
+                table.prefetch_row(row);
+                buckets.prefetch_next(row);
             }
-            // This is a loop of its own, so that no read above waits to know whether it is needed.
             let mut kept = 0;
             for at in 0..count {
-                rows[kept] = rows[at];
-                kept += usize::from(rows[at] != NO_ROW);
+                rows[kept] = buckets.next(rows[at]);
+                kept += usize::from(rows[kept] != NO_ROW);
             }
             count = kept;
-            if count < 2 {
+            if count == 0 {
                 return;
             }
         }
@@ -75,10 +82,10 @@ impl Scout {
     fn bind(&mut self, scan: &Scan, table: &Table) {
         self.probes.retain(|&(_, row)| row != NO_ROW);
         for &(start, row) in &self.probes {
-            let row = table.row(row);
-            for output in &scan.sets {
-                self.frames[start + output.slot as usize] = row.get(output.column as usize);
-            }
+            table.row(row).copy_to(
+                &mut self.frames[start..],
+                scan.sets.iter().map(Output::places),
+            );
         }
     }
 
@@ -96,7 +103,7 @@ impl Scout {
         debug_assert!(rows.len() <= BATCH);
         let table = &memories[scan.memory].table;
         for &row in rows {
-            table.row(row).prefetch();
+            table.prefetch_row(row);
         }
         let worthwhile = &rest[..scan.scouted];
         if worthwhile.is_empty() {

@@ -122,6 +122,11 @@ impl Table {
     }
 
     #[inline(always)]
+    pub fn prefetch_row(&self, row: Row) {
+        self.rows.prefetch(row);
+    }
+
+    #[inline(always)]
     pub fn meta(&self, row: Row) -> u64 {
         self.row(row).meta()
     }
@@ -142,8 +147,7 @@ impl Table {
 
     /// Gives a row another rank, and equal values, which leaves the indexes right.
     pub fn revise(&mut self, row: Row, rank: Rank, values: &[Word]) {
-        self.rows.set_header(row, self.meta(row), rank);
-        self.rows.set_values(row, |column| values[column]);
+        self.rows.write(row, self.meta(row), rank, values);
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row> + '_ {
@@ -161,14 +165,20 @@ impl Table {
         &mut self,
         meta: u64,
         rank: Rank,
-        value: impl Fn(usize) -> Word,
+        values: &[Word],
         graph: &Graph,
         heap: &Heap,
     ) -> Row {
-        let row = self.free.pop().unwrap_or_else(|| self.rows.push());
-        self.rows.set_header(row, meta, rank);
-        self.rows.set_values(row, value);
-        if !self.indexes.is_empty() {
+        let row = match self.free.pop() {
+            Some(row) => row,
+            None => self.rows.push(),
+        };
+        self.rows.write(row, meta, rank, values);
+        if self
+            .indexes
+            .iter_mut()
+            .any(|index| index.built.get_mut().is_some())
+        {
             self.unindexed.push(row);
             if self.unindexed.len() >= BATCH {
                 self.index_batch(heap);
@@ -191,7 +201,7 @@ impl Table {
         if !self.orders.is_empty() {
             self.reorder(row, graph, heap, |sorted, entry| sorted.remove(&entry));
         }
-        self.rows.set_header(row, 0, 0);
+        self.rows.erase(row);
         self.free.push(row);
         self.is_in_order = false;
     }
@@ -313,6 +323,14 @@ impl Table {
             index.is_probed.store(true, Relaxed);
         }
         index.built.get_or_init(|| self.build(index, heap))
+    }
+
+    /// Prefetches what taking a row out of the indexes reads first.
+    #[inline(always)]
+    pub fn prefetch_links(&self, row: Row) {
+        for buckets in self.indexes.iter().filter_map(|index| index.built.get()) {
+            buckets.prefetch_next(row);
+        }
     }
 
     /// The index, if it has been built.
@@ -452,7 +470,7 @@ mod tests {
             let mut held: Vec<(Row, [Word; 2])> = Vec::new();
             for step in 1..1500 {
                 let values = [key(seed % 4, step, &mut random), Word::bool(random.bool())];
-                let row = table.insert(u64::from(step) << 8, 0, |at| values[at], &graph, &heap);
+                let row = table.insert(u64::from(step) << 8, 0, &values, &graph, &heap);
                 held.push((row, values));
                 if random.u8(..4) > 0 {
                     continue;

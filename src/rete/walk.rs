@@ -89,22 +89,23 @@ impl<'a> Join<'a> {
         let only = pattern.only_candidate(graph, self.env.heap);
         let (mut read, mut ranks) = (Vec::new(), Vec::new());
         let mut visit = |id: Id| {
-            read.clear();
-            let heap = &*self.env.heap;
-            let count = if readings.is_one(&graph[id]) {
+            let (heap, element) = (&*self.env.heap, &graph[id]);
+            let count = if readings.is_one(element) {
+                read.resize(width, Word::NONE);
                 usize::from(
                     pattern
-                        .read_once(graph, heap, id, readings, &mut read)
+                        .read_once(graph, heap, id, element, &mut read)
                         .is_some(),
                 )
             } else {
+                read.clear();
                 ranks.clear();
                 pattern.read(graph, heap, id, &mut read, &mut ranks);
                 ranks.len()
             };
             (0..count).all(|index| {
                 let fits = outputs.iter().all(|&output| match output.column as usize {
-                    0 => self.output(output, graph.value(id)),
+                    0 => self.output(output, element.value(id)),
                     column => self.output(output, read[index * width + column - 1]),
                 });
                 self.tick() && (!fits || self.descend::<false>(rest, 0, emit))
@@ -112,7 +113,7 @@ impl<'a> Join<'a> {
         };
         match only {
             Some(candidate) => candidate.is_none_or(visit),
-            None => graph.ids().all(&mut visit),
+            None => (0..graph.end()).map(Id).all(&mut visit),
         }
     }
 

@@ -5,7 +5,7 @@ use super::alpha::Alpha;
 use super::groups::{Groups, Rounds};
 use super::join::{Join, Search};
 use super::memory::{BEFORE, NOW};
-use super::plan::Plan;
+use super::plan::{Output, Plan};
 use super::planner::{Access, Known, Planner};
 use super::rows::Row;
 use super::tracer::{Tracer, tracers};
@@ -89,6 +89,8 @@ pub(super) struct Watch {
     /// The slot by which the plans should yield matches in order.
     pub sorted_by: Option<Slot>,
     plans: Vec<Option<Arc<Plan>>>,
+    /// The count of [changes of size](Alpha::size_changes) when the plans were last checked.
+    checked_at: u64,
     /// The outputs that `trace` found, and a word to keep each tuple from being empty.
     traced: Vec<Word>,
 }
@@ -106,6 +108,7 @@ impl Watch {
             tracers,
             sorted_by: None,
             plans,
+            checked_at: 0,
             traced: Vec::new(),
         }
     }
@@ -114,7 +117,7 @@ impl Watch {
         self.plans.fill(None);
     }
 
-    #[inline]
+    #[inline(always)]
     fn place(&self, entry: Entry) -> usize {
         let after_rows = 4 + self.tops.len();
         match entry {
@@ -130,16 +133,24 @@ impl Watch {
     }
 
     /// Plans at first use, and again when a memory has grown or shrunk a lot.
-    #[inline]
+    #[inline(always)]
     pub fn plan(&mut self, entry: Entry, context: &mut Context<'_, '_>) -> &Arc<Plan> {
+        if self.checked_at != context.alpha.size_changes {
+            self.drop_outdated_plans(context.alpha);
+        }
         let place = self.place(entry);
-        if !self.plans[place]
-            .as_ref()
-            .is_some_and(|plan| plan.is_current(&context.alpha.memories))
-        {
+        if self.plans[place].is_none() {
             self.plans[place] = Some(Arc::new(self.make_plan(entry, context)));
         }
         self.plans[place].as_ref().expect("just planned")
+    }
+
+    #[inline(never)]
+    fn drop_outdated_plans(&mut self, alpha: &Alpha) {
+        self.checked_at = alpha.size_changes;
+        for plan in &mut self.plans {
+            plan.take_if(|plan| !plan.is_current(&alpha.memories));
+        }
     }
 
     #[cold]
@@ -227,6 +238,26 @@ impl Watch {
             join.seed = row;
             if outputs.is_empty() {
                 traced.push(Word::NONE);
+            } else if let Some(scan) = plan.and_then(|plan| plan.lone_seed()) {
+                // The row has all the outputs, so there is nothing to join.
+                let frame = &mut join.search.frame;
+                memory
+                    .table
+                    .row(row)
+                    .copy_to(frame, scan.sets.iter().map(Output::places));
+                let own = outputs.iter().map(|&slot| frame[slot as usize]);
+                let last = traced.len().saturating_sub(outputs.len() + 1);
+                if traced.is_empty()
+                    || !own
+                        .clone()
+                        .eq(traced[last..][..outputs.len()].iter().copied())
+                {
+                    traced.extend(own);
+                    traced.push(Word::NONE);
+                    if !join.may_hold(traced.len() / (outputs.len() + 1)) {
+                        break;
+                    }
+                }
             } else if let Some(plan) = plan {
                 join.run(&plan.steps, &mut |join, _| {
                     traced.extend(outputs.iter().map(|&slot| join.search.frame[slot as usize]));

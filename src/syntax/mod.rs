@@ -31,9 +31,7 @@ mod vocabulary;
 pub use diagnostic::{Diagnostic, Severity};
 pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
 pub(crate) use parser::Parser;
-#[cfg(feature = "formats")]
-pub(crate) use passage::Local;
-pub(crate) use passage::{Constant, Entry, Field, Heading, Passage, Role};
+pub(crate) use passage::{Constant, Entry, Field, Heading, Passage, Role, Spares};
 pub(crate) use pieces::parse_passages;
 #[cfg(feature = "formats")]
 pub(crate) use print::write_quoted;

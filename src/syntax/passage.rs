@@ -2,13 +2,14 @@
 //!
 //! Nearly all of a large file is *plain* elements: literal attributes, and members that are names or
 //! plain elements themselves. A passage holds these in two arrays, with no allocation for each, and any
-//! other statement as a [`Term`]. It has each distinct text once, already hashed. So a thread with no
+//! other statement as a [`Term`]. Its texts are hashed already, and mostly there once. So a thread with no
 //! access to the workspace can do most of the work of loading.
 
 use super::{Keyword, Span, Term};
-use crate::value::{Scalar, Word, hash_text, nfc, spread};
+use crate::value::{Scalar, Word, hash_text, is_same_text, nfc, spread};
 use hashbrown::HashTable;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 /// A value that needs the workspace's heap.
 #[derive(Clone, Copy)]
@@ -135,6 +136,33 @@ pub(crate) struct Passage {
     pending: Vec<Field>,
 }
 
+/// Passages that have been loaded, kept for their buffers. An allocator is slow to use again what one
+/// thread has made and another has freed.
+#[derive(Default)]
+pub(crate) struct Spares(Mutex<Vec<Passage>>);
+
+impl Spares {
+    /// An empty passage.
+    pub fn take(&self) -> Passage {
+        let spare = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let mut passage = spare.unwrap_or_default();
+        passage.entries.clear();
+        passage.fields.clear();
+        passage.terms.clear();
+        passage.constants.clear();
+        passage.texts.clear();
+        passage.known_texts.clear();
+        passage
+    }
+
+    pub fn give(&self, passage: Passage) {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(passage);
+    }
+}
+
 /// Filling.
 impl Passage {
     /// The number of the constant for a text, which need not be in NFC.
@@ -144,19 +172,32 @@ impl Passage {
         let hash = hash_text(text);
         let is_it = |&(own, number): &(u32, u32)| {
             own == hash
-                && matches!(self.constant(number as usize), Constant::Text(known, _) if known == text)
+                && matches!(self.constant(number as usize), Constant::Text(known, _) if is_same_text(known, text))
         };
         if let Some(&(_, number)) = self.known_texts.find(spread(hash), is_it) {
             return number;
         }
-        let number = self.constants.len() as u32;
+        let number = self.store(text, hash);
+        self.known_texts
+            .insert_unique(spread(hash), (hash, number), |known| spread(known.0));
+        number
+    }
+
+    /// A text that is unlikely to come again in this passage, and so is not looked for.
+    #[cfg(feature = "formats")]
+    #[inline]
+    pub fn rare_text(&mut self, text: &str) -> Local {
+        let text = &*nfc(text);
+        Local::constant(self.store(text, hash_text(text)) as usize)
+    }
+
+    #[inline(always)]
+    fn store(&mut self, text: &str, hash: u32) -> u32 {
         let start = self.texts.len() as u32;
         self.texts.push_str(text);
         self.constants
             .push(Stored::Text(start..self.texts.len() as u32, hash));
-        self.known_texts
-            .insert_unique(spread(hash), (hash, number), |known| spread(known.0));
-        number
+        self.constants.len() as u32 - 1
     }
 
     /// A text, which need not be in NFC.
@@ -176,13 +217,6 @@ impl Passage {
                 Local::constant(self.constants.len() - 1)
             }),
         }
-    }
-
-    /// Makes room for about so many elements and fields.
-    pub fn reserve(&mut self, elements: usize, fields: usize) {
-        self.entries.reserve(elements);
-        self.fields.reserve(fields);
-        self.known_texts.reserve(elements, |known| spread(known.0));
     }
 
     /// Begins a plain element: a statement, or a member of the one that is open.

@@ -1,14 +1,14 @@
 //! Parsing a text into [passages](super::passage), a piece at a time and on several threads.
 //!
 //! Where a statement starts is known only once all before it has been read. But in a large file, a
-//! line that begins with a capital letter nearly always starts one. So the text is cut before such
+//! line that begins with a head such as `Vertex` nearly always starts one. So the text is cut before such
 //! lines, and each piece is parsed by itself. Its result is used only if the piece before it did end
 //! there, and only up to its first error, which may be due to the cut. One parser that sees the whole
 //! text reads what is left, and it alone reports errors.
 
-use super::passage::Passage;
+use super::passage::{Passage, Spares};
 use super::plain::{PlainReader, RecentKeys};
-use super::{Context, MAX_ERRORS, Parser, Problem};
+use super::{Context, Keyword, MAX_ERRORS, Parser, Problem};
 use crate::threads::Threads;
 use std::ops::{ControlFlow, Range};
 
@@ -20,6 +20,13 @@ const PIECE: usize = if cfg!(debug_assertions) {
     48 << 10
 };
 
+/// Whether a line begins with a head that can stand at the top level.
+fn starts_statement(line: &str) -> bool {
+    let length = line.bytes().take_while(u8::is_ascii_alphabetic).count();
+    let head = Keyword::parse(&line[..length]);
+    head.is_some_and(|head| head.is_data() || head.is_agent() || head == Keyword::Do)
+}
+
 /// Where the pieces start, and last where the text ends.
 fn cuts(text: &str) -> Vec<usize> {
     let bytes = text.as_bytes();
@@ -27,8 +34,7 @@ fn cuts(text: &str) -> Vec<usize> {
     let mut from = PIECE;
     while let Some(rest) = bytes.get(from..) {
         let mut line_starts = memchr::memchr_iter(b'\n', rest).map(|at| from + at + 1);
-        let Some(cut) = line_starts.find(|&at| bytes.get(at).is_some_and(u8::is_ascii_uppercase))
-        else {
+        let Some(cut) = line_starts.find(|&at| starts_statement(&text[at..])) else {
             break;
         };
         cuts.push(cut);
@@ -46,13 +52,14 @@ enum OnError {
 }
 
 /// Reads statements until one starts at `end` or beyond, or there are enough for a passage.
-fn read_passage(parser: &mut Parser<'_>, end: usize, on_error: OnError) -> Passage {
-    let mut passage = Passage::default();
+fn read_passage(
+    parser: &mut Parser<'_>,
+    end: usize,
+    on_error: OnError,
+    spares: &Spares,
+) -> Passage {
+    let mut passage = spares.take();
     let mut keys = RecentKeys::default();
-    let bytes = (end - parser.scanner.at).min(PIECE);
-    if bytes > PIECE / 2 {
-        passage.reserve(bytes / 24, bytes / 8);
-    }
     let end = end.min(parser.scanner.at + 2 * PIECE);
     while parser.scanner.problems.len() < MAX_ERRORS {
         let before = parser.scanner.at;
@@ -83,10 +90,10 @@ fn read_passage(parser: &mut Parser<'_>, end: usize, on_error: OnError) -> Passa
 }
 
 /// The statements of a piece as far as they are sound, and where they end.
-fn read_alone(text: &str, base: usize, piece: Range<usize>) -> (Passage, usize) {
+fn read_alone(text: &str, base: usize, piece: Range<usize>, spares: &Spares) -> (Passage, usize) {
     let mut parser = Parser::new(&text[..piece.end], base);
     parser.scanner.at = piece.start;
-    let passage = read_passage(&mut parser, piece.end, OnError::Stop);
+    let passage = read_passage(&mut parser, piece.end, OnError::Stop, spares);
     (passage, parser.scanner.at)
 }
 
@@ -96,12 +103,17 @@ pub(crate) fn parse_passages(
     text: &str,
     base: usize,
     threads: Threads,
-    mut take: impl FnMut(Passage),
+    mut take: impl FnMut(&mut Passage),
 ) -> Vec<Problem> {
     let mut parser = Parser::new(text, base);
+    let spares = Spares::default();
+    let mut take = |mut passage: Passage| {
+        take(&mut passage);
+        spares.give(passage);
+    };
     let read_up_to = |parser: &mut Parser<'_>, end: usize, take: &mut dyn FnMut(Passage)| {
         while parser.scanner.at < end && parser.scanner.problems.len() < MAX_ERRORS {
-            take(read_passage(parser, end, OnError::GoOn));
+            take(read_passage(parser, end, OnError::GoOn, &spares));
         }
     };
     if text.len() <= PIECE {
@@ -109,7 +121,7 @@ pub(crate) fn parse_passages(
         return parser.finish();
     }
     let cuts = cuts(text);
-    let prepare = |piece: usize| read_alone(text, base, cuts[piece]..cuts[piece + 1]);
+    let prepare = |piece: usize| read_alone(text, base, cuts[piece]..cuts[piece + 1], &spares);
     let _ = threads.in_order(
         cuts.len() - 1,
         || prepare,
@@ -117,6 +129,8 @@ pub(crate) fn parse_passages(
             if parser.scanner.at == cuts[piece] {
                 parser.scanner.at = end;
                 take(passage);
+            } else {
+                spares.give(passage);
             }
             read_up_to(&mut parser, cuts[piece + 1], &mut take);
             if parser.scanner.problems.len() < MAX_ERRORS {

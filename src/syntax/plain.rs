@@ -8,6 +8,7 @@ use super::parser::boolean;
 use super::passage::{Heading, Local, Passage, Role};
 use super::scanner::Scanner;
 use super::{Context, Keyword, Literal, Span};
+use crate::value::is_same_text;
 
 /// Deeper elements are left to the parser, which minds the stack.
 const MAX_DEPTH: usize = 8;
@@ -55,7 +56,7 @@ impl<'a> PlainReader<'_, 'a> {
         let was_lost = self.scanner.lost;
         let whole = self.passage.open();
         self.passage.abandon(whole);
-        let head = self.scanner.name();
+        let head = self.scanner.word();
         let is_plain = self.element(head, start, 0).is_some() && {
             self.scanner.skip(Context::Term);
             self.scanner.byte() != b'=' && self.scanner.problems.len() == known
@@ -171,11 +172,9 @@ impl<'a> PlainReader<'_, 'a> {
         let look =
             usize::from(bytes[0]) + 5 * usize::from(bytes[bytes.len() - 1]) + 3 * bytes.len();
         let slot = &mut self.keys.0[look % RECENT_KEYS];
-        // Keys are short, so a loop is faster than a call to compare them.
         if let Some((known, is_of_edge, meaning)) = *slot
             && is_of_edge == head.is_edge()
-            && known.len() == bytes.len()
-            && known.bytes().zip(bytes).all(|(a, &b)| a == b)
+            && is_same_text(known, key)
         {
             return Some(meaning);
         }

@@ -14,8 +14,8 @@ pub(crate) struct Expected {
 pub(crate) trait ElementReader: Send + Sync + UnwindSafe + RefUnwindSafe {
     fn pieces(&self) -> usize;
 
-    /// `text` is the file's own. The spans are places in it, counted from `base`.
-    fn read(&self, text: &str, piece: usize, base: usize) -> Passage;
+    /// Fills an empty passage. `text` is the file's own. The spans are places in it, counted from `base`.
+    fn read(&self, text: &str, piece: usize, base: usize, passage: &mut Passage);
 
     fn expected(&self) -> Expected {
         Expected::default()

@@ -189,8 +189,21 @@ impl<'a> Scanner<'a> {
     }
 
     /// A name that may also have `-` and `.` inside it.
-    #[inline]
+    #[inline(always)]
     pub fn word(&mut self) -> &'a str {
+        // Most words are ASCII letters and digits up to a sign that cannot be part of one.
+        let rest = &self.text.as_bytes()[self.at..];
+        match rest.iter().position(|&byte| !IS_WORD_BYTE[byte as usize]) {
+            Some(length) if !matches!(rest[length], b'-' | b'.' | 0x80..) => {
+                self.at += length;
+                &self.text[self.at - length..self.at]
+            }
+            _ => self.any_word(),
+        }
+    }
+
+    #[inline(never)]
+    fn any_word(&mut self) -> &'a str {
         let start = self.at;
         loop {
             self.name();

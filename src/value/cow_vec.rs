@@ -59,10 +59,13 @@ impl<T: Clone, const LEAF: usize> CowVec<T, LEAF> {
         &self.leaf(leaf)[place..]
     }
 
-    /// Prefetches what a write reads beside the place itself.
+    /// Prefetches a place, and the count that a write to it checks.
     #[inline(always)]
     pub fn prefetch_for_writing(&self, index: u32) {
-        super::prefetch(Arc::count(self.leaf(Self::split(index).0)));
+        let (leaf, place) = Self::split(index);
+        let leaf = self.leaf(leaf);
+        super::prefetch(&leaf[place]);
+        super::prefetch_address(leaf.heap_ptr());
     }
 
     #[inline(always)]

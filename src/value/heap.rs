@@ -6,11 +6,10 @@
 //! [`Checkpoint`].
 
 use super::{
-    BATCH, CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy, Word,
-    fail, mix, prefetch,
+    CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy, Word, fail,
+    mix, prefetch,
 };
 use crate::memory::Meter;
-use smallvec::SmallVec;
 use smol_str::SmolStr;
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -93,7 +92,7 @@ pub(crate) type View<'a> = Shape<'a, Word, u32>;
 #[derive(Clone)]
 pub(crate) struct Heap {
     entries: CowVec<Entry, 63>,
-    table: IdTable,
+    table: IdTable<1023>,
     end: u32,
     free: Option<u32>,
     bytes: usize,
@@ -132,6 +131,20 @@ impl Default for Heap {
 #[inline]
 pub(crate) fn hash_text(text: &str) -> u32 {
     foldhash::fast::FixedState::default().hash_one(text.as_bytes()) as u32
+}
+
+/// Most texts are a few bytes, for which a call to compare them costs more than comparing does.
+#[inline(always)]
+pub(crate) fn is_same_text(a: &str, b: &str) -> bool {
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    // Up to eight bytes are covered by the first four and the last four.
+    let ends = |text: &[u8]| Some((*text.first_chunk::<4>()?, *text.last_chunk::<4>()?));
+    a.len() == b.len()
+        && match a.len() {
+            0..4 => a.iter().zip(b).all(|(a, b)| a == b),
+            4..=8 => ends(a) == ends(b),
+            _ => a == b,
+        }
 }
 
 fn hash_items(items: &[Word]) -> u64 {
@@ -272,7 +285,7 @@ impl Heap {
 
     #[inline(always)]
     fn search_text(&self, text: &str, hash: u32) -> Result<u32, Vacancy> {
-        let is_it = |id: u32| matches!(self.entries.get(id), Entry::Text(known) if known == text);
+        let is_it = |id: u32| matches!(self.entries.get(id), Entry::Text(known) if is_same_text(known, text));
         self.table.search(hash.into(), is_it)
     }
 
@@ -282,11 +295,8 @@ impl Heap {
         for hash in hashes.clone() {
             self.table.prefetch(hash.into());
         }
-        let likely: SmallVec<[u32; BATCH]> = hashes
-            .filter_map(|hash| self.table.guess(hash.into()))
-            .collect();
-        for id in likely {
-            prefetch(matches!(self.entries.get(id), Entry::Text(_)));
+        for id in hashes.filter_map(|hash| self.table.guess(hash.into())) {
+            prefetch(self.entries.get(id));
         }
     }
 

@@ -4,9 +4,12 @@ use super::CowVec;
 
 /// Open addressing. A slot holds the hash in its high half and `id + 1` in its low half; zero is
 /// empty.
+///
+/// A write checks a count at the start of its leaf. With large leaves those counts stay in the cache,
+/// but the first write after a clone copies more.
 #[derive(Clone, Default)]
-pub(crate) struct IdTable {
-    slots: CowVec<u64, 255>,
+pub(crate) struct IdTable<const LEAF: usize = 255> {
+    slots: CowVec<u64, LEAF>,
     mask: u32,
     len: u32,
 }
@@ -14,7 +17,7 @@ pub(crate) struct IdTable {
 /// An empty slot. It is of no use once the table has changed.
 pub(crate) struct Vacancy(u32);
 
-impl IdTable {
+impl<const LEAF: usize> IdTable<LEAF> {
     #[inline(always)]
     pub fn find(&self, hash: u64, is_it: impl FnMut(u32) -> bool) -> Option<u32> {
         self.search(hash, is_it).ok()
@@ -46,9 +49,7 @@ impl IdTable {
     /// Prefetches the first slot that a search for the hash reads.
     #[inline(always)]
     pub fn prefetch(&self, hash: u64) {
-        let at = hash as u32 & self.mask;
-        super::prefetch(*self.slots.get(at));
-        self.slots.prefetch_for_writing(at);
+        self.slots.prefetch_for_writing(hash as u32 & self.mask);
     }
 
     /// The first id with this hash, which is nearly always the one that a search would find.
@@ -121,6 +122,7 @@ impl IdTable {
         let mut at = 0;
         while at <= old_mask {
             let run = old.get_run(at);
+            let run = &run[..run.len().min((old_mask - at) as usize + 1)];
             for &slot in run.iter().filter(|&&slot| slot != 0) {
                 let vacancy = self.vacancy(slot >> 32);
                 *self.slots.get_mut(vacancy.0) = slot;
@@ -137,7 +139,7 @@ mod tests {
     #[test]
     fn colliding_ids_survive_each_others_removal() {
         let hash = |id: u32| u64::from(id % 7) + 250;
-        let mut table = IdTable::default();
+        let mut table = IdTable::<255>::default();
         for id in 0..600 {
             table.insert(hash(id), id);
         }

@@ -112,8 +112,18 @@ impl Value {
 }
 
 /// Text in the one Unicode form, NFC, that a workspace keeps all text in.
+#[inline(always)]
 pub(crate) fn nfc(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() || is_nfc(text) {
+    if text.is_ascii() {
+        Cow::Borrowed(text)
+    } else {
+        nfc_beyond_ascii(text)
+    }
+}
+
+#[inline(never)]
+fn nfc_beyond_ascii(text: &str) -> Cow<'_, str> {
+    if is_nfc(text) {
         Cow::Borrowed(text)
     } else {
         Cow::Owned(text.nfc().collect())

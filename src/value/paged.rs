@@ -35,6 +35,14 @@ impl<T: Copy + Default> Paged<T> {
         &mut self.pages[index / PAGE].get_or_insert_with(blank_page)[index % PAGE]
     }
 
+    #[inline(always)]
+    pub fn prefetch(&self, index: u32) {
+        let index = index as usize;
+        if let Some(Some(page)) = self.pages.get(index / PAGE) {
+            super::prefetch(&page[index % PAGE]);
+        }
+    }
+
     /// Gives a place's value and leaves the default there. It makes no page for that.
     #[inline(always)]
     pub fn take(&mut self, index: u32) -> T {

@@ -7,6 +7,8 @@ use std::ops::Range;
 #[derive(Clone, Default)]
 pub(crate) struct Runs {
     runs: Vec<Range<u32>>,
+    /// The runs before this one have been taken, and are empty.
+    first: usize,
     len: usize,
 }
 
@@ -36,9 +38,31 @@ impl Runs {
         self.runs.iter().flat_map(Range::clone)
     }
 
+    /// The same numbers as ranges, over which a loop is simpler.
+    #[inline(always)]
+    pub fn ranges(&self) -> impl Iterator<Item = Range<u32>> + '_ {
+        self.runs.iter().cloned()
+    }
+
+    /// Removes up to `most` numbers from the front.
+    #[inline]
+    pub fn take_first(&mut self, most: usize, mut visit: impl FnMut(u32)) {
+        for _ in 0..most.min(self.len) {
+            let run = &mut self.runs[self.first];
+            visit(run.start);
+            run.start += 1;
+            self.first += usize::from(run.start == run.end);
+            self.len -= 1;
+        }
+        if self.len == 0 {
+            self.clear();
+        }
+    }
+
     #[inline]
     pub fn clear(&mut self) {
         const KEPT_CAPACITY: usize = 4096;
+        self.first = 0;
         self.len = 0;
         self.runs.clear();
         self.runs.shrink_to(KEPT_CAPACITY);
@@ -58,5 +82,10 @@ mod tests {
         }
         assert_eq!(list.iter().collect::<Vec<_>>(), numbers);
         assert_eq!((list.len(), list.runs.len()), (7, 4));
+        let mut taken = Vec::new();
+        for most in [2, 3, 9] {
+            list.take_first(most, |number| taken.push(number));
+        }
+        assert!(taken == numbers && list.is_empty());
     }
 }

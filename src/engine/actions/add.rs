@@ -133,9 +133,9 @@ fn identify(engine: &mut Engine, identity: &Identity, frame: &[Word]) -> Fallibl
         Identity::Existing(slot) => writer.node_or_new(frame[*slot as usize]),
         Identity::Edge(name, edge) => {
             let from = writer.resolver().eval(&edge.ends[0], frame)?;
-            let from = writer.node_or_new(from)?;
+            let from = writer.end_or_new(from)?;
             let to = writer.resolver().eval(&edge.ends[1], frame)?;
-            let to = writer.node_or_new(to)?;
+            let to = writer.end_or_new(to)?;
             let (id, key) =
                 writer
                     .resolver()

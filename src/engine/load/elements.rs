@@ -149,6 +149,16 @@ impl<'a> Loader<'a> {
             _ if self.has_given_up() => {}
             Some(Keyword::Do) => self.unwritten.do_blocks.push(take(term)),
             Some(Keyword::Scenario) => self.unwritten.scenarios.push(take(term)),
+            // An agent keeps its term, which may be very large.
+            Some(head)
+                if head.is_agent() && term.label == Label::None && self.has_memory(term.span) =>
+            {
+                let span = term.span;
+                match self.agent(take(term), None) {
+                    Ok(_) => self.credit(span, None),
+                    Err(halt) => self.report(halt),
+                }
+            }
             _ => self.place(term, None),
         }
     }
@@ -267,9 +277,10 @@ impl<'a> Loader<'a> {
                     .data(term, Kind::of(head).unwrap_or_default())
                     .map(Reference::Element);
             }
-            (Some(head), _) if head.is_agent() => {
-                self.agent(term, membership.map(|at| self.memberships[at].container))?
-            }
+            (Some(head), _) if head.is_agent() => self.agent(
+                term.clone(),
+                membership.map(|at| self.memberships[at].container),
+            )?,
             (Some(Keyword::Attribute), _) => {
                 let name = self.value(LongAttribute::of(term)?.key)?;
                 let id = placed(self.writer().resolver().reserve_node(name), term.span)?;
@@ -503,16 +514,17 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    fn agent(&mut self, term: &Term, home: Option<Id>) -> Result<Id, Halt> {
+    fn agent(&mut self, mut term: Term, home: Option<Id>) -> Result<Id, Halt> {
         let name = term
             .argument("Name")
             .filter(|name| name.literal().is_some());
         let name = name.ok_or_else(|| error(term.span, "an agent needs a name", "add `Name=…`"))?;
+        let span = name.span;
         let word = self.value(name)?;
-        let id = placed(self.writer().resolver().reserve_node(word), name.span)?;
-        if let Some(first) = self.agents.insert(id, name.span) {
+        let id = placed(self.writer().resolver().reserve_node(word), span)?;
+        if let Some(first) = self.agents.insert(id, span) {
             let agent = self.engine.graph.describe(&self.engine.heap, id);
-            let problem = Problem::error(name.span, format!("the agent {agent} is defined twice"));
+            let problem = Problem::error(span, format!("the agent {agent} is defined twice"));
             return Err(Box::new(
                 problem
                     .related(first, "first here")
@@ -528,15 +540,11 @@ impl<'a> Loader<'a> {
         {
             graph.reshape(id, Kind::Agent, crate::graph::STATED);
         }
-        let mut definition = Term {
-            label: Label::None,
-            ..term.clone()
-        };
-        definition.normalise();
+        term.label = Label::None;
+        term.normalise();
         placed(
-            self.writer()
-                .write_agent(definition, home, TextSource::Load),
-            name.span,
+            self.writer().write_agent(term, home, TextSource::Load),
+            span,
         )
     }
 

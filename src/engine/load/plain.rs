@@ -73,18 +73,18 @@ fn intern(passage: &Passage, heap: &mut Heap) -> Vec<Word> {
 
 impl Loader<'_> {
     /// Takes in the statements of a passage.
-    pub fn passage(&mut self, mut passage: Passage) {
+    pub fn passage(&mut self, passage: &mut Passage) {
         if self.has_given_up() {
             return;
         }
-        let constants = intern(&passage, &mut self.engine.heap);
+        let constants = intern(passage, &mut self.engine.heap);
         let mut position = 0;
         while let Some(entry) = passage.entries().get(position) {
             let extent = entry.extent();
             if let Entry::Term(number) = *entry {
                 self.statement(passage.term_mut(number));
             } else if !self.has_given_up() {
-                let (passage, constants) = (&passage, &constants[..]);
+                let (passage, constants) = (&*passage, &constants[..]);
                 self.place_plain(Resolved { passage, constants }, position, None);
             }
             position += extent;
@@ -95,7 +95,7 @@ impl Loader<'_> {
     #[inline(never)]
     fn prefetch(&self, resolved: Resolved<'_>, entries: &[Entry]) {
         let (graph, heap) = (&self.engine.graph, &self.engine.heap);
-        let mut names = SmallVec::<[Word; 2 * BATCH]>::new();
+        let mut names = SmallVec::<[Word; BATCH]>::new();
         let mut edges = SmallVec::<[(Identifying, bool); BATCH]>::new();
         for entry in entries {
             let Entry::Plain {
@@ -106,30 +106,31 @@ impl Loader<'_> {
             };
             let identifying = resolved.identifying(resolved.passage.fields(fields));
             if heading.head.is_edge() {
-                names.extend(identifying.ends.map(|(end, _)| end));
+                for (end, _) in identifying.ends {
+                    graph.prefetch_name(end);
+                }
                 edges.push((identifying, heading.directed));
             } else if let Some(name) = identifying.name.0.some() {
+                graph.prefetch_name(name);
                 names.push(name);
             }
         }
-        for &name in &names {
-            graph.prefetch_name(name);
-        }
         for id in names.iter().filter_map(|&name| graph.guess(name)) {
-            graph.prefetch_end(id);
+            graph.prefetch_element(id);
         }
-        let hash = |(edge, directed): &(Identifying, bool)| {
-            let identity = EdgeIdentity {
-                name: edge.name.0,
-                ends: [graph.guess(edge.ends[0].0)?, graph.guess(edge.ends[1].0)?],
-                directed: *directed,
-                key: edge.key,
-            };
-            Some(identity.hash(heap))
-        };
-        let hashes: SmallVec<[u64; BATCH]> = edges.iter().filter_map(hash).collect();
-        for hash in hashes {
-            graph.prefetch_identity(hash);
+        for (edge, directed) in &edges {
+            let ends = edge
+                .ends
+                .map(|(end, _)| graph.guess(end).inspect(|&id| graph.prefetch_end(id)));
+            if let [Some(from), Some(to)] = ends {
+                let identity = EdgeIdentity {
+                    name: edge.name.0,
+                    ends: [from, to],
+                    directed: *directed,
+                    key: edge.key,
+                };
+                graph.prefetch_identity(identity.hash(heap));
+            }
         }
     }
 
@@ -219,8 +220,8 @@ impl Loader<'_> {
         let mut identity = EdgeIdentity {
             name: identifying.name.0,
             ends: [
-                placed(self.writer().node_or_new(from), from_span)?,
-                placed(self.writer().node_or_new(to), to_span)?,
+                placed(self.writer().end_or_new(from), from_span)?,
+                placed(self.writer().end_or_new(to), to_span)?,
             ],
             directed: heading.directed,
             key: identifying.key,

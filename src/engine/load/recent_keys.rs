@@ -2,7 +2,7 @@
 //!
 //! Files repeat a few keys, and a glance at the last one that looked alike is cheaper than hashing.
 
-use crate::value::{Heap, Key};
+use crate::value::{Heap, Key, is_same_text};
 use smol_str::SmolStr;
 
 const SLOTS: usize = 32;
@@ -22,10 +22,8 @@ impl RecentKeys {
             _ => 0,
         };
         let slot = &mut self.0[look % SLOTS];
-        // Keys are short, so a loop is faster than a call to compare them.
         if let Some((known, key)) = slot
-            && known.len() == bytes.len()
-            && known.bytes().zip(bytes).all(|(a, &b)| a == b)
+            && is_same_text(known, text)
         {
             return *key;
         }

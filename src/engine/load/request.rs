@@ -10,7 +10,8 @@ use crate::program::{DoBlock, Env};
 use crate::query::Prepared;
 use crate::report::Error;
 use crate::syntax::{
-    Contents, Diagnostic, Keyword, MAX_ERRORS, Problem, Source, Sources, Term, parse_passages,
+    Contents, Diagnostic, Keyword, MAX_ERRORS, Problem, Source, Sources, Spares, Term,
+    parse_passages,
 };
 use crate::value::Value;
 use smol_str::SmolStr;
@@ -180,12 +181,18 @@ fn write_contents(loader: &mut Loader<'_>, contents: &Contents<'_>) -> Vec<Probl
         loader.engine.graph.expect_edges(expected.edges);
         loader.engine.heap.expect_texts(expected.texts);
     }
-    let read = |piece: usize| reader.read(text, piece, base);
+    let spares = Spares::default();
+    let read = |piece: usize| {
+        let mut passage = spares.take();
+        reader.read(text, piece, base, &mut passage);
+        passage
+    };
     let _ = threads.in_order(
         reader.pieces(),
         || read,
-        |_, passage| {
-            loader.passage(passage);
+        |_, mut passage| {
+            loader.passage(&mut passage);
+            spares.give(passage);
             if loader.has_given_up() {
                 ControlFlow::Break(())
             } else {

@@ -4,7 +4,7 @@ use super::roles::Roles;
 use super::sheet::{Row, Sheet};
 use super::types::{self, Type};
 use crate::formats::{Flaw, Format, Import, Reading, Remarks, plain_int};
-use crate::syntax::{ElementReader, Expected, Heading, Keyword, Local, Passage, Role, Span};
+use crate::syntax::{ElementReader, Expected, Heading, Keyword, Passage, Role, Span};
 
 /// A table that has been checked, and whose columns have their roles and types.
 pub(in crate::formats) struct TableReader {
@@ -139,7 +139,14 @@ impl TableReader {
     #[inline]
     fn add_row(&self, row: &Row<'_>, span: Span, keys: &[u32], passage: &mut Passage) {
         let add = |passage: &mut Passage, role: Role, column: usize, kind: Type| {
-            let value = local(passage, &row.cells[column], kind);
+            let cell = &row.cells[column];
+            let is_node = matches!(role, Role::From | Role::To)
+                || (role == Role::Name && self.roles.ends.is_none());
+            let value = match kind.scalar(cell) {
+                Some(scalar) => passage.scalar(scalar),
+                None if is_node => passage.rare_text(cell),
+                None => passage.text(cell),
+            };
             passage.add_field(role, value, span);
         };
         let mut heading = Heading {
@@ -193,33 +200,21 @@ impl TableReader {
     }
 }
 
-#[inline(always)]
-fn local(passage: &mut Passage, cell: &str, kind: Type) -> Local {
-    match kind.scalar(cell) {
-        Some(scalar) => passage.scalar(scalar),
-        None => passage.text(cell),
-    }
-}
-
 impl ElementReader for TableReader {
     fn pieces(&self) -> usize {
         self.sheet.pieces()
     }
 
-    fn read(&self, text: &str, piece: usize, base: usize) -> Passage {
-        let mut passage = Passage::default();
-        let rows = self.rows / self.pieces() * 9 / 8 + 1;
-        passage.reserve(rows, rows * self.sheet.header.len().min(64));
+    fn read(&self, text: &str, piece: usize, base: usize, passage: &mut Passage) {
         let key = |&column: &usize| passage.key(&self.sheet.header[column]);
         let keys: Vec<u32> = self.attributes.iter().map(key).collect();
         let read = self
             .sheet
             .each_row(text, piece, &mut Remarks::default(), |row| {
                 let span = Span::new(base + row.bytes.start, base + row.bytes.end);
-                self.add_row(row, span, &keys, &mut passage);
+                self.add_row(row, span, &keys, passage);
             });
         assert!(read.is_ok(), "every row has been read once already");
-        passage
     }
 
     fn expected(&self) -> Expected {

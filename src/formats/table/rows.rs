@@ -97,7 +97,13 @@ fn split_bare(
     let mut row_start = piece.start;
     let mut cell_start = piece.start;
     let bytes = &text.as_bytes()[piece.clone()];
-    let borders = memchr::memchr3_iter(delimiter, b'\n', b'\r', bytes).map(|at| piece.start + at);
+    // Cells are short, so a plain loop finds their ends sooner than a vectorised search would.
+    let is_border =
+        |&(_, &byte): &(usize, &u8)| byte == delimiter || byte == b'\n' || byte == b'\r';
+    let borders = (piece.start..)
+        .zip(bytes)
+        .filter(is_border)
+        .map(|(at, _)| at);
     for at in borders.chain([piece.end]) {
         cells.push(&text[cell_start..at]);
         cell_start = at + 1;

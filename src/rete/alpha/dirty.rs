@@ -1,7 +1,8 @@
 //! The elements that must be matched afresh in a round, each with what about it has changed.
 
 use crate::graph::Id;
-use crate::value::{Map, Runs};
+use crate::rete::memory::touch;
+use crate::value::{BATCH, Map, Runs};
 
 /// Up to this many elements, a search of the list beats a map.
 const SEARCHED: usize = 8;
@@ -12,8 +13,10 @@ pub(super) struct Dirty {
     pub created: Runs,
     /// Elements that are to be matched against the memories that are new.
     pub candidates: Runs,
-    /// Any others, each once, with the bits of [`touch`](super::memory::touch).
+    /// Any others, each once, with the bits of [`touch`](crate::rete::memory::touch).
     touched: Vec<(Id, u64)>,
+    /// How many of those have been taken.
+    taken: usize,
     /// The place of each element in `touched`, but for the first few.
     places: Map<Id, u32>,
 }
@@ -46,22 +49,34 @@ impl Dirty {
         self.touched[place as usize].1 |= what;
     }
 
+    /// Moves the next few elements to `batch`, and tells whether there were any. None may be added
+    /// until all have been taken.
     #[inline]
-    pub fn touched(&self) -> &[(Id, u64)] {
-        &self.touched
-    }
-
-    #[inline]
-    pub fn clear(&mut self) {
+    pub fn take_batch(&mut self, batch: &mut Vec<(Id, u64)>) -> bool {
         /// Clearing a map costs its capacity, so a large one is not kept for small rounds.
         const KEPT_CAPACITY: usize = 512;
-        self.created.clear();
-        self.candidates.clear();
-        self.touched.clear();
-        if !self.places.is_empty() {
-            self.places.clear();
-            self.places.shrink_to(KEPT_CAPACITY);
-            self.touched.shrink_to(KEPT_CAPACITY);
+        batch.clear();
+        if !self.created.is_empty() {
+            self.created
+                .take_first(BATCH, |id| batch.push((Id(id), touch::ALL)));
         }
+        if !self.candidates.is_empty() {
+            self.candidates
+                .take_first(BATCH - batch.len(), |id| batch.push((Id(id), touch::FILL)));
+        }
+        while batch.len() < BATCH && self.taken < self.touched.len() {
+            batch.push(self.touched[self.taken]);
+            self.taken += 1;
+        }
+        if self.taken == self.touched.len() {
+            self.taken = 0;
+            self.touched.clear();
+            if !self.places.is_empty() {
+                self.places.clear();
+                self.places.shrink_to(KEPT_CAPACITY);
+                self.touched.shrink_to(KEPT_CAPACITY);
+            }
+        }
+        !batch.is_empty()
     }
 }
