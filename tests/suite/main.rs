@@ -2,6 +2,7 @@
 
 mod architecture;
 mod bad_input;
+mod bulk;
 #[cfg(all(unix, feature = "cli", feature = "cluster", feature = "embedded"))]
 mod cluster;
 #[cfg(feature = "cli")]

@@ -48,9 +48,10 @@ fn apply(workspace: &mut Workspace, actions: &str) -> Result<bool, TestCaseError
     }
 }
 
-/// A workspace with the data, and no agents.
+/// A workspace with the data, and no agents. It has one, two or four threads, by the size of the data.
 pub fn with_data(data: &[Edit]) -> Workspace {
     let mut workspace = limited(Workspace::new());
+    workspace.set_threads([1, 2, 4][data.len() % 3]);
     for edit in data {
         apply(&mut workspace, &edit.0).unwrap();
     }

@@ -585,6 +585,7 @@ fn run_trial(seed: u64, derives: bool, store: Option<String>) -> Reach {
     let mut limits = workspace.limits();
     limits.max_text_bytes = 1_000_000;
     workspace.set_limits(limits);
+    workspace.set_threads([1, 2, 4][(seed % 3) as usize]);
     let mut trial = Trial {
         random,
         workspace,
