@@ -193,12 +193,7 @@ impl Firing<'_> {
     fn fire_for_store(self, engine: &mut Engine) -> Result<(), Error> {
         // The firing may remove its own rule, and free the texts of its match.
         let serial = engine.agents[self.id].serial();
-        let matched = self
-            .rule
-            .condition
-            .identity()
-            .map(|slot| self.frame[slot as usize]);
-        let text_bytes = matched.map(|word| engine.heap.text_bytes(word)).sum();
+        let text_bytes = self.rule.text_bytes_of_match(self.frame, &engine.heap);
         let before = engine
             .journal
             .as_ref()

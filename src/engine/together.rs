@@ -90,16 +90,10 @@ impl Batch<'_> {
     }
 
     fn text_bytes(self, engine: &Engine, count: usize) -> u64 {
-        let of_match = |frame: &[Word]| -> u64 {
-            let slots = self.rule.condition.identity();
-            slots
-                .map(|slot| engine.heap.text_bytes(frame[slot as usize]))
-                .sum()
-        };
         engine
             .network
             .frames_ahead(self.production, count)
-            .map(of_match)
+            .map(|frame| self.rule.text_bytes_of_match(frame, &engine.heap))
             .sum()
     }
 

@@ -4,7 +4,7 @@
 use super::script::Script;
 use super::{Action, Condition, DerivedEffect, Expr, ForEach, Impact, PlainEdge, Slot, Target};
 use crate::syntax::Location;
-use crate::value::Word;
+use crate::value::{Heap, Word};
 use std::sync::Arc;
 
 /// Everything in an agent's definition but its rules.
@@ -80,6 +80,14 @@ impl Rule {
         for (slot, &word) in frame.iter_mut().zip(matched) {
             *slot = word;
         }
+    }
+
+    /// The bytes of text among the values that identify a match.
+    pub fn text_bytes_of_match(&self, matched: &[Word], heap: &Heap) -> u64 {
+        let slots = self.condition.identity();
+        slots
+            .map(|slot| heap.text_bytes(matched[slot as usize]))
+            .sum()
     }
 
     /// Whether the target's element is one of the [`existing`](Self::existing).
