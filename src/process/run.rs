@@ -67,10 +67,8 @@ impl Job {
             .iter()
             .map(|folder| FlatTables::open(folder)?.sample());
         let samples = samples.collect::<Result<Vec<_>, _>>()?;
-        let texts = self
-            .sources
-            .iter()
-            .map(|source| source.own_text().as_bytes());
+        // What was read is compared, not the files, since flags decide how a file is read.
+        let texts = self.sources.iter().map(|source| source.text().as_bytes());
         terms.add("data", texts.chain(samples.iter().map(Vec::as_slice)));
         // Machines may know one server by different names, so the server itself is asked, later.
         terms.add(

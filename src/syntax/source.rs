@@ -65,7 +65,7 @@ impl Source {
     }
 
     /// The text as it stands in the file, whatever its format.
-    pub(crate) fn own_text(&self) -> &str {
+    fn own_text(&self) -> &str {
         &self.text
     }
 
