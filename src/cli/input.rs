@@ -81,17 +81,20 @@ impl Input {
         workspace
     }
 
+    /// The format that `--from` gives a file. Agents are given beside the data, so it does not speak
+    /// for a file that says it is `.mg`.
+    fn given_format(&self, path: &Path) -> Option<Format> {
+        self.from
+            .filter(|_| Format::of_path(path) != Some(Format::Mg))
+    }
+
     /// The settings that the flags give for reading one file.
-    fn import(&self, path: &Path) -> Import {
+    pub fn import(&self, path: &Path) -> Import {
         let mut import = Import::new()
             .threads(self.threads())
             .undirected(self.undirected)
             .verbatim(self.verbatim);
-        // Agents are given beside the data, so `--from` does not speak for a file that says it is
-        // `.mg`.
-        if let Some(format) = self.from
-            && Format::of_path(path) != Some(Format::Mg)
-        {
+        if let Some(format) = self.given_format(path) {
             import = import.format(format);
         }
         if let Some(encoding) = self.encoding.as_deref() {
@@ -122,6 +125,12 @@ impl Input {
             }
         }
         import
+    }
+
+    /// Whether it is an ordinary file that is read as CSV or TSV.
+    pub fn is_table_file(&self, path: &Path) -> bool {
+        let format = self.given_format(path).or(Format::of_path(path));
+        matches!(format, Some(Format::Csv | Format::Tsv)) && !is_standard(path) && path.is_file()
     }
 
     /// Reads one file, and passes `tell` a remark on each guess that this took.

@@ -29,8 +29,8 @@ enum Name {
 
 #[derive(clap::Args)]
 pub struct Process {
-    /// In any format; - is standard input. Each process reads only its share of a folder of flat
-    /// tables
+    /// In any format; - is standard input. Each process reads only its share of a table of edges,
+    /// or of a folder of flat tables
     #[arg(required_unless_present = "store", value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Read this store, and commit the result to it: a path, ron:PATH, postgres://… or bolt://…
@@ -188,6 +188,21 @@ impl Process {
         self.store.is_some() || self.results.path().is_some() || self.results.query.is_some()
     }
 
+    /// Gives the job its files. It reads a lone table itself, since it may do so in shares.
+    fn add_files(&self, job: Job, files: &[PathBuf]) -> Result<Job, Failure> {
+        let add = |job: Job, sources: Vec<Source>| sources.into_iter().fold(job, Job::source);
+        let is_table = |at: &usize| self.input.is_table_file(&files[*at]);
+        let tables: Vec<usize> = (0..files.len()).filter(is_table).collect();
+        let (before, table, after) = match tables[..] {
+            [0] => (&files[..0], &files[0], &files[1..]),
+            [at] if at + 1 == files.len() => (&files[..at], &files[at], &files[..0]),
+            _ => return Ok(add(job, self.input.read_all(files)?)),
+        };
+        let job = add(job, self.input.read_all(before)?);
+        let job = job.file(table, self.input.import(table));
+        Ok(add(job, self.input.read_all(after)?))
+    }
+
     /// The job that the flags describe, but for where its data is written.
     fn job(&self) -> Result<Job, Failure> {
         self.check_flags()?;
@@ -197,9 +212,7 @@ impl Process {
             self.files.iter().cloned().partition(is_folder);
         tables.dedup();
         let mut job = Job::new(algorithm).membership(self.membership);
-        for source in self.input.read_all(&files)? {
-            job = job.source(source);
-        }
+        job = self.add_files(job, &files)?;
         for folder in tables {
             job = job.tables(folder);
         }

@@ -36,6 +36,14 @@ fn refuse_store(name: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
     Ok(())
 }
 
+fn unreadable(path: &Path, cause: std::io::Error) -> Diagnostic {
+    Diagnostic::new(
+        Severity::Error,
+        format!("cannot read {}: {cause}", path.display()),
+        None,
+    )
+}
+
 fn read_document(text: &str, format: Format, remarks: &mut Remarks) -> Reading<Document> {
     match format {
         Format::Json | Format::JsonLines => json::read(text, remarks),
@@ -113,13 +121,6 @@ impl Import {
     pub fn read_path(&self, path: impl AsRef<Path>) -> Result<Imported, Diagnostic> {
         let path = path.as_ref();
         let mut remarks = Remarks::default();
-        let unreadable = |path: &Path, cause| {
-            Diagnostic::new(
-                Severity::Error,
-                format!("cannot read {}: {cause}", path.display()),
-                None,
-            )
-        };
         let bytes = |path: &Path| std::fs::read(path).map_err(|error| unreadable(path, error));
         let Some((format, tables)) =
             Format::of_folder(path).and_then(|format| Some((format, format.tables()?)))
@@ -147,6 +148,34 @@ impl Import {
             source: Source::foreign(&name, table, Box::new(statements), to_notation),
             remarks: remarks.list,
         })
+    }
+
+    /// Bytes that differ if the file does, or the way in which it is read. The file is never held whole.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn fingerprint(&self, path: &Path) -> Result<Vec<u8>, Diagnostic> {
+        use std::io::BufRead;
+        if path.is_dir() {
+            return Ok(self.read_path(path)?.source.text().into());
+        }
+        let file = std::fs::File::open(path).map_err(|error| unreadable(path, error))?;
+        let mut reader = std::io::BufReader::with_capacity(1 << 18, file);
+        let mut checksum = crc32fast::Hasher::new();
+        let mut size = 0;
+        loop {
+            let bytes = reader.fill_buf().map_err(|error| unreadable(path, error))?;
+            let count = bytes.len();
+            if count == 0 {
+                break;
+            }
+            checksum.update(bytes);
+            size += count;
+            reader.consume(count);
+        }
+        let settings = Self {
+            format: self.format.or(Format::of_path(path)),
+            ..self.clone().threads(1)
+        };
+        Ok(format!("{size} {} {settings:?}", checksum.finalize()).into())
     }
 
     /// Reads CSV or TSV as plain rows, for a program that gives them a meaning of its own.

@@ -14,6 +14,8 @@ mod import;
 mod json;
 mod notation;
 mod options;
+#[cfg(feature = "cluster")]
+mod parts;
 mod rdf;
 mod statements;
 mod table;
@@ -28,6 +30,8 @@ pub use format::Format;
 pub use import::Imported;
 pub use options::{Column, Import};
 pub use table::Table;
+#[cfg(feature = "cluster")]
+pub(crate) use table::{Cell, EdgePart, Findings, Obstacle, SurveyedPart};
 
 use flaw::{Flaw, Lines, Reading, Remarks};
 

@@ -2,7 +2,7 @@
 
 use super::algorithms::{Runnable, VertexProgram};
 
-use crate::formats::{Export, Exported};
+use crate::formats::{Export, Exported, Import};
 
 use crate::report::Rows;
 use crate::syntax::{Diagnostic, Source};
@@ -76,12 +76,22 @@ pub(super) enum Selection {
     Matching(Source),
 }
 
+/// A file that the job reads itself.
+#[derive(Clone)]
+pub(super) struct File {
+    pub path: PathBuf,
+    pub import: Import,
+    /// The number of sources that come before it.
+    pub position: usize,
+}
+
 /// The data, the algorithm, and where the result goes.
 #[derive(Clone)]
 #[must_use]
 pub struct Job {
     pub(super) method: Method,
     pub(super) sources: Vec<Source>,
+    pub(super) files: Vec<File>,
     pub(super) tables: Vec<PathBuf>,
     pub(super) store: Option<String>,
     pub(super) selection: Selection,
@@ -144,6 +154,7 @@ impl Job {
         Self {
             method,
             sources: Vec::new(),
+            files: Vec::new(),
             tables: Vec::new(),
             store: None,
             selection: Selection::All,
@@ -162,6 +173,18 @@ impl Job {
     /// Adds `.mg` text, which process 0 loads. Its agents do not run, and its `Do`s do.
     pub fn source(mut self, source: Source) -> Self {
         self.sources.push(source);
+        self
+    }
+
+    /// Adds a file of any format, which is read as `import` says when the job runs. If it is a CSV or
+    /// TSV table of edges and all the data, and any store is new, each process reads only its share.
+    /// The result is the same either way.
+    pub fn file(mut self, path: impl Into<PathBuf>, import: Import) -> Self {
+        self.files.push(File {
+            path: path.into(),
+            import,
+            position: self.sources.len(),
+        });
         self
     }
 

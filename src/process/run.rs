@@ -66,7 +66,11 @@ impl Job {
             .tables
             .iter()
             .map(|folder| FlatTables::open(folder)?.sample());
-        let samples = samples.collect::<Result<Vec<_>, _>>()?;
+        let mut samples = samples.collect::<Result<Vec<_>, _>>()?;
+        for file in &self.files {
+            samples.push(file.position.to_string().into());
+            samples.push(file.import.fingerprint(&file.path)?);
+        }
         // What was read is compared, not the files, since flags decide how a file is read.
         let texts = self.sources.iter().map(|source| source.text().as_bytes());
         terms.add("data", texts.chain(samples.iter().map(Vec::as_slice)));

@@ -1,11 +1,9 @@
 //! Reading one of several parts of each table, as a stream.
-//!
-//! A table is cut into parts of equal size, and each cut is moved on to the start of a line. So
-//! every row is in exactly one part, and no reader needs to know of the others.
 
 use super::read::{Link, Row, plain_titles};
 use crate::formats::Format;
 use crate::formats::document::Item;
+use crate::formats::parts::{Part, open_part};
 use crate::syntax::{Diagnostic, Location, Severity};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -21,9 +19,6 @@ pub(crate) struct FlatTables {
     pub paths: [PathBuf; 2],
 }
 
-/// The number of a part, from 0, and how many parts there are.
-type Part = (usize, usize);
-
 /// The one part that is the whole table.
 const WHOLE: Part = (0, 1);
 
@@ -33,15 +28,6 @@ fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
         format!("cannot read {}: {cause}", path.display()),
         None,
     )
-}
-
-/// Where the first line starts that starts at `byte` or later.
-fn line_start(file: &mut File, byte: u64) -> io::Result<u64> {
-    let Some(before) = byte.checked_sub(1) else {
-        return Ok(0);
-    };
-    file.seek(SeekFrom::Start(before))?;
-    Ok(before + BufReader::new(file).skip_until(b'\n')? as u64)
 }
 
 /// The place of the row at `byte`. Lines are counted only now, since no part knows how many come
@@ -72,18 +58,6 @@ fn locate(path: &Path, byte: u64) -> Option<Location> {
 
 fn flaw(path: &Path, byte: u64, cause: impl Into<String>) -> Diagnostic {
     Diagnostic::new(Severity::Error, cause, locate(path, byte))
-}
-
-/// Gives the byte at which a part starts, and a reader of just that part.
-fn open_part(path: &Path, (part, parts): Part) -> io::Result<(u64, io::Take<File>)> {
-    let mut file = File::open(path)?;
-    let size = u128::from(file.metadata()?.len());
-    let mut boundary =
-        |part: usize| line_start(&mut file, (size * part as u128 / parts as u128) as u64);
-    let start = boundary(part)?;
-    let end = boundary(part + 1)?;
-    file.seek(SeekFrom::Start(start))?;
-    Ok((start, file.take(end - start)))
 }
 
 /// Reads the JSON Lines in `bytes`, which start at the byte `start` of the file.
@@ -205,7 +179,7 @@ impl FlatTables {
         parse: impl Fn(Row<'_>) -> Result<T, String>,
         take: impl FnMut(T) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (start, bytes) = open_part(path, part).map_err(|error| unreadable(path, error))?;
+        let (start, bytes) = open_part(path, 0, part).map_err(|error| unreadable(path, error))?;
         if self.format == Format::ArangoDb {
             each_json_row(path, start, bytes, parse, take)
         } else {

@@ -41,6 +41,18 @@ pub(super) fn find_quoting(
     }
 }
 
+/// Whether every quote is in its place, and closes on its line.
+#[cfg(feature = "cluster")]
+pub(super) fn has_one_row_a_line(text: &str, delimiter: u8) -> bool {
+    check_quotes(text, 0, delimiter).is_ok_and(|multiline| multiline.is_empty())
+}
+
+/// Whether the text has all the rows that a guess looks at.
+#[cfg(feature = "cluster")]
+pub(super) fn fills_sample(text: &str, delimiter: u8) -> bool {
+    sample(text, delimiter).len() == SAMPLE
+}
+
 /// Fails at a quote that is out of place. The csv crate reads on past one, and what it then gives
 /// is not what was meant. Gives the quoted cells that hold a line break.
 fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<Vec<Range<usize>>> {

@@ -4,6 +4,8 @@
 //! at a time, on as many threads as they may, and its cells are never all held.
 
 mod dialect;
+#[cfg(feature = "cluster")]
+mod edge_part;
 mod elements;
 mod numbers;
 mod roles;
@@ -12,6 +14,10 @@ mod sheet;
 mod types;
 mod write;
 
+#[cfg(feature = "cluster")]
+pub(crate) use edge_part::{EdgePart, Findings, Obstacle, SurveyedPart};
+#[cfg(feature = "cluster")]
+pub(crate) use elements::Cell;
 pub(super) use elements::TableReader;
 pub(super) use write::write;
 

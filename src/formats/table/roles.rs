@@ -14,6 +14,17 @@ pub(super) struct Roles {
 }
 
 impl Roles {
+    /// The columns that name nodes. In a table of edges, a name is a label, or else that of a vertex
+    /// on a row with no ends.
+    pub fn names_of_nodes(&self) -> Vec<usize> {
+        let mut names = match self.ends {
+            Some(ends) => Vec::from(ends),
+            None => Vec::from_iter(self.name),
+        };
+        names.extend(self.parent);
+        names
+    }
+
     pub fn of(sheet: &Sheet, remarks: &mut Remarks) -> Reading<Self> {
         for (_, title) in &sheet.options.columns {
             if sheet.find(title).is_none() {

@@ -117,6 +117,24 @@ impl Sheet {
         Ok(sheet)
     }
 
+    /// The byte at which the header starts.
+    #[cfg(feature = "cluster")]
+    pub fn start(&self) -> usize {
+        self.start
+    }
+
+    /// The same table, for a text that has some of its rows and no header. No cell there may hold a
+    /// line break.
+    #[cfg(feature = "cluster")]
+    pub fn for_rows(self, text: &str) -> Self {
+        Self {
+            start: usize::MAX,
+            cuts: rows::cuts(text, 0, &[]),
+            line_starts: OnceLock::new(),
+            ..self
+        }
+    }
+
     /// Takes the titles from `row`. They must differ, and an empty one is named by its number.
     fn read_header(&mut self, row: &StringRecord, remarks: &mut Remarks) -> Reading<()> {
         let mut header: Vec<String> = row

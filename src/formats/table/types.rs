@@ -8,6 +8,7 @@ use super::numbers::{Number, read};
 use super::sheet::{Row, Sheet};
 use crate::formats::{Column, Flaw, Reading, Remarks, plain_int};
 use crate::value::{Scalar, Value};
+use serde::{Deserialize, Serialize};
 use std::ops::ControlFlow;
 
 /// The type of a column. A type of numbers has the decimal mark that its cells are read with.
@@ -42,7 +43,7 @@ impl Type {
 }
 
 /// How the cells of a column read with one decimal mark.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Numbers {
     count: usize,
     has_float: bool,
@@ -53,8 +54,8 @@ struct Numbers {
 }
 
 /// What the cells of one column have shown. Empty cells do not count.
-#[derive(Clone, Default)]
-struct Evidence {
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Evidence {
     cells: usize,
     booleans: usize,
     plain_ints: usize,
@@ -89,8 +90,17 @@ impl Evidence {
         }
     }
 
+    /// Gives the places of the cells that it quotes in other terms.
+    #[cfg(feature = "cluster")]
+    pub fn move_places(&mut self, moved: impl Fn(usize) -> usize) {
+        let misfits = self.numbers.iter_mut().map(|numbers| &mut numbers.misfit);
+        for (place, _) in misfits.chain([&mut self.marked]).flatten() {
+            *place = moved(*place);
+        }
+    }
+
     /// Takes in the evidence of later rows.
-    fn merge(&mut self, later: Self) {
+    pub fn merge(&mut self, later: Self) {
         self.cells += later.cells;
         self.booleans += later.booleans;
         self.plain_ints += later.plain_ints;
@@ -156,7 +166,7 @@ impl Evidence {
 /// do.
 fn decide(
     sheet: &Sheet,
-    text: &str,
+    line_of: &dyn Fn(usize) -> usize,
     title: &str,
     column: &Evidence,
     usual: Option<DecimalMark>,
@@ -195,7 +205,7 @@ fn decide(
         }),
     };
     let Some(mark) = mark else {
-        column.remark_on_misfit(title, |byte| sheet.line_of(text, byte), remarks);
+        column.remark_on_misfit(title, line_of, remarks);
         return Ok(Type::Text);
     };
     let kind = column.numeric(mark);
@@ -214,7 +224,7 @@ fn decide(
 }
 
 /// Gathers the evidence of each column, and with `survey` whatever else the caller wants of each piece.
-fn gather<S: Default + Send>(
+pub(super) fn gather<S: Default + Send>(
     sheet: &Sheet,
     text: &str,
     survey: impl Fn(&mut S, &Row<'_>) + Sync,
@@ -266,6 +276,19 @@ pub(super) fn infer<S: Default + Send>(
     remarks: &mut Remarks,
 ) -> Reading<(Vec<Type>, Vec<S>)> {
     let (columns, surveys) = gather(sheet, text, survey, remarks)?;
+    let line_of = |byte: usize| sheet.line_of(text, byte);
+    let types = conclude(sheet, &columns, names, &line_of, remarks)?;
+    Ok((types, surveys))
+}
+
+/// The type of each column, from the evidence of all rows. `line_of` gives the line of a place in it.
+pub(super) fn conclude(
+    sheet: &Sheet,
+    columns: &[Evidence],
+    names: &[usize],
+    line_of: &dyn Fn(usize) -> usize,
+    remarks: &mut Remarks,
+) -> Reading<Vec<Type>> {
     let texts: Vec<usize> = sheet
         .chosen(Column::Text)
         .filter_map(|title| sheet.find(title))
@@ -301,9 +324,8 @@ pub(super) fn infer<S: Default + Send>(
         } else if texts.contains(&at) {
             Ok(Type::Text)
         } else {
-            decide(sheet, text, &sheet.header[at], column, usual, remarks)
+            decide(sheet, line_of, &sheet.header[at], column, usual, remarks)
         }
     };
-    let types: Reading<Vec<Type>> = columns.iter().enumerate().map(type_of).collect();
-    Ok((types?, surveys))
+    columns.iter().enumerate().map(type_of).collect()
 }

@@ -1,10 +1,11 @@
 //! Reading a job's data, and sending each element to its worker.
 //!
-//! Flat tables and a PostgreSQL store are read in parts. Everything else is read by the first
-//! worker.
+//! Flat tables, a table of edges and a PostgreSQL store are read in parts. Everything else is read by
+//! the first worker.
 
+use super::edge_table::{self, Mentions};
 use super::{Arrival, Share, Status, references, tables};
-use crate::formats::{FlatTables, Import};
+use crate::formats::{EdgePart, FlatTables, Import};
 use crate::process::cluster::{Peer, Post};
 use crate::process::input::Definition;
 use crate::process::input::Input;
@@ -12,9 +13,10 @@ use crate::process::job::{Job, Method};
 use crate::process::{Done, complaint};
 use crate::report::Error;
 use crate::report::Receipt;
-use crate::store::{Access, Batch, Header, Membership, Op, Outcome, ops};
+use crate::store::{Access, Batch, Datum, Header, Membership, Op, Outcome, ops};
 use crate::workspace::Store;
 use serde::{Deserialize, Serialize};
+use std::path::Path;
 
 /// Where the data came from.
 #[derive(Default)]
@@ -31,9 +33,18 @@ pub(in crate::process) struct Origin {
     pub remarks: Vec<String>,
 }
 
+impl Origin {
+    /// Notes what was guessed about a file.
+    fn add_guesses(&mut self, path: &Path, guesses: &[String]) {
+        let remark = |guess: &String| format!("{}: {guess}", path.display());
+        self.remarks.extend(guesses.iter().map(remark));
+    }
+}
+
 /// What the first worker tells the others once it has opened everything.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Plan {
+    /// Whether the flat tables or the table of edges are left to be read in parts.
     reads_tables: bool,
     /// The identity of a shared store.
     shared: Option<String>,
@@ -41,7 +52,10 @@ struct Plan {
     header_before: Header,
     /// The header of all the job's data.
     header: Header,
+    /// The agents that stay outside the data.
     agents: Vec<Definition>,
+    /// The names of those that are part of it.
+    agent_names: Vec<Datum>,
 }
 
 /// What only the first worker has to send.
@@ -93,31 +107,58 @@ fn has_no_stored_data(job: &Job, origin: &mut Origin) -> Done<bool> {
     Ok(store.direct().header().last_id == 0)
 }
 
-/// Loads the job's files. Tells whether the tables are left to be read in parts, which they are not
-/// if there is an `obstacle`.
-fn read_files(job: &Job, origin: &mut Origin, obstacle: Option<&str>) -> Done<(Input, bool)> {
-    if job.tables.len() == 1 && obstacle.is_none() {
-        let input = Input::load(job.sources.clone())?;
-        if !input.has_data() && !input.has_updates() && has_no_stored_data(job, origin)? {
+/// Whether the job's tables may be read in parts, as far as is known.
+#[derive(Clone, Copy)]
+enum Prospect<'a> {
+    InParts,
+    /// With the reason, if it is worth telling.
+    Whole(Option<&'a str>),
+}
+
+/// Loads the job's files. Tells whether its tables are left to be read in parts.
+fn read_files(job: &Job, origin: &mut Origin, prospect: Prospect<'_>) -> Done<(Input, bool)> {
+    if job.tables.len() + job.files.len() == 1 && matches!(prospect, Prospect::InParts) {
+        // A source may refer to what is in the tables, and so load only together with them.
+        let alone = Input::load(job.sources.clone());
+        let input = if job.files.is_empty() {
+            Some(alone?)
+        } else {
+            alone.ok()
+        };
+        if let Some(input) = input
+            && !input.has_data()
+            && !input.has_updates()
+            && has_no_stored_data(job, origin)?
+        {
             return Ok((input, true));
         }
     }
+    let reason = match prospect {
+        Prospect::InParts => Some("there is other data"),
+        Prospect::Whole(reason) => reason,
+    };
+    let remark = |path: &Path| {
+        let path = path.display();
+        reason.map(|reason| format!("{path} is read whole by process 0, since {reason}"))
+    };
     let mut sources = job.sources.clone();
-    let reason = obstacle.unwrap_or("there is other data");
+    for (earlier_files, file) in job.files.iter().enumerate() {
+        let imported = file.import.read_path(&file.path)?;
+        sources.insert(file.position + earlier_files, imported.source);
+        origin.add_guesses(&file.path, &imported.remarks);
+        origin.remarks.extend(remark(&file.path));
+    }
     for folder in &job.tables {
         sources.push(Import::new().read_path(folder)?.source);
-        origin.remarks.push(format!(
-            "{} is read whole by process 0, since {reason}",
-            folder.display()
-        ));
+        origin.remarks.extend(remark(folder));
     }
     Ok((Input::load(sources)?, false))
 }
 
 /// Opens all of the job's data, on the first worker.
-fn open(job: &Job, origin: &mut Origin, obstacle: Option<&str>) -> Done<(Plan, Whole)> {
+fn open(job: &Job, origin: &mut Origin, prospect: Prospect<'_>) -> Done<(Plan, Whole)> {
     origin.remarks.clear();
-    let (mut input, reads_tables) = read_files(job, origin, obstacle)?;
+    let (mut input, reads_tables) = read_files(job, origin, prospect)?;
     let mut plan = Plan {
         reads_tables,
         ..Plan::default()
@@ -141,9 +182,11 @@ fn open(job: &Job, origin: &mut Origin, obstacle: Option<&str>) -> Done<(Plan, W
             "the {others}agents do not run, so what they would derive is not in the data"
         ));
     }
-    if job.store.is_none() && !reads_tables {
+    let has_edge_table = !job.files.is_empty();
+    if job.store.is_none() && (!reads_tables || has_edge_table) {
         plan.header_before = input.header();
         plan.header = input.header();
+        plan.agent_names = agents.into_iter().map(|(_, agent)| agent.name).collect();
         return Ok((plan, Whole::Files(Box::new(input))));
     }
     plan.agents = agents.into_iter().map(|(_, agent)| agent).collect();
@@ -239,10 +282,10 @@ fn agree(
     job: &Job,
     origin: &mut Origin,
     peer: &mut Peer<'_>,
-    obstacle: Option<&str>,
+    prospect: Prospect<'_>,
 ) -> Done<(Plan, Whole)> {
     let (own_plan, whole) = if peer.is_first() {
-        let (plan, whole) = open(job, origin, obstacle)?;
+        let (plan, whole) = open(job, origin, prospect)?;
         (Some(plan), whole)
     } else {
         (None, Whole::Nothing)
@@ -262,14 +305,82 @@ fn agree(
 /// Reads the job's data, and gives this worker's share of it.
 pub(in crate::process) fn load(job: &Job, peer: &mut Peer<'_>) -> Done<(Share, Origin)> {
     let mut origin = Origin::default();
-    let (mut plan, mut whole) = agree(job, &mut origin, peer, None)?;
-    if plan.reads_tables {
-        let mut share = tables::read(&FlatTables::open(&job.tables[0])?, peer)?;
-        if job.store.is_none() || share.prepare_for_store(origin.header, peer)? {
-            return Ok((share, origin));
+    let share = match (&job.files[..], &job.tables[..]) {
+        ([], _) => load_with_flat_tables(job, &mut origin, peer)?,
+        // Between other sources, a table's ids would have to go between theirs.
+        ([file], []) if file.position == 0 || file.position == job.sources.len() => {
+            match edge_table::survey(&file.path, &file.import, peer)? {
+                Ok(part) => load_with_edge_table(job, part, &mut origin, peer)?,
+                Err(obstacle) => load_whole(job, obstacle.reason(), &mut origin, peer)?,
+            }
         }
-        (plan, whole) = agree(job, &mut origin, peer, Some(UNSTORABLE))?;
+        _ => load_whole(job, Some("there is other data"), &mut origin, peer)?,
+    };
+    Ok((share, origin))
+}
+
+/// Has the first worker read all files, and tell the reason if there is one.
+fn load_whole(
+    job: &Job,
+    reason: Option<&str>,
+    origin: &mut Origin,
+    peer: &mut Peer<'_>,
+) -> Done<Share> {
+    let (plan, whole) = agree(job, origin, peer, Prospect::Whole(reason))?;
+    hand_out(&plan, whole, origin, peer)
+}
+
+fn load_with_flat_tables(job: &Job, origin: &mut Origin, peer: &mut Peer<'_>) -> Done<Share> {
+    let (plan, whole) = agree(job, origin, peer, Prospect::InParts)?;
+    if !plan.reads_tables {
+        return hand_out(&plan, whole, origin, peer);
     }
+    let mut share = tables::read(&FlatTables::open(&job.tables[0])?, peer)?;
+    if job.store.is_none() || share.prepare_for_store(origin.header, peer)? {
+        return Ok(share);
+    }
+    load_whole(job, Some(UNSTORABLE), origin, peer)
+}
+
+fn load_with_edge_table(
+    job: &Job,
+    part: EdgePart,
+    origin: &mut Origin,
+    peer: &mut Peer<'_>,
+) -> Done<Share> {
+    let (plan, whole) = agree(job, origin, peer, Prospect::InParts)?;
+    if !plan.reads_tables {
+        return hand_out(&plan, whole, origin, peer);
+    }
+    let mentions = Mentions::of(&part);
+    let outside = plan.agents.iter().map(|agent| &agent.name);
+    let mut agent_names = plan.agent_names.iter().chain(outside);
+    if peer.any(agent_names.any(|name| mentions.has(&part, name)))? {
+        return load_whole(job, Some("an edge ends at an agent"), origin, peer);
+    }
+    let file = &job.files[0];
+    origin.add_guesses(&file.path, &part.remarks);
+    if job.store.is_some() {
+        let mut share = Share::new(Header::default());
+        edge_table::read(part, mentions, &mut share, peer)?;
+        let is_storable = share.prepare_for_store(origin.header, peer)?;
+        assert!(is_storable, "each edge of the table comes after its ends");
+        return Ok(share);
+    }
+    // The other sources have only agents, which take their ids before the table or after it.
+    let mut agents = hand_out(&plan, whole, origin, peer)?;
+    if file.position > 0 {
+        edge_table::read(part, mentions, &mut agents, peer)?;
+        return Ok(agents);
+    }
+    let mut share = Share::new(Header::default());
+    edge_table::read(part, mentions, &mut share, peer)?;
+    share.append_agents(agents, peer)?;
+    Ok(share)
+}
+
+/// Sends the store, and what the first worker has read, to the workers.
+fn hand_out(plan: &Plan, whole: Whole, origin: &mut Origin, peer: &mut Peer<'_>) -> Done<Share> {
     let mut share = Share::new(plan.header);
     let mut agents = Vec::new();
     let receive = |piece| match piece {
@@ -279,7 +390,7 @@ pub(in crate::process) fn load(job: &Job, peer: &mut Peer<'_>) -> Done<(Share, O
     };
     peer.exchange(receive, |post| {
         if let Some(store) = &origin.store {
-            send_store(post, store, &origin)?;
+            send_store(post, store, origin)?;
         }
         match whole {
             Whole::Nothing => Ok(()),
@@ -310,5 +421,5 @@ pub(in crate::process) fn load(job: &Job, peer: &mut Peer<'_>) -> Done<(Share, O
     share.agents = peer.all_gather(agents)?.into_iter().collect();
     share.arrange()?;
     references::resolve(&mut share, peer, None)?;
-    Ok((share, origin))
+    Ok(share)
 }

@@ -2,6 +2,7 @@
 
 mod agents;
 mod algorithms;
+mod edge_tables;
 mod failures;
 mod refusals;
 mod stores;

@@ -1,5 +1,11 @@
 //! A table as elements: one vertex or edge for each row.
 
+#[cfg(feature = "cluster")]
+mod edges;
+
+#[cfg(feature = "cluster")]
+pub(crate) use edges::{Cell, EdgeRow};
+
 use super::roles::Roles;
 use super::sheet::{Row, Sheet};
 use super::types::{self, Type};
@@ -48,7 +54,7 @@ fn shape(roles: &Roles, row: &Row<'_>) -> Shape {
 
 /// What the rows of a piece show beside the types of their cells.
 #[derive(Default)]
-struct Survey {
+pub(super) struct Survey {
     rows: usize,
     /// The byte of the first edge that lacks an end.
     incomplete: Option<usize>,
@@ -57,8 +63,17 @@ struct Survey {
 }
 
 impl Survey {
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn has_only_edges(&self) -> bool {
+        self.incomplete.is_none() && self.last_vertex.is_none()
+    }
+
     #[inline]
-    fn add(&mut self, roles: &Roles, row: &Row<'_>) {
+    pub fn add(&mut self, roles: &Roles, row: &Row<'_>) {
         self.rows += 1;
         match shape(roles, row) {
             Shape::Edge(_) => {}
@@ -82,15 +97,10 @@ impl TableReader {
         remarks: &mut Remarks,
     ) -> Reading<Self> {
         let sheet = Sheet::open(text, format, options, remarks)?;
-        let mut roles = Roles::of(&sheet, remarks)?;
-        // In a table of edges, a name is a label, or else that of a vertex on a row with no ends.
-        let mut names = match roles.ends {
-            Some(ends) => Vec::from(ends),
-            None => Vec::from_iter(roles.name),
-        };
-        names.extend(roles.parent);
+        let roles = Roles::of(&sheet, remarks)?;
+        let names = roles.names_of_nodes();
         let survey = |survey: &mut Survey, row: &Row<'_>| survey.add(&roles, row);
-        let (mut types, surveys) = types::infer(&sheet, text, &names, survey, remarks)?;
+        let (types, surveys) = types::infer(&sheet, text, &names, survey, remarks)?;
         if let Some(byte) = surveys.iter().find_map(|survey| survey.incomplete) {
             return Err(
                 Flaw::at(byte, "this edge lacks an end").hint("fill in both ends, or drop the row")
@@ -102,6 +112,17 @@ impl TableReader {
                 "line {line} looks like a total, but is read as a vertex"
             ));
         }
+        let rows = surveys.iter().map(Survey::rows).sum();
+        Ok(Self::with_types(sheet, roles, types, rows))
+    }
+
+    pub(super) fn with_types(
+        sheet: Sheet,
+        mut roles: Roles,
+        mut types: Vec<Type>,
+        rows: usize,
+    ) -> Self {
+        let names = roles.names_of_nodes();
         roles.directed = roles.directed.filter(|&column| types[column] == Type::Bool);
         let node_type = names.first().map_or(Type::Text, |&column| types[column]);
         if let Some(column) = roles
@@ -114,15 +135,15 @@ impl TableReader {
             !names.contains(column) && ![roles.name, roles.directed].contains(&Some(*column))
         };
         let has_no_direction = roles.ends.is_some() && roles.directed.is_none();
-        Ok(Self {
+        Self {
             attributes: (0..sheet.header.len()).filter(is_attribute).collect(),
             kind_of_edge: sheet.find("type").filter(|_| has_no_direction),
-            rows: surveys.iter().map(|survey| survey.rows).sum(),
+            rows,
             sheet,
             roles,
             types,
             node_type,
-        })
+        }
     }
 
     #[inline]
