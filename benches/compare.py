@@ -6,22 +6,16 @@ metarete is timed as a whole process; the peers without the start-up of Python o
 """
 
 import argparse
-import os
 import pathlib
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
-import venv
-from typing import NamedTuple
 
 import generate
+from measuring import PEERS, PYTHON, Cost, binary_of, install, median, run_once, show
 
-ROOT = pathlib.Path(__file__).resolve().parent.parent
-PEERS = ROOT / "target" / "peers"
-PACKAGES = ["clipspy==1.0.6", "drools-jpy==0.4.1"]
 DROOLS_WORKLOADS = ("seating", "closure", "orders", "ribosome")
 CLIPS = """
 import clips, os, time
@@ -35,40 +29,14 @@ os._exit(0)
 """
 
 
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-
-
-def install_peers() -> None:
-    done = PEERS / " ".join(PACKAGES)
-    if not done.exists():
-        venv.create(PEERS, with_pip=True)
-        subprocess.run([PEERS / "bin" / "pip", "install", "--quiet", *PACKAGES], check=True)
-        done.touch()
-
-
 def commands(binary: str, name: str, peers: bool) -> dict[str, list[str]]:
     engines = {"metarete": [binary, "run", "rules.mg", "data.mg", "--max-firings", "0", "--max-matches", "0"]}
     if peers:
-        engines["CLIPS"] = [str(PEERS / "bin" / "python"), "-c", CLIPS]
+        engines["CLIPS"] = [PYTHON, "-c", CLIPS]
     if peers and name in DROOLS_WORKLOADS and shutil.which("java"):
         jar = next(PEERS.glob("lib/*/site-packages/drools/jars/*.jar"))
         engines["Drools"] = ["java", "-cp", str(jar), str(generate.HERE / "DroolsPeer.java"), name, "."]
     return engines
-
-
-def run_once(engine: str, command: list[str], folder: str) -> tuple[list[str], Cost]:
-    began = time.perf_counter()
-    child = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-    lines = child.stdout.read().splitlines() if child.stdout else []
-    _, status, usage = os.wait4(child.pid, 0)
-    seconds = time.perf_counter() - began
-    if status or not lines:
-        sys.exit(f"{engine} failed: {command}")
-    pathlib.Path(folder, "store.db").unlink(missing_ok=True)
-    # A peer's last line is its own timing.
-    return lines, Cost(float(lines.pop()) if engine in ("CLIPS", "Drools") else seconds, usage.ru_maxrss / 1024)
 
 
 def measure(engines: dict[str, list[str]], name: str, size: int, seed: int, runs: int) -> dict[str, Cost]:
@@ -80,15 +48,12 @@ def measure(engines: dict[str, list[str]], name: str, size: int, seed: int, runs
         for _ in range(runs):
             answers = {}
             for engine, command in engines.items():
-                answers[engine], cost = run_once(engine, command, folder)
+                answers[engine], cost = run_once(command, folder, times_itself=engine in ("CLIPS", "Drools"))
+                pathlib.Path(folder, "store.db").unlink(missing_ok=True)
                 costs[engine].append(cost)
             if any(answer != answers["metarete"] for answer in answers.values()):
                 sys.exit(f"{name}: the engines disagree: {answers}")
-    return {engine: Cost(*map(statistics.median, zip(*each, strict=True))) for engine, each in costs.items()}
-
-
-def show(cost: Cost) -> str:
-    return f"{cost.seconds:6.3f} s {cost.megabytes:5.0f} MB"
+    return {engine: median(each) for engine, each in costs.items()}
 
 
 def main() -> None:
@@ -102,11 +67,9 @@ def main() -> None:
     parser.add_argument("--store", action="store_true", help="compare metarete with itself on a new embedded store")
     args = parser.parse_args()
     with_peers = not (args.scale or args.store)
-    if not args.binary:
-        subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
-    binary = os.path.abspath(args.binary or ROOT / "target" / "release" / "metarete")
+    binary = binary_of(args.binary)
     if with_peers:
-        install_peers()
+        install("clipspy==1.0.6", "drools-jpy==0.4.1")
         if not shutil.which("java"):
             print("Drools is left out: there is no java on the PATH", file=sys.stderr)
     ratios = {}

@@ -128,6 +128,7 @@ impl Input {
     }
 
     /// Whether it is an ordinary file that is read as CSV or TSV.
+    #[cfg(feature = "cluster")]
     pub fn is_table_file(&self, path: &Path) -> bool {
         let format = self.given_format(path).or(Format::of_path(path));
         matches!(format, Some(Format::Csv | Format::Tsv)) && !is_standard(path) && path.is_file()
