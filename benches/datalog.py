@@ -12,10 +12,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 
 import relations
-from measuring import PEERS, PYTHON, Cost, binary_of, install, median, run_once, show
+from measuring import PEERS, PYTHON, ROOT, Cost, binary_of, install, median, run_once, show
 
 COUNT = "$n = Count(Edge(Name=out))"
 FILES = ["rules.mg", "data.mg", "--max-firings", "0", "--max-matches", "0", "--max-steps", "0"]
@@ -70,30 +69,18 @@ def drop_row(folder: str, edge: str) -> None:
     path.write_text(("\n" + path.read_text()).replace(f"\n{start},{end}\n", "\n")[1:])
 
 
-def time_removals(binary: str, ascent: list[str], folder: str, edges: list[str]) -> list[float]:
-    """The seconds until the facts are right again after each edge is removed, with the REPL's own work."""
-    seconds = []
-    pipe = subprocess.PIPE
-    with subprocess.Popen([binary, "repl", *FILES], cwd=folder, stdin=pipe, stdout=pipe, text=True) as repl:
-
-        def ask(statements: str, lines: int) -> str:
-            assert repl.stdin and repl.stdout
-            print(statements, file=repl.stdin, flush=True)
-            return [repl.stdout.readline() for _ in range(lines)][-1]
-
-        # The REPL takes a line only when the one before has settled.
-        settled = "Do(Action(Print(settled)))"
-        ask(settled, lines=1)
-        for edge in edges:
-            began = time.perf_counter()
-            ask(f"Do(Condition($edge = {edge}), Action(Remove($edge)))\n{settled}", lines=1)
-            seconds.append(time.perf_counter() - began)
-            drop_row(folder, edge)
-        ours = int(ask(f"? {COUNT}", lines=2))
+def time_removals(ascent: list[str], folder: str, edges: list[str]) -> list[float]:
+    """The seconds until the facts are right again after each edge is removed, through the library."""
+    pathlib.Path(folder, "removed.mg").write_text("\n".join(edges))
+    command = ["cargo", "bench", "--quiet", "--bench", "removal", "--", folder]
+    *seconds, count = run_once(command, str(ROOT))[0]
+    for edge in edges:
+        drop_row(folder, edge)
+    ours = int(count)
     theirs = int(run_once(ascent, folder)[0][-1])
     if ours != theirs:
         sys.exit(f"after the removals metarete has {ours} facts, and Ascent {theirs}")
-    return seconds
+    return [float(each) for each in seconds]
 
 
 def main() -> None:
@@ -103,7 +90,7 @@ def main() -> None:
     parser.add_argument("--size", type=float, default=1, help="as a multiple of the usual size")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--removals", type=int, default=21)
+    parser.add_argument("--removals", type=int, default=51, help="they always use the library as it is here")
     parser.add_argument("--scale", type=float, metavar="N", help="compare metarete with itself on N times the size")
     args = parser.parse_args()
     binary = binary_of(args.binary)
@@ -130,9 +117,11 @@ def main() -> None:
             else:
                 restart = costs["Ascent"].seconds
                 against_ascent.append(ours.seconds / restart)
-                seconds = time_removals(binary, engines["Ascent"], folder, draw_edges(folder, args.removals, args.seed))
-                line += f"\n{'':10} one removal: median {statistics.median(seconds) / restart:.4f}x"
-                line += f" and at most {max(seconds) / restart:.4f}x Ascent's time"
+                if args.removals:
+                    seconds = time_removals(engines["Ascent"], folder, draw_edges(folder, args.removals, args.seed))
+                    line += f"\n{'':10} one removal: median {statistics.median(seconds) / restart:.5f}x"
+                    line += f", mean {statistics.mean(seconds) / restart:.5f}x"
+                    line += f", at most {max(seconds) / restart:.5f}x Ascent's time"
         print(line, flush=True)
     if against_ascent:
         print(f"geometric mean: {statistics.geometric_mean(against_ascent):.2f}x Ascent's time")

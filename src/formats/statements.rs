@@ -10,15 +10,22 @@ use smol_str::{SmolStr, format_smolstr};
 const PIECE: usize = 512;
 
 /// A document's elements, each with the bytes of the line that it was read from.
-pub(super) struct Statements(Vec<Term>);
+pub(super) struct Statements {
+    terms: Vec<Term>,
+    has_agents: bool,
+}
 
 impl ElementReader for Statements {
     fn pieces(&self) -> usize {
-        self.0.len().div_ceil(PIECE)
+        self.terms.len().div_ceil(PIECE)
+    }
+
+    fn has_agents(&self) -> bool {
+        self.has_agents
     }
 
     fn read(&self, _: &str, piece: usize, base: usize, passage: &mut Passage) {
-        for statement in self.0[piece * PIECE..].iter().take(PIECE) {
+        for statement in self.terms[piece * PIECE..].iter().take(PIECE) {
             let Span { start, end } = statement.span;
             let mut term = statement.clone();
             term.set_spans(Span::new(base + start as usize, base + end as usize));
@@ -281,6 +288,9 @@ impl Document {
             };
             statements.push(term);
         }
-        Ok(Statements(statements))
+        Ok(Statements {
+            terms: statements,
+            has_agents: self.elements.iter().any(|item| item.kind.is_agent()),
+        })
     }
 }

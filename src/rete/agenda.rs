@@ -10,17 +10,15 @@ use super::memory::{BEGIN, Memory, NOW};
 use super::opened::Opened;
 use super::ordered::Queue;
 use super::plan::Step;
-use super::rows::{NO_ROW, Row};
+use super::rows::NO_ROW;
+use super::seeds::{End, RowSeed, Seed, Seeds};
 use super::watch::{Context, Entry, Watch};
 use crate::program::{Clause, Condition};
-use crate::value::{Marks, Word};
-use std::collections::VecDeque;
+use crate::value::Marks;
 
-#[derive(Clone)]
-enum Seed {
-    Row { top: u32, row: Row, stamp: u64 },
-    Traced { tracer: u32, values: Box<[Word]> },
-}
+/// Once a rule has a match, it looks at no more than this many rows for each further one that it wants.
+/// It may never come to fire them.
+const ROWS_PER_MATCH: u64 = 64;
 
 #[derive(Clone)]
 pub(super) struct Agenda {
@@ -33,8 +31,7 @@ pub(super) struct Agenda {
     pub follows_itself: bool,
     /// There may be an unfired match.
     pub ready: bool,
-    seeds: VecDeque<Seed>,
-    max_seeds: usize,
+    seeds: Seeds,
     /// The seed whose search stands at the last match.
     cursor: Option<Opened>,
     /// With `OrderBy`, what the opened seeds gave.
@@ -56,8 +53,7 @@ impl Agenda {
             has_restored: false,
             follows_itself: false,
             ready: true,
-            seeds: VecDeque::new(),
-            max_seeds: 0,
+            seeds: Seeds::default(),
             cursor: None,
             queue,
             may_look_ahead: !has_or,
@@ -78,9 +74,9 @@ impl Agenda {
     }
 
     /// Takes in the change to a top atom's memory, which has `born` new rows. Tells whether there
-    /// may be new matches.
+    /// may be new matches. [`queue_new_rows`](Self::queue_new_rows) must follow.
     #[inline]
-    pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize, own: bool) -> bool {
+    pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize) -> bool {
         if memory.live == born {
             // No earlier match is left. This is what makes a control vertex cheap.
             self.start_afresh();
@@ -94,29 +90,39 @@ impl Agenda {
                 .iter()
                 .filter(|&row| memory.change(row, BEGIN) == Some(true))
             {
-                let seed = Seed::Row {
+                self.seeds.arrive(RowSeed {
                     top: top as u32,
                     row,
                     stamp: memory.table.stamp(row),
-                };
-                if own && self.follows_itself {
-                    self.seeds.push_front(seed)
-                } else {
-                    self.seeds.push_back(seed)
-                }
+                });
             }
-            self.limit_seeds(memory.live);
         }
         born > 0
     }
 
-    /// A rule that waits long for its turn would pile up seeds of rows long gone.
+    /// Whether rows have been taken in that are not queued yet.
     #[inline]
-    fn limit_seeds(&mut self, rows: usize) {
-        self.max_seeds = self.max_seeds.max(2 * rows + 1024);
-        if self.seeds.len() > self.max_seeds {
-            self.start_afresh();
-        }
+    pub fn has_new_rows(&self) -> bool {
+        self.seeds.has_arrivals()
+    }
+
+    /// Queues the new rows of all memories. They are the rule's `own` if its firing made them.
+    #[inline]
+    pub fn queue_new_rows<'m>(&mut self, own: bool, memory_of: impl Fn(usize) -> &'m Memory) {
+        let end = if own && self.follows_itself {
+            End::Front
+        } else {
+            End::Back
+        };
+        let is_there =
+            |seed: &RowSeed| memory_of(seed.top as usize).table.stamp(seed.row) == seed.stamp;
+        self.seeds.queue_arrivals(end, is_there);
+    }
+
+    /// Whether everything is to be searched afresh, so that changes leave no seeds.
+    #[inline]
+    pub fn is_fresh(&self) -> bool {
+        self.fresh
     }
 
     /// False while all is still to be searched and nothing has fired.
@@ -167,13 +173,13 @@ impl Agenda {
             if may_enable && values.is_empty() {
                 self.start_afresh();
             } else if may_enable && !self.fresh {
-                self.seeds.push_back(Seed::Traced {
-                    tracer: tracer as u32,
-                    values: values.into_boxed_slice(),
-                });
-                self.limit_seeds(
-                    context.alpha.memories[context.memory(watch.tracers[tracer].atom)].live,
-                );
+                let rows = context.alpha.memories[context.memory(watch.tracers[tracer].atom)].live;
+                if self
+                    .seeds
+                    .add_traced(tracer as u32, values.into_boxed_slice(), rows)
+                {
+                    self.start_afresh();
+                }
             }
         }
         self.fresh || !self.seeds.is_empty()
@@ -205,8 +211,8 @@ impl Agenda {
                     now,
                 );
             }
-            match self.seeds.pop_front()? {
-                Seed::Row { top, row, stamp } => {
+            match self.seeds.pop()? {
+                Seed::Row(RowSeed { top, row, stamp }) => {
                     let memory = context.memory(watch.tops[top as usize]);
                     if context.alpha.memories[memory].table.stamp(row) == stamp {
                         break (Entry::Row(top as usize), row, memory, stamp);
@@ -251,6 +257,7 @@ impl Agenda {
         if self.ahead.waiting() > 0 && self.next_waiting(watch, context) {
             return true;
         }
+        self.ahead.tell_failure(context.search);
         match self.ahead.wanted() {
             Some(wanted) => self.look_ahead(wanted, watch, context),
             None => {
@@ -295,26 +302,31 @@ impl Agenda {
         self.ahead.begin(context.search, context.alpha.clock);
         // Two seeds may then lead to one match, which is known only once it has fired.
         let may_repeat = !watch.tracers.is_empty() || self.has_restored;
+        let mut pause_after = u64::MAX;
         while let Some((opened, resuming)) = self.go_on(watch, context) {
             let mut join = context.join(NOW);
             (join.seed, join.horizons, join.resuming) = (opened.row, opened.horizons, resuming);
             join.looks_ahead = true;
+            join.pause_after = pause_after;
             let finished = join.run_with_trail(&opened.plan.steps, &mut |join, _| {
                 if !(opened.filtered && self.fired.contains(join)) {
                     self.ahead.push(join.search);
+                    if self.ahead.waiting() == 1 {
+                        join.go_on_for(ROWS_PER_MATCH * wanted as u64);
+                    }
                 }
                 self.ahead.waiting() < wanted
             });
             let has_more = join.has_more;
+            pause_after = join.pause_after;
             if context.search.overflow.is_some() {
-                self.ahead.clear();
-                return false;
+                return self.give_up_looking_ahead(watch, context);
             }
             if !finished {
                 self.cursor = has_more.then_some(opened);
                 break;
             }
-            if may_repeat && self.ahead.waiting() > 0 {
+            if (may_repeat && self.ahead.waiting() > 0) || context.search.work > pause_after {
                 break;
             }
         }
@@ -322,7 +334,24 @@ impl Agenda {
             0 | 1 => self.ahead.end_streak(),
             found => self.ahead.note_found(found),
         }
+        self.ahead.end(context.search);
         self.ahead.take(context.search)
+    }
+
+    /// The search has outgrown a limit. If that was after it had a match, the rule might never have got
+    /// so far, and from now on finds each match only in its turn.
+    #[cold]
+    fn give_up_looking_ahead(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        let has_a_match = self.ahead.waiting() > 0;
+        self.ahead.end(context.search);
+        self.ahead.clear();
+        if !has_a_match {
+            return false;
+        }
+        context.search.overflow = None;
+        self.may_look_ahead = false;
+        self.start_afresh();
+        self.next_found(watch, context)
     }
 
     /// The search to go on with, and whether it has been stopped before.
@@ -401,10 +430,6 @@ impl Agenda {
         marks.all(self.fired.table.words());
         self.ahead.mark(marks);
         self.queue.iter().for_each(|queue| queue.mark(marks));
-        for seed in &self.seeds {
-            if let Seed::Traced { values, .. } = seed {
-                marks.all(values.iter().copied());
-            }
-        }
+        self.seeds.mark(marks);
     }
 }

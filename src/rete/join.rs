@@ -30,6 +30,8 @@ pub(super) struct Position {
     stamp: u64,
     next: Row,
     next_stamp: u64,
+    /// The search paused before it looked at the row, and did not stop at a match.
+    is_unvisited: bool,
     /// The tuples of an `Or` or `Each`, or an aggregate's result.
     pub values: Vec<Word>,
 }
@@ -88,11 +90,15 @@ pub(super) struct Join<'a> {
     /// Whether the trail that was left has anything after it.
     pub has_more: bool,
     pub max_work: u64,
+    /// The rows that the search for one match may look at.
+    allowed_steps: u64,
     pub max_matches: usize,
     /// All that is inside some deep containers, for plans that walk the graph.
     pub contents: Option<Box<Contents>>,
     /// Whether a search that leaves a trail is after many matches, so that prefetching pays.
     pub looks_ahead: bool,
+    /// A search that leaves a trail stops, even with no match, once its work has passed this.
+    pub pause_after: u64,
     /// If the join is [detached](super::bulk): the slots that its expressions compute with.
     pub detached: Option<&'a [Slot]>,
 }
@@ -107,6 +113,7 @@ impl<'a> Join<'a> {
     ) -> Self {
         Self {
             max_work: search.work.saturating_add(allowance.steps),
+            allowed_steps: allowance.steps,
             max_matches: allowance.matches,
             env,
             memories,
@@ -123,6 +130,7 @@ impl<'a> Join<'a> {
             has_more: false,
             contents: None,
             looks_ahead: false,
+            pause_after: u64::MAX,
             detached: None,
         }
     }
@@ -169,6 +177,19 @@ impl<'a> Join<'a> {
                 .resize(steps.len() + 1, Position::default());
         }
         self.descend::<true>(steps, 0, emit)
+    }
+
+    /// Lets a search that has a match look for more, for up to so many rows. They do not count against
+    /// the match that it has.
+    #[inline]
+    pub fn go_on_for(&mut self, rows: u64) {
+        self.max_work = self.search.work.saturating_add(self.allowed_steps);
+        self.pause_after = self.search.work + rows.min(self.allowed_steps / 2);
+    }
+
+    #[inline(always)]
+    fn must_pause(&self) -> bool {
+        self.search.work > self.pause_after
     }
 
     /// Counts one row. False once the allowance is spent.
@@ -539,17 +560,22 @@ impl<'a> Join<'a> {
             if meta >> STAMP_SHIFT > horizon {
                 break;
             }
-            if !self.tick() {
+            let pauses = TRAIL && self.must_pause();
+            if !pauses && !self.tick() {
                 return false;
             }
             if next != NO_ROW {
                 table.prefetch_row(next);
                 buckets.prefetch_next(next);
             }
-            if meta & flags == flags && !self.visit::<TRAIL>(scan, row, view, rest, rank, emit) {
+            if pauses
+                || (meta & flags == flags
+                    && !self.visit::<TRAIL>(scan, row, view, rest, rank, emit))
+            {
                 if TRAIL {
-                    self.has_more |= next != NO_ROW;
+                    self.has_more |= pauses || next != NO_ROW;
                     let saved = &mut self.search.trail[rest.len()];
+                    saved.is_unvisited = pauses;
                     (saved.row, saved.stamp, saved.next) = (row, meta >> STAMP_SHIFT, next);
                     saved.next_stamp = if next == NO_ROW { 0 } else { table.stamp(next) };
                 }
@@ -606,6 +632,7 @@ impl<'a> Join<'a> {
     fn resume(&mut self, scan: &Scan, table: &Table, position: usize) -> Row {
         let saved = &self.search.trail[position];
         if table.stamp(saved.row) == saved.stamp {
+            self.resuming = !saved.is_unvisited;
             return saved.row;
         }
         self.resuming = false;
@@ -660,6 +687,7 @@ impl<'a> Join<'a> {
         };
         let (first, tuples) = if TRAIL && self.resuming {
             let saved = &mut self.search.trail[rest.len()];
+            self.resuming = !saved.is_unvisited;
             (saved.row as usize, std::mem::take(&mut saved.values))
         } else {
             (0, self.tuples(step, outputs))
@@ -667,12 +695,14 @@ impl<'a> Join<'a> {
         for (index, tuple) in tuples.chunks(outputs.len() + 1).enumerate().skip(first) {
             let rank = rank.max(Provenance::of(tuple[outputs.len()]).rank);
             let fits = apply_all(outputs, tuple, &mut self.search.frame, self.env.heap);
-            if !self.tick() || (fits && !self.descend::<TRAIL>(rest, rank, emit)) {
+            let pauses = TRAIL && self.must_pause();
+            if pauses || !self.tick() || (fits && !self.descend::<TRAIL>(rest, rank, emit)) {
                 if TRAIL {
                     self.has_more = true;
                     self.search.trail[rest.len()] = Position {
                         row: index as Row,
                         values: tuples,
+                        is_unvisited: pauses,
                         ..Position::default()
                     };
                 }

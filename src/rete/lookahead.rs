@@ -7,7 +7,7 @@
 
 use super::join::Search;
 use super::rows::Row;
-use crate::value::{BATCH, Marks, Word};
+use crate::value::{BATCH, Failure, Marks, Word};
 
 /// A rule looks ahead once it has taken this many matches in a row with no work thrown away.
 const STREAK: usize = 4;
@@ -26,6 +26,10 @@ pub(super) struct Lookahead {
     /// Something other than the loss of a row may have ended a match or changed its values.
     pub is_doubtful: bool,
     streak: usize,
+    /// An expression that failed before the first match, while the search goes on.
+    early_failure: Option<Failure>,
+    /// One that failed later, with the number of matches before it. The rule may never get that far.
+    late_failure: Option<(usize, Failure)>,
 }
 
 impl Lookahead {
@@ -63,6 +67,7 @@ impl Lookahead {
     pub fn clear(&mut self) {
         self.len = 0;
         self.taken = 0;
+        self.late_failure = None;
     }
 
     /// Frees the buffers of a rule that has run out of matches. There may be thousands of rules.
@@ -89,10 +94,43 @@ impl Lookahead {
 
     /// Adds the match that the search stands on.
     #[inline]
-    pub fn push(&mut self, search: &Search) {
+    pub fn push(&mut self, search: &mut Search) {
+        if search.failure.is_some() {
+            self.hold_failure(search);
+        }
         self.frames.extend_from_slice(&search.frame);
         self.rows.extend_from_slice(&search.rows);
         self.len += 1;
+    }
+
+    #[cold]
+    fn hold_failure(&mut self, search: &mut Search) {
+        let failure = search.failure.take();
+        if self.len == 0 {
+            self.early_failure = failure;
+        } else if self.late_failure.is_none() {
+            self.late_failure = failure.map(|failure| (self.len, failure));
+        }
+    }
+
+    /// Ends the finding of matches. The search keeps only a failure that came before the first.
+    #[inline]
+    pub fn end(&mut self, search: &mut Search) {
+        if search.failure.is_some() {
+            self.hold_failure(search);
+        }
+        search.failure = self.early_failure.take();
+    }
+
+    /// Gives the search a failure that was held back, once the matches before it have been taken.
+    #[inline]
+    pub fn tell_failure(&mut self, search: &mut Search) {
+        if let Some((_, failure)) = self
+            .late_failure
+            .take_if(|(before, _)| *before <= self.taken)
+        {
+            search.failure.get_or_insert(failure);
+        }
     }
 
     /// Has the search stand on the next match, if there is one.
@@ -101,6 +139,7 @@ impl Lookahead {
         if self.waiting() == 0 {
             return false;
         }
+        self.tell_failure(search);
         self.taken += 1;
         let (frame, rows) = self.get(0);
         search.frame.copy_from_slice(frame);

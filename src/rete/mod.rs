@@ -35,6 +35,7 @@ mod remembering;
 mod rows;
 mod scopes;
 mod scout;
+mod seeds;
 mod table;
 mod tally;
 mod together;

@@ -44,7 +44,7 @@ pub(crate) struct Network {
     pub(super) firing: Option<ProductionId>,
     /// How many of the matches behind that one fire with it.
     firing_with: usize,
-    /// The memories that the firings of some rules may change, until the productions change.
+    /// The memories that the firings of some rules may change, until the productions or the lookups change.
     pub(super) reached: Map<Arc<Impact>, Arc<[u32]>>,
     /// The elements that the firings of one transaction set, while it is being planned.
     pub(super) set_together: Set<Word>,
@@ -323,6 +323,7 @@ impl Network {
     #[inline(never)]
     fn tell_rules(&mut self, firing: Option<ProductionId>, env: &mut Env<'_>) {
         let mut recast = Vec::new();
+        let mut seeded = smallvec::SmallVec::<[ProductionId; 8]>::new();
         for memory in self
             .alpha
             .transaction
@@ -359,12 +360,11 @@ impl Network {
                         if (is_partly_lost || fired.lapsed.is_some()) && !fired.is_empty() {
                             fired.forget_rows(top, &self.alpha.memories, env);
                         }
-                        let may_match = agenda.rows_changed(
-                            top,
-                            memory,
-                            born,
-                            firing == Some(reader.production),
-                        );
+                        let is_listed = agenda.has_new_rows();
+                        let may_match = agenda.rows_changed(top, memory, born);
+                        if !is_listed && agenda.has_new_rows() {
+                            seeded.push(reader.production);
+                        }
                         if may_match && !std::mem::replace(&mut agenda.ready, true) {
                             self.woken.push(reader.production);
                         }
@@ -378,6 +378,15 @@ impl Network {
                     _ => {}
                 }
             }
+        }
+        for id in seeded {
+            let production = &mut self.productions[id];
+            let memory_of = |top: usize| {
+                let wire = &production.wiring.wires[production.watch.tops[top]];
+                &self.alpha.memories[wire.memory as usize]
+            };
+            let agenda = production.agenda.as_mut().expect("it has taken in rows");
+            agenda.queue_new_rows(firing == Some(id), memory_of);
         }
         while let Some(Reader {
             production,
@@ -420,10 +429,10 @@ impl Network {
         } else {
             Usage::InOneTransaction
         };
-        let lookup = self
-            .lookups
-            .entry(condition.id)
-            .or_insert_with(|| Lookup::new(condition, &mut self.alpha, heap, usage));
+        let lookup = self.lookups.entry(condition.id).or_insert_with(|| {
+            self.reached.clear();
+            Lookup::new(condition, &mut self.alpha, heap, usage)
+        });
         !lookup.memories.is_empty()
     }
 
@@ -449,6 +458,7 @@ impl Network {
     }
 
     pub fn forget(&mut self, condition: &Condition) {
+        self.reached.clear();
         let memories = self
             .lookups
             .remove(&condition.id)

@@ -8,15 +8,61 @@
 //! - No element is set twice, so that no row goes and comes back.
 //! - No rule that derives, and no start condition, reads what is written.
 //! - Any other rule that reads it would have had to wait anyway. If it reads it in an inner
-//!   condition, it has no fired match that might have ceased and come back.
+//!   condition, it has not begun to search and has no fired match.
+//!
+//! Nor may the order of later firings show it:
+//!
+//! - A transaction gives rows to new elements before changed ones, so no memory hears of both, and no
+//!   rule that keeps [seeds](super::seeds).
+//! - A memory keeps some of its rows, since a rule searches afresh when it has lost them all.
+//! - At most one rule is woken.
 
+use super::agenda::Agenda;
 use super::deltas::ProductionId;
-use super::memory::Reader;
+use super::memory::{Memory, Reader, Site};
 use super::network::Network;
 use super::production::Role;
-use crate::program::Impact;
+use crate::program::{Field, Impact};
 use crate::value::{Heap, Word};
+use smallvec::SmallVec;
 use std::sync::Arc;
+
+/// The rules that would hear of some firings.
+#[derive(Default)]
+struct Audience {
+    /// The one that has no unfired match.
+    asleep: Option<ProductionId>,
+    /// Those that keep seeds, each with whether it hears of changes and not of new elements.
+    seeded: SmallVec<[(ProductionId, bool); 8]>,
+}
+
+impl Audience {
+    /// Adds a rule, unless it could then tell that the firings came at once.
+    fn admit(&mut self, id: ProductionId, agenda: &Agenda, hears_of_changes: bool) -> bool {
+        if !agenda.ready && *self.asleep.get_or_insert(id) != id {
+            return false;
+        }
+        if !agenda.is_fresh() {
+            self.seeded.push((id, hears_of_changes));
+        }
+        !self.seeded.contains(&(id, !hears_of_changes))
+    }
+}
+
+/// How many firings are sure not to change all the rows that a memory has now.
+fn firings_that_leave_a_row(memory: &Memory, impact: &Impact) -> usize {
+    let has_a_row_for_each_element =
+        memory.spec.site == Site::Anywhere && memory.spec.pattern.fields().all(Field::is_single);
+    match memory.live.checked_sub(1) {
+        None => usize::MAX,
+        Some(_) if !has_a_row_for_each_element => 1,
+        // An undirected edge has a row for each way.
+        Some(spare) if memory.spec.pattern.kinds.has_edges() => {
+            spare / (2 * impact.targets().len())
+        }
+        Some(spare) => spare / impact.targets().len(),
+    }
+}
 
 impl Network {
     /// The frames of a rule's last match and of those that wait behind it, up to `count` in all. There
@@ -78,19 +124,31 @@ impl Network {
         {
             return 1;
         }
-        let mut changeable_atoms = smallvec::SmallVec::<[usize; 4]>::new();
+        let mut changeable_atoms = SmallVec::<[usize; 4]>::new();
+        let mut most = most;
+        let mut audience = Audience::default();
         for &memory in self.memories_reached_by(impact).iter() {
             let memory = &self.alpha.memories[memory as usize];
-            let is_harmless = |reader: &Reader| self.is_harmless(id, *reader, &must_wait);
-            if !memory.feeds.is_empty() || !memory.readers.iter().all(is_harmless) {
+            let pattern = &memory.spec.pattern;
+            let may_change = impact.may_change(pattern);
+            if !memory.feeds.is_empty() || (may_change && impact.may_add_to(pattern)) {
                 return 1;
             }
-            if impact.may_change(&memory.spec.pattern) {
-                let own = memory
-                    .readers
-                    .iter()
-                    .filter(|reader| reader.production == id);
-                changeable_atoms.extend(own.map(|reader| reader.atom));
+            for &reader in &memory.readers {
+                let Some(agenda) = &self.productions[reader.production].agenda else {
+                    return 1;
+                };
+                if !self.is_harmless(id, reader, agenda, &must_wait)
+                    || !audience.admit(reader.production, agenda, may_change)
+                {
+                    return 1;
+                }
+                if may_change && reader.production == id {
+                    changeable_atoms.push(reader.atom);
+                }
+                if may_change && !agenda.is_fresh() {
+                    most = most.min(firings_that_leave_a_row(memory, impact));
+                }
             }
         }
         self.count_until_conflict(id, impact, &changeable_atoms, most, heap)
@@ -103,9 +161,7 @@ impl Network {
         }
         let memories = self.alpha.memories.iter();
         let reached = memories.filter(|(_, memory)| {
-            let pattern = &memory.spec.pattern;
-            let is_watched = !memory.readers.is_empty() || !memory.feeds.is_empty();
-            is_watched && (impact.may_add_to(pattern) || impact.may_change(pattern))
+            impact.may_add_to(&memory.spec.pattern) || impact.may_change(&memory.spec.pattern)
         });
         let reached: Arc<[u32]> = reached.map(|(memory, _)| memory as u32).collect();
         self.reached.insert(impact.clone(), reached.clone());
@@ -117,17 +173,17 @@ impl Network {
         &self,
         firing: ProductionId,
         reader: Reader,
+        agenda: &Agenda,
         must_wait: impl Fn(ProductionId) -> bool,
     ) -> bool {
         let production = &self.productions[reader.production];
-        let Some(agenda) = &production.agenda else {
-            return false;
-        };
         match (reader.production == firing, production.roles[reader.atom]) {
             (true, Role::Top(_)) => true,
             (true, Role::Traced(_)) => false,
             (false, Role::Top(_)) => must_wait(reader.production),
-            (false, Role::Traced(_)) => agenda.fired.is_empty() && must_wait(reader.production),
+            (false, Role::Traced(_)) => {
+                !agenda.minds_inner_changes() && must_wait(reader.production)
+            }
         }
     }
 

@@ -17,6 +17,11 @@ pub(crate) trait ElementReader: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Fills an empty passage. `text` is the file's own. The spans are places in it, counted from `base`.
     fn read(&self, text: &str, piece: usize, base: usize, passage: &mut Passage);
 
+    /// Whether it has agents. Their rules need places of their own, which only `.mg` text has.
+    fn has_agents(&self) -> bool {
+        false
+    }
+
     fn expected(&self) -> Expected {
         Expected::default()
     }

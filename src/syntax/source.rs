@@ -64,6 +64,12 @@ impl Source {
         }
     }
 
+    /// Whether the file is in another format, and has no agents.
+    fn is_foreign_data(&self) -> bool {
+        let foreign = self.foreign.as_ref();
+        foreign.is_some_and(|foreign| !foreign.reader.has_agents())
+    }
+
     /// The text as it stands in the file, whatever its format.
     fn own_text(&self) -> &str {
         &self.text
@@ -128,10 +134,10 @@ impl Sources {
         Self::lay_out(sources, |_| false)
     }
 
-    /// Sources of which those in other formats are taken as they are. Their statements must come from
-    /// [`contents`](Self::contents).
+    /// Sources of which those in other formats are taken as they are, unless they have agents. Their
+    /// statements must come from [`contents`](Self::contents).
     pub fn with_readers(sources: Vec<Source>) -> Self {
-        Self::lay_out(sources, |source| source.foreign.is_some())
+        Self::lay_out(sources, Source::is_foreign_data)
     }
 
     fn lay_out(sources: Vec<Source>, is_read_directly: fn(&Source) -> bool) -> Self {
@@ -212,7 +218,8 @@ impl Sources {
         let starts = file.line_starts.get_or_init(|| line_starts(file.text()));
         let bytes = span.start as usize - file.base..(span.end as usize).saturating_sub(file.base);
         let location = Location::within(&file.source.name, file.text(), starts, bytes);
-        if file.is_read_directly || file.source.foreign.is_none() {
+        // An agent is `.mg` text in every format, and only the notation has places inside it.
+        if file.is_read_directly || !file.source.is_foreign_data() {
             return Some(location);
         }
         // The notation keeps the file's lines, and its author has seen only those.

@@ -6,7 +6,7 @@ use metarete::{Budget, Import, Source, StopReason, Workspace};
 use proptest::prelude::*;
 
 /// Rules whose firings are independent, end each other's matches, wake each other, or fail midway.
-const RULES: [&str; 9] = [
+const RULES: [&str; 15] = [
     "Condition(Edge(Name=road, $a, $b)), Action(Add(Edge(Name=path, $a, $b, eo=true)))",
     "Condition(Edge(Name=path, $a, $b), Edge(Name=road, $b, $c)), Action(Add(Edge(Name=path, $a, $c, eo=true)))",
     "Condition(Edge(Name=road, $a, $b), Not(Edge(Name=back, $a, $b))), Action(Add(Edge(Name=back, $b, $a)))",
@@ -16,6 +16,12 @@ const RULES: [&str; 9] = [
     "Condition($v = Vertex(load=$n), Not(Vertex(best=$n))), Action(Set($v, best=$n))",
     "Condition($v = Vertex(load=$n)), Action(Set($v, share=Eval(100 / ($n - 19))))",
     "Condition($v = Vertex(twice=$n), Test($n > 4)), Action(Derive(Set($v, high=true)))",
+    "Condition($v = Vertex(load=_)), Action(Set($v, left=1, right=1))",
+    "Condition($x = Vertex(left=1), $y = Vertex(right=1)), Action(Print(pair, $x, $y))",
+    "Condition(Edge(Name=path, $a, $b), Edge(Name=path, $b, $c)), Action(Print(via, $a, $b, $c))",
+    "Condition($v = Vertex(load=$n)), Action(Add(Vertex(last=$n)), Set($v, last=$n))",
+    "Condition($v = Vertex(load=_), Not($v = Vertex(last=_))), Action(Print(bare, $v))",
+    "Condition($v = Vertex(last=$n)), Action(Print(last, $v, $n))",
 ];
 
 fn random_program(random: &mut Rng) -> String {
@@ -28,7 +34,9 @@ fn random_program(random: &mut Rng) -> String {
         let (from, to) = (random.usize(..count), random.usize(..count));
         text += &format!("Edge(Name=road, v{from}, v{to}, eo=true)\n");
     }
-    for agent in 0..random.usize(1..=2) {
+    // A rule that has searched once keeps seeds, where another would search afresh.
+    text += "Vertex(Name=first, left=1, right=1, last=0)\n";
+    for agent in 0..random.usize(1..=3) {
         text += &format!("Agent(Name=a{agent}");
         for _ in 0..random.usize(1..=3) {
             text += &format!(", Rule({})", RULES[random.usize(..RULES.len())]);
@@ -42,7 +50,7 @@ fn random_program(random: &mut Rng) -> String {
 fn observe(workspace: &mut Workspace, firings: u64) -> (StopReason, u64, Vec<String>, String) {
     let report = workspace.run(&Budget::unlimited().firings(firings));
     let faults = report.faults.iter().map(ToString::to_string).collect();
-    let data = workspace.snapshot().to_text();
+    let data = workspace.snapshot().to_text() + report.printed.join("\n").as_str();
     (report.stop, report.firings, faults, data)
 }
 
@@ -56,6 +64,13 @@ fn compare_firings(seed: u64) -> (u64, usize) {
     let (mut firings, mut faults) = (0, 0);
     for _ in 0..6 {
         let budget = random.u64(1..80);
+        // New data after the rules have searched.
+        let more: String = (0..random.usize(..20))
+            .map(|_| format!("Vertex(Name=w{}, load={})", random.u16(..), random.u8(..19)))
+            .collect();
+        for workspace in [&mut together, &mut singly] {
+            drop(workspace.load_text(&more));
+        }
         let expected = observe(&mut singly, budget);
         assert_eq!(observe(&mut together, budget), expected, "{text}");
         firings += expected.1;
@@ -70,6 +85,87 @@ fn random_programs_fire_in_long_runs_and_fail_midway() {
     let long = reached.iter().filter(|(firings, _)| *firings > 50).count();
     let failed = reached.iter().filter(|(_, faults)| *faults > 0).count();
     assert!(long >= 10 && failed >= 3, "{reached:?}");
+}
+
+fn with_steps(text: &str, steps: u64) -> Workspace {
+    let mut workspace = loaded(text);
+    let mut limits = workspace.limits().clone();
+    limits.max_steps = steps;
+    workspace.set_limits(limits);
+    workspace
+}
+
+fn numbered(key: &str, count: usize) -> String {
+    (0..count)
+        .map(|number| format!("Vertex({key}={number})\n"))
+        .collect()
+}
+
+#[test]
+fn each_match_has_the_whole_limit_of_steps() {
+    for source in ["Vertex(y=$y)", "$y = Each(range(0, 300))"] {
+        let rule = format!(
+            "Agent(Name=a, Rule(Condition(Vertex(x=$x), {source}, Test(($x + $y) % 300 < 1)), Action(Print($x))))"
+        );
+        let mut workspace = with_steps(
+            &[numbered("x", 300), numbered("y", 300), rule].concat(),
+            2_000,
+        );
+        let mut report = workspace.settle();
+        assert!(report.faults.is_empty(), "{:?}", report.faults);
+        report
+            .printed
+            .sort_by_key(|line| line.parse::<u32>().unwrap());
+        assert_eq!(
+            report.printed,
+            (0..300).map(|x| x.to_string()).collect::<Vec<_>>()
+        );
+    }
+}
+
+#[test]
+fn what_a_stopped_rule_never_reaches_costs_nothing_and_warns_of_nothing() {
+    let costly = "Vertex(x=$x), Vertex(y=$y), Vertex(z=$z), Test($x * $y * $z + $x + $y + $z < 9)";
+    let failing = "Vertex(x=$x), Vertex(y=$y), Test($y > 58 && 100 / ($y - 47 - $x) > 0)";
+    let counting = "Vertex(x=$x), $n = Count(Vertex(y=$y), Test($x > 8 && $y > $x - 60), Vertex(z=$z), Test($z > $y - 60 - $x)), Test($n >= 0)";
+    for (condition, stop_at, warnings) in [
+        (costly, 6, 0),
+        (failing, 6, 0),
+        (failing, 100, 1),
+        (counting, 6, 0),
+    ] {
+        let agent = format!(
+            "Agent(Name=a,
+               Rule(Priority=1, Condition($n = Count(Vertex(hit=_)), Test($n >= {stop_at})), Action(Stop())),
+               Rule(Condition({condition}), Action(Add(Vertex(hit=1)))))"
+        );
+        let data = ["x", "y", "z"].map(|key| numbered(key, 60)).concat();
+        let steps = if condition == failing { 10_000 } else { 1_000 };
+        let report = with_steps(&[data, agent].concat(), steps).settle();
+        assert!(report.faults.is_empty(), "{condition}: {:?}", report.faults);
+        assert_eq!(report.warnings.len(), warnings, "{condition}");
+        assert_eq!(
+            report.firings,
+            if stop_at == 6 { 7 } else { 12 },
+            "{condition}"
+        );
+    }
+}
+
+#[test]
+fn a_cyclic_join_does_not_list_the_paths_through_a_hub() {
+    let spokes = 600;
+    let mut text: String = (0..spokes)
+        .map(|at| format!("Edge(Name=e, vS=in{at}, vE=hub) Edge(Name=e, vS=hub, vE=out{at})\n"))
+        .collect();
+    text += "Edge(Name=e, vS=out0, vE=in0)
+        Agent(Name=rings, Rule(
+            Condition(Edge(Name=e, $a, $b), Edge(Name=e, $b, $c), Edge(Name=e, $c, $a)),
+            Action(Derive(Edge(Name=ring, vS=$a, vE=$b)))))";
+    let workspace = loaded(&text);
+    assert_eq!(rows(&workspace, "Edge(Name=ring, $a, $b)").len(), 3);
+    let looked_at = workspace.agent("rings").unwrap().rules[0].rows;
+    assert!((spokes..10 * spokes).contains(&looked_at), "{looked_at}");
 }
 
 fn random_edge_table(random: &mut Rng) -> String {

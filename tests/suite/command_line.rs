@@ -98,6 +98,31 @@ fn the_exit_status_tells_a_fault_from_bad_input() {
 }
 
 #[test]
+fn the_number_of_threads_changes_no_output() {
+    let mut text: String = (0..60)
+        .map(|at| format!("Edge(Name=link, vS={at}, vE={})\n", at * 7 % 61))
+        .collect();
+    text += &crate::support::read("benches/workloads/datalog/reach.mg");
+    let with = |threads| {
+        run(
+            &[
+                "run",
+                "-",
+                "--query",
+                "$e = Edge(Name=out, $a, $b)",
+                "--threads",
+                threads,
+            ],
+            &text,
+        )
+    };
+    let alone = with("1").out;
+    assert!(alone.lines().count() > 1_000, "{alone}");
+    assert_eq!(with("4").out, alone);
+    assert_eq!(with("0").status, 2);
+}
+
+#[test]
 fn an_output_file_is_replaced_only_on_success() {
     let folder = tempfile::tempdir().unwrap();
     let write = |input| {

@@ -20,7 +20,7 @@ pub(super) use load::{Origin, load};
 pub(super) use names::name_candidates;
 pub(super) use references::cyclic;
 
-use super::cluster::{Bytes, Peer};
+use super::cluster::Bytes;
 use super::{Done, complaint, refused};
 use crate::graph::Kind;
 use crate::process::input::Definition;
@@ -262,30 +262,6 @@ impl Share {
         self.index = IdIndex::new(self.elements.iter().map(|element| element.id));
         self.arrange_members();
         Ok(repeated)
-    }
-
-    /// Takes in a share that has only agents, and gives them the ids after its own.
-    fn append_agents(&mut self, later: Self, peer: &mut Peer<'_>) -> Done<()> {
-        let shift = self.header.last_id;
-        self.header.last_id += later.header.last_id;
-        self.header.last_order += later.header.last_order;
-        if later.agents.is_empty() {
-            return Ok(());
-        }
-        let records = later.elements.iter().map(|agent| later.record(agent));
-        let mut records = records.map(|record| shift::shifted_record(record, shift));
-        peer.exchange(
-            |arrival| self.add(arrival),
-            |post| {
-                records.try_for_each(|record| {
-                    post.send_about(record.id, Arrival::new(record, Status::Unchanged))
-                })
-            },
-        )?;
-        let agents = later.agents.into_iter();
-        self.agents
-            .extend(agents.map(|(id, agent)| (id + shift, agent)));
-        self.arrange().map(drop)
     }
 
     fn arrange_members(&mut self) {

@@ -130,3 +130,30 @@ proptest! {
         prop_assert!(error.as_ref().is_none_or(|error| error.contains(name)), "{:?}", error);
     }
 }
+
+#[test]
+fn each_slip_in_an_agent_of_a_document_is_shown_in_its_rule() {
+    let rule = "Rule(Condition(Vertex(x=$x)), Action(Print($x, $nope)))";
+    let definition = format!("Agent(Name=a, {rule}, {rule})");
+    let json = format!(
+        r#"{{"metarete": 1, "elements": [{{"id": 1, "kind": "Agent", "name": "a", "definition": "{definition}"}}]}}"#
+    );
+    let turtle = format!(
+        "<urn:metarete:node:a> a <urn:metarete:Agent> ; <urn:metarete:definition> \"{definition}\" ."
+    );
+    for (name, text) in [("t.json", json), ("t.ttl", turtle)] {
+        let message = refusal(name, text);
+        assert_eq!(
+            message.matches("`$nope` is not bound").count(),
+            2,
+            "{message}"
+        );
+        assert_eq!(message.matches(" ^^^^^\n").count(), 2, "{message}");
+    }
+}
+
+#[test]
+fn an_error_in_data_quotes_the_line_of_the_file() {
+    let row = "a;2";
+    assert!(refusal("t.csv", format!("name;n\na;1\n{row}\n")).contains(row));
+}
