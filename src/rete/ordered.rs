@@ -179,8 +179,8 @@ impl Queue {
         ));
         // No value sorts before `false`, so these two enclose all rows with this hash.
         let (low, high) = (
-            (hash, Value::Bool(false), 0),
-            (hash + 1, Value::Bool(false), 0),
+            (hash, Value::Bool(false), 0, 0),
+            (hash + 1, Value::Bool(false), 0, 0),
         );
         let range = match from {
             None => (Bound::Included(&low), Bound::Excluded(&high)),
@@ -191,7 +191,7 @@ impl Queue {
         let sorted = table.sorted(scan.index, join.env.graph, join.env.heap);
         let mut rows = sorted
             .range::<Ranked, _>(range)
-            .filter(|entry| table.stamp(entry.2) <= horizon);
+            .filter(|entry| entry.2 <= horizon);
         let Some(next) = (if key.descending {
             rows.next_back()
         } else {
@@ -265,7 +265,7 @@ impl Queue {
             }) else {
                 continue;
             };
-            let (condition, time, row) = (context.condition, context.alpha.clock, stream.next.2);
+            let (condition, time, row) = (context.condition, context.alpha.clock, stream.next.3);
             let mut join = context.join(NOW);
             (join.seed, join.horizons) = (row, stream.opened.horizons);
             self.push_stream(

@@ -1,11 +1,12 @@
-//! The rows of a table, end to end in one vector of 32-bit cells.
+//! The rows of a table, end to end in chunks of 32-bit cells.
 //!
 //! Nearly all values are names, handles and small integers, which fit one cell. A table starts
 //! *narrow*, with a cell for each value, and becomes *wide*, with two, when it is first given a
 //! value that does not fit.
 
 use crate::graph::Rank;
-use crate::value::{Word, make_room, prefetch_address};
+use crate::value::{Word, prefetch_address};
+use smallvec::{SmallVec, smallvec};
 
 pub(super) type Row = u32;
 pub(super) const NO_ROW: Row = Row::MAX;
@@ -17,9 +18,13 @@ pub(super) const STAMP_SHIFT: u32 = 8;
 const HEADER: usize = 3;
 const RANK: usize = 2;
 
+/// The rows in a chunk. A large table grows by a chunk at a time, so it is never copied, nor held twice.
+const CHUNK: usize = if cfg!(debug_assertions) { 16 } else { 1 << 15 };
+
 #[derive(Clone)]
 pub(super) struct Rows {
-    cells: Vec<u32>,
+    /// There is at least one.
+    chunks: SmallVec<[Vec<u32>; 1]>,
     width: usize,
     /// The cells in a row.
     stride: usize,
@@ -94,7 +99,7 @@ impl<'a> RowView<'a> {
 impl Rows {
     pub fn new(width: usize) -> Self {
         Self {
-            cells: Vec::new(),
+            chunks: smallvec![Vec::new()],
             width,
             stride: HEADER + width,
             is_wide: false,
@@ -109,13 +114,25 @@ impl Rows {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.cells[..])
+        self.end as usize * self.stride * size_of::<u32>()
+    }
+
+    /// A row's chunk, and its first cell there.
+    #[inline(always)]
+    fn place(&self, row: Row) -> (usize, usize) {
+        (row as usize / CHUNK, row as usize % CHUNK * self.stride)
+    }
+
+    #[inline(always)]
+    fn cells_mut(&mut self, row: Row) -> &mut [u32] {
+        let (chunk, start) = self.place(row);
+        &mut self.chunks[chunk][start..start + self.stride]
     }
 
     #[inline(always)]
     pub fn get(&self, row: Row) -> RowView<'_> {
-        let start = row as usize * self.stride;
-        let (header, values) = self.cells[start..start + self.stride]
+        let (chunk, start) = self.place(row);
+        let (header, values) = self.chunks[chunk][start..start + self.stride]
             .split_first_chunk()
             .expect("a row has a header");
         RowView {
@@ -128,31 +145,34 @@ impl Rows {
     /// The cell whose low bits are the row's flags.
     #[inline(always)]
     pub fn flags_mut(&mut self, row: Row) -> &mut u32 {
-        &mut self.cells[row as usize * self.stride]
+        let (chunk, start) = self.place(row);
+        &mut self.chunks[chunk][start]
     }
 
     #[inline(always)]
     pub fn prefetch(&self, row: Row) {
-        let first = self.cells.as_ptr().wrapping_add(row as usize * self.stride);
-        prefetch_address(first);
-        prefetch_address(first.wrapping_add(self.stride - 1));
+        let (chunk, start) = self.place(row);
+        if let Some(cells) = self.chunks.get(chunk) {
+            let first = cells.as_ptr().wrapping_add(start);
+            prefetch_address(first);
+            prefetch_address(first.wrapping_add(self.stride - 1));
+        }
     }
 
     /// Makes a row free.
     #[inline(always)]
     pub fn erase(&mut self, row: Row) {
-        let start = row as usize * self.stride;
-        self.cells[start..start + 2].fill(0);
+        self.cells_mut(row)[..2].fill(0);
     }
 
     #[inline(always)]
     pub fn write(&mut self, row: Row, meta: u64, rank: Rank, values: &[Word]) {
         debug_assert_eq!(values.len(), self.width);
         let [low, high] = halves(meta);
-        let start = row as usize * self.stride;
-        let (header, cells) = self.cells[start..start + self.stride].split_at_mut(HEADER);
+        let is_wide = self.is_wide;
+        let (header, cells) = self.cells_mut(row).split_at_mut(HEADER);
         header.copy_from_slice(&[low, high, rank]);
-        let fits = !self.is_wide
+        let fits = !is_wide
             && cells
                 .iter_mut()
                 .zip(values)
@@ -167,8 +187,7 @@ impl Rows {
         if !self.is_wide {
             self.widen();
         }
-        let start = row as usize * self.stride;
-        let cells = &mut self.cells[start + HEADER..start + self.stride];
+        let cells = &mut self.cells_mut(row)[HEADER..];
         for (pair, value) in cells.chunks_exact_mut(2).zip(values) {
             pair.copy_from_slice(&halves(value.0));
         }
@@ -177,12 +196,19 @@ impl Rows {
     #[cold]
     fn widen(&mut self) {
         let stride = HEADER + 2 * self.width;
-        let mut cells = Vec::with_capacity(self.end as usize * stride);
-        for row in (0..self.end).map(|row| self.get(row)) {
-            cells.extend(row.header);
-            cells.extend(row.values().flat_map(|value| halves(value.0)));
+        for chunk in &mut self.chunks {
+            let mut wide = Vec::with_capacity(chunk.len() / self.stride * stride);
+            for row in chunk.chunks_exact(self.stride) {
+                let (header, values) = row.split_at(HEADER);
+                wide.extend(header);
+                wide.extend(
+                    values
+                        .iter()
+                        .flat_map(|&cell| halves(Word::from_narrow(cell).0)),
+                );
+            }
+            *chunk = wide;
         }
-        self.cells = cells;
         self.stride = stride;
         self.is_wide = true;
     }
@@ -190,24 +216,34 @@ impl Rows {
     /// Appends a free row.
     #[inline(always)]
     pub fn push(&mut self) -> Row {
-        self.end += 1;
-        if self.end as usize * self.stride > self.cells.len() {
-            self.extend();
+        let (chunk, start) = self.place(self.end);
+        if self
+            .chunks
+            .get(chunk)
+            .is_none_or(|cells| cells.len() <= start)
+        {
+            self.extend(chunk);
         }
+        self.end += 1;
         self.end - 1
     }
 
     /// Zeroes cells for some rows ahead, which is cheaper than row by row.
     #[inline(never)]
-    fn extend(&mut self) {
-        const STEP: usize = 1024;
-        let more = self.stride + (self.cells.len() / 8).min(STEP);
-        make_room(&mut self.cells, more);
-        self.cells.resize(self.cells.len() + more, 0);
+    fn extend(&mut self, chunk: usize) {
+        const STEP: usize = 128;
+        if chunk == self.chunks.len() {
+            self.chunks.push(Vec::with_capacity(CHUNK * self.stride));
+        }
+        let cells = &mut self.chunks[chunk];
+        let rows = cells.len() / self.stride;
+        let more = 1 + (self.end as usize / 8).min(STEP);
+        cells.resize(CHUNK.min(rows + more) * self.stride, 0);
     }
 
     pub fn clear(&mut self) {
-        self.cells.clear();
+        self.chunks.truncate(1);
+        self.chunks[0].clear();
         self.end = 0;
     }
 }

@@ -39,8 +39,9 @@ impl Clone for Index {
     }
 }
 
-/// (hash of the key columns, value of the sorted column, row)
-pub(super) type Ranked = (u64, Value, Row);
+/// (hash of the key columns, value of the sorted column, stamp, row). Equal values go by age, since the
+/// number of a row depends on when others were freed.
+pub(super) type Ranked = (u64, Value, u64, Row);
 
 #[derive(Clone)]
 struct Order {
@@ -53,7 +54,12 @@ impl Order {
     fn entry(&self, rows: &Rows, row: Row, graph: &Graph, heap: &Heap) -> Ranked {
         let view = rows.get(row);
         let hash = hash_columns(view, &self.columns, heap);
-        (hash.into(), graph.export(heap, view.get(self.by)), row)
+        (
+            hash.into(),
+            graph.export(heap, view.get(self.by)),
+            view.stamp(),
+            row,
+        )
     }
 }
 

@@ -19,11 +19,12 @@
 
 use super::agenda::Agenda;
 use super::deltas::ProductionId;
-use super::memory::{Memory, Reader, Site};
+use super::memory::{Memory, NOW, Reader};
 use super::network::Network;
 use super::production::Role;
-use crate::program::{Field, Impact};
-use crate::value::{Heap, Word};
+use super::rows::Row;
+use crate::program::Impact;
+use crate::value::{Heap, Word, mix};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -49,19 +50,14 @@ impl Audience {
     }
 }
 
-/// How many firings are sure not to change all the rows that a memory has now.
-fn firings_that_leave_a_row(memory: &Memory, impact: &Impact) -> usize {
-    let has_a_row_for_each_element =
-        memory.spec.site == Site::Anywhere && memory.spec.pattern.fields().all(Field::is_single);
-    match memory.live.checked_sub(1) {
-        None => usize::MAX,
-        Some(_) if !has_a_row_for_each_element => 1,
-        // An undirected edge has a row for each way.
-        Some(spare) if memory.spec.pattern.kinds.has_edges() => {
-            spare / (2 * impact.targets().len())
-        }
-        Some(spare) => spare / impact.targets().len(),
-    }
+/// The element of some row that the memory has, if a few probes find one. They are spread over the
+/// table, since its first rows are likely to be the next that firings change.
+fn witness(memory: &Memory, seed: u64) -> Option<Word> {
+    const PROBES: u64 = 8;
+    let slots = u64::from(memory.table.end());
+    let mut rows = (0..PROBES).map(|probe| (((mix(seed, probe) >> 32) * slots) >> 32) as Row);
+    let row = rows.find(|&row| memory.table.meta(row) & NOW != 0)?;
+    Some(memory.table.row(row).get(0))
 }
 
 impl Network {
@@ -125,7 +121,7 @@ impl Network {
             return 1;
         }
         let mut changeable_atoms = SmallVec::<[usize; 4]>::new();
-        let mut most = most;
+        let mut spared = SmallVec::<[Word; 4]>::new();
         let mut audience = Audience::default();
         for &memory in self.memories_reached_by(impact).iter() {
             let memory = &self.alpha.memories[memory as usize];
@@ -134,6 +130,7 @@ impl Network {
             if !memory.feeds.is_empty() || (may_change && impact.may_add_to(pattern)) {
                 return 1;
             }
+            let mut has_seeded_reader = false;
             for &reader in &memory.readers {
                 let Some(agenda) = &self.productions[reader.production].agenda else {
                     return 1;
@@ -144,14 +141,22 @@ impl Network {
                     return 1;
                 }
                 if may_change && reader.production == id {
+                    // A firing that turns `1` into `1.0` would have this rule search afresh.
+                    if self.productions[id].minds_representation {
+                        return 1;
+                    }
                     changeable_atoms.push(reader.atom);
                 }
-                if may_change && !agenda.is_fresh() {
-                    most = most.min(firings_that_leave_a_row(memory, impact));
-                }
+                has_seeded_reader |= !agenda.is_fresh();
+            }
+            if may_change && has_seeded_reader && memory.live > 0 {
+                let Some(element) = witness(memory, self.alpha.clock) else {
+                    return 1;
+                };
+                spared.push(element);
             }
         }
-        self.count_until_conflict(id, impact, &changeable_atoms, most, heap)
+        self.count_until_conflict(id, impact, &changeable_atoms, &spared, most, heap)
     }
 
     /// The memories whose rows a firing may change.
@@ -187,13 +192,14 @@ impl Network {
         }
     }
 
-    /// Counts matches up to the first that has lost a row, or that needs an element which an earlier
-    /// one sets.
+    /// Counts matches up to the first that has lost a row, that needs an element which an earlier one
+    /// sets, or that sets one of the `spared`.
     fn count_until_conflict(
         &mut self,
         id: ProductionId,
         impact: &Impact,
         changeable_atoms: &[usize],
+        spared: &[Word],
         most: usize,
         heap: &Heap,
     ) -> usize {
@@ -214,6 +220,10 @@ impl Network {
                 .map(element)
                 .chain(impact.targets().iter().copied());
             if !production.watch.tops.iter().all(holds)
+                || impact
+                    .targets()
+                    .iter()
+                    .any(|&slot| spared.contains(&value(slot)))
                 || needed.any(|slot| set_so_far.contains(&value(slot)))
             {
                 return offset;

@@ -6,7 +6,7 @@ use metarete::{Budget, Import, Source, StopReason, Workspace};
 use proptest::prelude::*;
 
 /// Rules whose firings are independent, end each other's matches, wake each other, or fail midway.
-const RULES: [&str; 15] = [
+const RULES: [&str; 17] = [
     "Condition(Edge(Name=road, $a, $b)), Action(Add(Edge(Name=path, $a, $b, eo=true)))",
     "Condition(Edge(Name=path, $a, $b), Edge(Name=road, $b, $c)), Action(Add(Edge(Name=path, $a, $c, eo=true)))",
     "Condition(Edge(Name=road, $a, $b), Not(Edge(Name=back, $a, $b))), Action(Add(Edge(Name=back, $b, $a)))",
@@ -22,6 +22,8 @@ const RULES: [&str; 15] = [
     "Condition($v = Vertex(load=$n)), Action(Add(Vertex(last=$n)), Set($v, last=$n))",
     "Condition($v = Vertex(load=_), Not($v = Vertex(last=_))), Action(Print(bare, $v))",
     "Condition($v = Vertex(last=$n)), Action(Print(last, $v, $n))",
+    "Condition($v = Vertex(last=$n)), OrderBy($n), Action(Print(sorted, $v))",
+    "Condition($v = Vertex(load=$n), $t = Eval(\"t\" + $n)), Action(Set($v, load=Eval($n * 1.0)), Print($v, $t))",
 ];
 
 fn random_program(random: &mut Rng) -> String {
