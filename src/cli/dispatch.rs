@@ -28,8 +28,26 @@ fn start_logging(command: &Command) {
     }
 }
 
+/// Whether the command may build a large graph and then ends, so that its time matters more than the
+/// last few MB.
+#[cfg(target_os = "linux")]
+fn is_batch(command: &Command) -> bool {
+    match command {
+        Command::Run(_) | Command::Convert { .. } => true,
+        #[cfg(feature = "cluster")]
+        Command::Process(_) => true,
+        _ => false,
+    }
+}
+
 pub fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    let huge_pages = super::huge_pages::withhold();
     let command = Arguments::parse().command;
+    #[cfg(target_os = "linux")]
+    if let Some(huge_pages) = huge_pages.filter(|_| is_batch(&command)) {
+        huge_pages.allow_when_large();
+    }
     match &command {
         // The daemon has a logger of its own.
         #[cfg(feature = "daemon")]

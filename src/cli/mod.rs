@@ -11,6 +11,8 @@ mod draw;
 mod explain;
 mod files;
 mod fmt;
+#[cfg(target_os = "linux")]
+mod huge_pages;
 mod input;
 mod limits;
 mod output;

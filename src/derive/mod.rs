@@ -293,24 +293,40 @@ impl Derivation {
     #[inline]
     fn hand_out_touched(&mut self, graph: &Graph, heap: &Heap) {
         let mut touched = self.facts.take_touched();
-        if !touched.is_empty() {
+        if let Some(&first) = touched.first() {
             self.strata.refresh();
-        }
-        for id in touched.drain(..) {
-            let stratum = self.strata.of_subject(self.facts.subject(id), graph, heap);
-            if self.run.stratum() == Some(stratum) {
-                self.run.hear(id);
-                continue;
+            // Mostly they are all of one stratum, which then gets the list itself and no copy.
+            let usual = self.strata.of_subject(self.facts.subject(first), graph, heap);
+            touched.retain(|&id| {
+                let stratum = self.strata.of_subject(self.facts.subject(id), graph, heap);
+                if stratum != usual {
+                    self.list_for(stratum).push(id);
+                }
+                stratum == usual
+            });
+            let list = self.list_for(usual);
+            if list.is_empty() {
+                std::mem::swap(list, &mut touched);
+            } else {
+                list.append(&mut touched);
             }
-            if self.waiting.len() <= stratum.index() {
-                self.waiting.resize(stratum.index() + 1, Vec::new());
-            }
-            if self.waiting[stratum.index()].is_empty() {
-                self.unsettled.push(Reverse(stratum));
-            }
-            self.waiting[stratum.index()].push(id);
         }
         self.facts.return_buffer(touched);
+    }
+
+    /// The list for touched facts of a stratum, to which the caller must add some.
+    #[inline]
+    fn list_for(&mut self, stratum: Stratum) -> &mut Vec<FactId> {
+        if self.run.stratum() == Some(stratum) {
+            return self.run.touched_mut();
+        }
+        if self.waiting.len() <= stratum.index() {
+            self.waiting.resize(stratum.index() + 1, Vec::new());
+        }
+        if self.waiting[stratum.index()].is_empty() {
+            self.unsettled.push(Reverse(stratum));
+        }
+        &mut self.waiting[stratum.index()]
     }
 
     /// Tells whether there is a stratum to settle.

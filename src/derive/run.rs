@@ -72,7 +72,13 @@ impl Run {
         crate::value::push(&mut self.work.touched, id);
     }
 
-    /// The same for a whole list, which is left empty.
+    /// The facts that have been touched, for more to be added.
+    #[inline]
+    pub fn touched_mut(&mut self) -> &mut Vec<FactId> {
+        &mut self.work.touched
+    }
+
+    /// Takes in a whole list of touched facts, which is left empty.
     #[inline]
     pub fn hear_all(&mut self, ids: &mut Vec<FactId>) {
         if self.work.touched.is_empty() {
