@@ -296,7 +296,9 @@ impl Derivation {
         if let Some(&first) = touched.first() {
             self.strata.refresh();
             // Mostly they are all of one stratum, which then gets the list itself and no copy.
-            let usual = self.strata.of_subject(self.facts.subject(first), graph, heap);
+            let usual = self
+                .strata
+                .of_subject(self.facts.subject(first), graph, heap);
             touched.retain(|&id| {
                 let stratum = self.strata.of_subject(self.facts.subject(id), graph, heap);
                 if stratum != usual {

@@ -2,15 +2,16 @@
 //! expected to yield the fewest rows, and never one that is unconnected to what is bound while a
 //! connected one remains.
 
+mod direct;
+mod order;
+
 use super::alpha::Alpha;
-use super::memory::{Site, Spec};
-use super::plan::{Anchor, Op, Output, Outputs, Plan, Scan, Standing, Step};
+use super::plan::{Op, Output, Outputs, Plan, Scan, Standing, Step};
 use super::recursion::{Dependence, Ranking, Recursion};
 use super::table::{Columns, Table};
 use super::wiring::{Wire, Wiring};
-use crate::program::{Atom, Binding, Body, Clause, Expr, Field, Item, Place, Slot};
+use crate::program::{Atom, Body, Clause, Item, Slot};
 use crate::value::{Heap, deep};
-use std::sync::Arc;
 
 /// Up to this many items, every pattern is tried as the first.
 const EXHAUSTIVE: usize = 12;
@@ -323,219 +324,6 @@ impl<'a> Planner<'a> {
         }
     }
 
-    fn order<'i>(
-        &mut self,
-        items: &[&'i Item],
-        mut known: Known,
-        mut first: Option<&'i Item>,
-        top: bool,
-    ) -> Ordering<'i> {
-        let mut waiting = items.to_vec();
-        let mut order = Ordering {
-            items: Vec::new(),
-            work: 0.0,
-            rows: 1.0,
-        };
-        // What blocks a candidate is part of a rank, so the same candidates must reach each
-        // blockable item in any plan.
-        let blockable_last = !top
-            && items
-                .iter()
-                .any(|item| self.dependence(item) == Dependence::Blockable);
-        loop {
-            let is_spent = |item: &Item| matches!(item.clause, Clause::Bind(slot, _, Binding::Implied) if known.has(slot));
-            waiting.retain(|item| blockable_last || !is_spent(item));
-            let forced = first
-                .take()
-                .and_then(|first| waiting.iter().position(|item| item.index == first.index));
-            let chosen = match forced {
-                Some(at) if self.seed.is_some() => Some((at, 1.0)),
-                Some(at) => Some((at, self.cost(waiting[at], &known).rows)),
-                None if blockable_last => self.choose_blockable_last(&waiting, &known),
-                None => self.choose(&waiting, &known, top),
-            };
-            let Some((at, rows)) = chosen else {
-                return order;
-            };
-            let item = waiting.remove(at);
-            match item.atom().and_then(|atom| self.wire(atom)) {
-                Some(wire) => wire
-                    .columns
-                    .iter()
-                    .for_each(|&(slot, owns)| known.bind([slot], owns)),
-                None => item
-                    .gives
-                    .iter()
-                    .for_each(|slot| known.bind([*slot], item.owns.contains(slot))),
-            }
-            order.work += order.rows * (1.0 + rows);
-            order.rows *= rows.max(0.1);
-            order.items.push((item, rows));
-        }
-    }
-
-    /// The best item that cannot be blocked, or else the first that can, in the order of the text.
-    fn choose_blockable_last(&mut self, waiting: &[&Item], known: &Known) -> Option<(usize, f32)> {
-        let mut others = waiting.to_vec();
-        others.retain(|item| self.dependence(item) != Dependence::Blockable);
-        match self.choose(&others, known, false) {
-            Some((at, rows)) => Some((
-                waiting
-                    .iter()
-                    .position(|item| item.index == others[at].index)?,
-                rows,
-            )),
-            None => Some((waiting.iter().position(|item| known.allows(item))?, 1.0)),
-        }
-    }
-
-    fn choose(&mut self, waiting: &[&Item], known: &Known, top: bool) -> Option<(usize, f32)> {
-        let ready = || {
-            waiting
-                .iter()
-                .copied()
-                .enumerate()
-                .filter(|(_, item)| known.allows(item))
-        };
-        let is_cheap = |item: &Item| matches!(item.clause, Clause::Test(_) | Clause::Bind(..));
-        let is_filter = |item: &Item| match item.clause {
-            Clause::Exists { .. } => true,
-            Clause::Or(_) | Clause::Each(..) => item.gives.iter().all(|&slot| known.has(slot)),
-            Clause::Atom(_) | Clause::Test(_) | Clause::Bind(..) | Clause::Aggregate(_) => false,
-        };
-        if let Some((at, _)) = ready()
-            .find(|(_, item)| is_cheap(item))
-            .or_else(|| ready().find(|(_, item)| is_filter(item)))
-        {
-            return Some((at, 1.0));
-        }
-        let costs: Vec<(usize, Cost)> = ready()
-            .map(|(at, item)| (at, self.cost(item, known)))
-            .collect();
-        let cheapest = |costs: &mut dyn Iterator<Item = &(usize, Cost)>| {
-            costs.copied().min_by(|a, b| {
-                a.1.is_cross_product()
-                    .cmp(&b.1.is_cross_product())
-                    .then(a.1.rows.total_cmp(&b.1.rows))
-            })
-        };
-        let best = cheapest(&mut costs.iter())?;
-        let sorted_by = self
-            .sorted_by
-            .filter(|&slot| top && !known.has(slot) && best.1.rows > WIDE);
-        let sorts = |entry: &&(usize, Cost)| {
-            let binds_key = waiting[entry.0].atom().is_some()
-                && sorted_by.is_some_and(|slot| waiting[entry.0].gives.contains(&slot));
-            binds_key && (entry.1.connected || !best.1.connected)
-        };
-        let (at, cost) = cheapest(&mut costs.iter().filter(sorts)).unwrap_or(best);
-        Some((at, cost.rows))
-    }
-
-    fn cost(&mut self, item: &Item, known: &Known) -> Cost {
-        match &item.clause {
-            Clause::Atom(atom) => match self.wire(atom) {
-                Some(wire) => {
-                    let key = key_columns(&wire.columns, known, atom.place.slot().is_some());
-                    let rows = self.alpha.memories[wire.memory as usize].estimate(&key, self.heap);
-                    Cost {
-                        rows,
-                        connected: !key.is_empty(),
-                    }
-                }
-                None => self.direct(atom, known).1,
-            },
-            Clause::Or(branches) => branches.iter().fold(
-                Cost {
-                    rows: 0.0,
-                    connected: true,
-                },
-                |sum, branch| {
-                    let costs = branch
-                        .items
-                        .iter()
-                        .filter(|inner| inner.atom().is_some())
-                        .map(|inner| self.cost(inner, known));
-                    let least = costs
-                        .min_by(|a, b| a.rows.total_cmp(&b.rows))
-                        .unwrap_or(Cost {
-                            rows: 1.0,
-                            connected: true,
-                        });
-                    Cost {
-                        rows: sum.rows + least.rows,
-                        connected: sum.connected && least.connected,
-                    }
-                },
-            ),
-            Clause::Each(..) => Cost {
-                rows: 8.0,
-                connected: true,
-            },
-            Clause::Test(_) | Clause::Bind(..) | Clause::Exists { .. } | Clause::Aggregate(_) => {
-                Cost {
-                    rows: 1.05,
-                    connected: true,
-                }
-            }
-        }
-    }
-
-    /// With no memory to measure, the kind of anchor stands in for an estimate.
-    fn direct(&self, atom: &Atom, known: &Known) -> (Option<Anchor>, Cost) {
-        let pattern = &atom.pattern;
-        let value_of = |field: Field| {
-            let mut slots = pattern
-                .columns
-                .iter()
-                .zip(&atom.columns)
-                .filter(|column| *column.0 == field);
-            pattern.tested(field).map(Expr::Const).or(slots
-                .find(|column| known.has(*column.1))
-                .map(|column| Expr::Slot(*column.1)))
-        };
-        let in_known = atom.place.slot().is_some_and(|slot| known.has(slot));
-        let lasting = matches!(
-            self.access,
-            Access::Direct {
-                usage: Usage::Lasting,
-                ..
-            }
-        );
-        let (anchor, rows) = if known.has(atom.element) {
-            (Some(Anchor::Element(Expr::Slot(atom.element))), 0.5)
-        } else if let Some(name) = value_of(Field::Name).filter(|_| !pattern.kinds.has_edges()) {
-            (Some(Anchor::Element(name)), 0.9)
-        } else if let Some(end) = value_of(Field::From).or_else(|| value_of(Field::To)) {
-            (Some(Anchor::EdgesAt(end)), 4.0)
-        } else if in_known && matches!(atom.place, Place::Member(_)) {
-            (Some(Anchor::Contents), 8.0)
-        } else if atom.columns.iter().any(|&slot| known.has(slot)) {
-            (None, 10.0)
-        } else if in_known {
-            (Some(Anchor::Contents), 50.0)
-        } else {
-            let fixed = matches!(atom.place, Place::InsideFixed(_));
-            let named = pattern.tested(Field::Name).is_some();
-            let narrowing = (1 + 4 * pattern.tests.len() + pattern.fields().count()) as f32
-                * if fixed || named { 8.0 } else { 1.0 };
-            return (
-                (fixed && !lasting).then_some(Anchor::Contents),
-                Cost {
-                    rows: 1e4 / narrowing,
-                    connected: false,
-                },
-            );
-        };
-        (
-            anchor,
-            Cost {
-                rows,
-                connected: true,
-            },
-        )
-    }
-
     pub(super) fn emit(
         &mut self,
         item: &Item,
@@ -660,64 +448,6 @@ impl<'a> Planner<'a> {
             index: memory.table.index(&key),
             ..scan
         })
-    }
-
-    fn emit_direct(
-        &mut self,
-        item: &Item,
-        atom: &Arc<Atom>,
-        known: &mut Known,
-        steps: &mut Vec<Step>,
-    ) {
-        let columns = Wire::columns_of(item, atom, None);
-        // Filling a memory goes through the whole graph too, which pays only if it is read again.
-        let is_read_once = !self.is_in_loop
-            && matches!(
-                self.access,
-                Access::Direct {
-                    usage: Usage::Once,
-                    ..
-                }
-            )
-            && !matches!(atom.place, Place::InsideFixed(_));
-        let anchor = self.direct(atom, known).0;
-        let anchor = anchor.or(is_read_once.then_some(Anchor::Everything));
-        let is_placed = match (anchor, &mut self.access) {
-            (Some(anchor), _) => {
-                let is_placed = matches!(anchor, Anchor::Contents);
-                steps.push(Step::Walk {
-                    atom: atom.clone(),
-                    anchor,
-                    outputs: known.outputs(&columns),
-                });
-                is_placed
-            }
-            (None, access) => {
-                let site = if let Place::InsideFixed(name) = atom.place {
-                    Site::InsideFixed(name)
-                } else {
-                    Site::Anywhere
-                };
-                let memory = self.alpha.acquire(Spec::plain(atom.pattern.clone(), site));
-                if let Access::Direct { memories, .. } = access {
-                    memories.push(memory);
-                }
-                steps.push(self.scan(item, atom, &Wire { memory, columns }, known, false, 0.0));
-                site != Site::Anywhere
-            }
-        };
-        if !is_placed && atom.place != Place::Anywhere {
-            let output = atom
-                .place
-                .slot()
-                .filter(|&slot| !known.has(slot))
-                .map(|slot| known.output(0, slot, true));
-            steps.push(Step::Place {
-                atom: atom.clone(),
-                output,
-            });
-        }
-        known.bind(item.owns.iter().copied(), true);
     }
 }
 
