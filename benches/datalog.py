@@ -72,7 +72,7 @@ def drop_row(folder: str, edge: str) -> None:
 def time_removals(ascent: list[str], folder: str, edges: list[str]) -> list[float]:
     """The seconds until the facts are right again after each edge is removed, through the library."""
     pathlib.Path(folder, "removed.mg").write_text("\n".join(edges))
-    command = ["cargo", "bench", "--quiet", "--bench", "removal", "--", folder]
+    command = ["cargo", "bench", "--quiet", "--no-default-features", "--bench", "removal", "--", folder]
     *seconds, count = run_once(command, str(ROOT))[0]
     for edge in edges:
         drop_row(folder, edge)

@@ -13,7 +13,7 @@ fn measure(folder: &Path) -> Result<(), Box<dyn Error>> {
     let read = |name: &str| std::fs::read_to_string(folder.join(name));
     let mut workspace = Workspace::new();
     workspace.set_threads(0);
-    let mut limits = workspace.limits().clone();
+    let mut limits = workspace.limits();
     limits.max_matches = 0;
     limits.max_steps = 0;
     workspace.set_limits(limits);

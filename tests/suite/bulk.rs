@@ -91,7 +91,7 @@ fn random_programs_fire_in_long_runs_and_fail_midway() {
 
 fn with_steps(text: &str, steps: u64) -> Workspace {
     let mut workspace = loaded(text);
-    let mut limits = workspace.limits().clone();
+    let mut limits = workspace.limits();
     limits.max_steps = steps;
     workspace.set_limits(limits);
     workspace
