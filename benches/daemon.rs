@@ -1,17 +1,19 @@
 //! Durable writes through the daemon, each firing a rule, beside single-row inserts into
-//! PostgreSQL.
+//! PostgreSQL. With `lookups`: queries and updates by attribute and by range, beside those by name.
 //!
-//! `.ci/servers cargo bench --bench daemon -- [SECONDS OF ADDING AND REMOVING]`
+//! `.ci/servers cargo bench --bench daemon -- [SECONDS OF ADDING AND REMOVING | lookups]`
 
 use std::error::Error;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error + Send + Sync>>;
 
 const CLIENTS: usize = 32;
+const ITEMS: usize = 1_000_000;
 const LOAD_TIME: Duration = Duration::from_secs(10);
 const AGENT: &str = "Agent(Name=check, Rule(Name=hot,
     Condition($r = Vertex(temp=$t)), Action(Set($r, hot=Eval($t > 90)))))";
@@ -151,10 +153,93 @@ fn postgres(url: &str) -> Outcome<usize> {
     })
 }
 
+/// Three conditions that each find the item with this number.
+fn ways_to_find(item: usize) -> [String; 3] {
+    [
+        format!("$v = Vertex(Name={item}, price=$_price)"),
+        format!("$v = Vertex(sku=s{item}, price=$_price)"),
+        format!("$v = Vertex(price=$p), Test($p >= {item} && $p < {item}.5)"),
+    ]
+}
+
+/// One client takes the three ways in turn. The times include those of building the indexes.
+fn time_lookups(address: &str, title: &str, is_update: bool) -> Outcome {
+    const ROUNDS: usize = 2000;
+    let mut client = Client::connect(address)?;
+    let mut times: [Vec<Duration>; 3] = Default::default();
+    for round in 0..ROUNDS {
+        for (way, own) in times.iter_mut().enumerate() {
+            let condition = &ways_to_find(fastrand::usize(..ITEMS))[way];
+            let update =
+                format!("Do(Condition({condition}), Set($v, stock={round}), Print(found))");
+            let began = Instant::now();
+            let answer = match is_update {
+                true => client.post("/v1/apply", &update)?,
+                false => client.post("/v1/query", condition)?,
+            };
+            own.push(began.elapsed());
+            assert_eq!(
+                answer
+                    .matches(if is_update { "found" } else { "\"v\"" })
+                    .count(),
+                1,
+                "{answer}"
+            );
+        }
+    }
+    times.iter_mut().for_each(|own| own.sort());
+    let [name, attribute, range] = times.each_ref().map(|own| own[ROUNDS / 2]);
+    let slowest = times
+        .iter()
+        .filter_map(|own| own.last())
+        .max()
+        .ok_or("no rounds")?;
+    println!(
+        "{title:24} by name {name:.0?}, by attribute {:.2}x, by range {:.2}x; the slowest {slowest:.0?}",
+        attribute.div_duration_f64(name),
+        range.div_duration_f64(name),
+    );
+    Ok(())
+}
+
+fn lookups() -> Outcome {
+    for has_writer in [false, true] {
+        let daemon = Daemon::start()?;
+        let (address, mut client) = (&daemon.address, Client::connect(&daemon.address)?);
+        let item = r#"Vertex(Name=$i, sku=Eval("s" + $i), price=$i)"#;
+        client.post(
+            "/v1/apply",
+            &format!("Do(Condition($i = Each(range(0, {ITEMS}))), Add({item}))"),
+        )?;
+        let is_done = AtomicBool::new(!has_writer);
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| -> Outcome {
+                for number in (0..).take_while(|_| !is_done.load(Ordering::Relaxed)) {
+                    let name = number % 1000;
+                    client.post(
+                        "/v1/apply",
+                        &format!("Vertex(Name=w{name}, sku=w{number}, price=-1{number})"),
+                    )?;
+                }
+                Ok(())
+            });
+            let beside = if has_writer { ", during writes" } else { "" };
+            let outcome = time_lookups(address, &format!("query{beside}"), false)
+                .and_then(|()| time_lookups(address, &format!("update{beside}"), true));
+            is_done.store(true, Ordering::Relaxed);
+            outcome.and(writer.join().map_err(|_| "the writer panicked")?)
+        })?;
+    }
+    Ok(())
+}
+
 fn main() -> Outcome {
     // `cargo test --all-targets` runs this too, without the flag.
     if std::env::args().all(|argument| argument != "--bench") {
         return Ok(());
+    }
+    if std::env::args().any(|argument| argument == "lookups") {
+        return lookups();
     }
     let daemon = Daemon::start()?;
     let ours = load("metarete", LOAD_TIME, || {

@@ -57,7 +57,7 @@ pub use persist::{Entry, Summary};
 pub use query::{PreparedQuery, Query};
 pub use report::{
     AgentInfo, AttributeChange, Bindings, Budget, Change, Error, Event, Fault, IntoRows, Limits,
-    Receipt, Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
+    Plan, Receipt, Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{Handle, Value};

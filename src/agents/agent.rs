@@ -54,6 +54,8 @@ pub(super) struct StartCondition {
 #[derive(Clone)]
 pub(crate) struct Agent {
     pub(super) element: Id,
+    /// That of its element, by which a store knows it.
+    pub(super) serial: u64,
     pub(super) name: Value,
     /// The container that it was written in, which is its work metagraph unless it names one.
     pub(super) home: Option<Word>,
@@ -76,9 +78,10 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
-    pub(super) fn new(element: Id, name: Value) -> Self {
+    pub(super) fn new(element: Id, serial: u64, name: Value) -> Self {
         Self {
             element,
+            serial,
             name,
             home: None,
             header: Arc::default(),

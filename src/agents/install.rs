@@ -93,17 +93,24 @@ impl Agents {
 
     fn add_agent(&mut self, element: Id, graph: &Graph, heap: &Heap) -> AgentId {
         let name = graph.export(heap, graph[element].name);
-        let id = AgentId(self.agents.insert(Agent::new(element, name)));
+        let id = AgentId(
+            self.agents
+                .insert(Agent::new(element, graph[element].serial, name)),
+        );
+        self.touch(id);
         self.by_element.insert(element, id);
         id
     }
 
     fn add_rule(&mut self, agent: AgentId, compiled: Rule) -> RuleId {
         self.last_rule_serial = self.last_rule_serial.wrapping_add(1);
-        RuleId(
+        let id = RuleId(
             self.rules
                 .insert(RuleState::new(agent, compiled, self.last_rule_serial)),
-        )
+        );
+        self.by_serial.insert(self.last_rule_serial, id);
+        self.touch(agent);
+        id
     }
 
     /// Gives a rule a new compiled form of the same text.
@@ -113,6 +120,7 @@ impl Agents {
 
     pub fn remove_rule(&mut self, id: RuleId) {
         let removed = self.rules.remove(id.0);
+        forget_serial(&mut self.by_serial, removed.serial, id);
         debug_assert!(
             removed.production.is_none(),
             "a rule is disconnected before it goes"
@@ -125,6 +133,10 @@ impl Agents {
         let agent = self.agents.remove(id.0);
         debug_assert_eq!(agent.phase, Phase::Stopped);
         self.by_element.remove(&agent.element);
+        if let Some(changes) = &mut self.changes {
+            changes.touched.remove(&id);
+            changes.gone.push(agent.serial);
+        }
         for rule in agent.rules {
             self.remove_rule(rule);
         }
@@ -181,6 +193,7 @@ impl Agents {
             .filter(|last| last.number() == past.version);
         let stored_parts = stored.into_iter().flat_map(|stored| stored.parts());
         let texts: Vec<&Arc<Term>> = stored_parts.filter(|part| part.is(Keyword::Rule)).collect();
+        self.touch(id);
         let agent = &mut self.agents[id.0];
         // It may have been edited in the very transaction that loaded it. Then only the rules that
         // are the same go on.
@@ -195,7 +208,9 @@ impl Agents {
                 .chain(0..texts.len())
                 .find(is_same)
             {
-                self.rules[rule.0].serial = past.rules[at];
+                let earlier = std::mem::replace(&mut self.rules[rule.0].serial, past.rules[at]);
+                forget_serial(&mut self.by_serial, earlier, rule);
+                self.by_serial.insert(past.rules[at], rule);
             }
         }
         agent.versions.resume(versions, past.version);
@@ -203,5 +218,12 @@ impl Agents {
             .fault
             .map(|fault| Fault::recalled(agent.name.clone(), fault.rule, fault.message));
         agent.phase = Phase::from_number(past.phase);
+    }
+}
+
+/// An agent that comes back gives its rules their old numbers, so this one may be another rule's by now.
+fn forget_serial(by_serial: &mut crate::value::Map<u32, RuleId>, serial: u32, rule: RuleId) {
+    if by_serial.get(&serial) == Some(&rule) {
+        by_serial.remove(&serial);
     }
 }

@@ -29,6 +29,7 @@ pub(crate) enum Startup {
 impl Agents {
     /// Begins a START. [`connect`](Self::connect) and [`arrange`](Self::arrange) must follow.
     pub fn start(&mut self, id: AgentId) {
+        self.touch(id);
         let agent = &mut self.agents[id.0];
         debug_assert_eq!(agent.phase, Phase::Stopped);
         agent.phase = Phase::Waiting;
@@ -261,6 +262,7 @@ impl Agents {
 
     /// Notes that a store must be given the fired matches of every rule anew.
     pub fn mark_all_unwritten(&mut self) {
+        self.forget_changes();
         for (_, rule) in &mut self.rules {
             rule.is_unwritten = true;
         }
@@ -269,6 +271,6 @@ impl Agents {
     /// Notes that the store has all fired matches of a rule. Tells whether it lacked them until
     /// now.
     pub fn mark_written(&mut self, id: RuleId) -> bool {
-        std::mem::take(&mut self.rule_mut(id).is_unwritten)
+        std::mem::take(&mut self.rules[id.0].is_unwritten)
     }
 }

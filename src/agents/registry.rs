@@ -11,6 +11,7 @@ use crate::rete::{Network, ProductionId};
 use crate::value::{Map, Marks};
 use slab::Slab;
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 /// Whose condition a production of the network is.
@@ -20,11 +21,23 @@ pub(crate) enum Owner {
     StartCondition(AgentId),
 }
 
+/// What has happened to agents since a store last heard of them.
+#[derive(Clone, Default)]
+pub(crate) struct Changes {
+    /// Those that may have changed.
+    pub touched: BTreeSet<AgentId>,
+    /// The serial numbers of those that have left memory. One may be back.
+    pub gone: Vec<u64>,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Agents {
     pub(super) agents: Slab<Agent>,
     pub(super) rules: Slab<RuleState>,
     pub(super) by_element: Map<Id, AgentId>,
+    pub(super) by_serial: Map<u32, RuleId>,
+    /// What a store has yet to hear of. `None` until it has heard of everything once.
+    pub(super) changes: Option<Changes>,
     /// The owner of each production, by its id.
     pub(super) owners: Vec<Owner>,
     turns: Turns,
@@ -65,12 +78,39 @@ impl std::ops::Index<RuleId> for Agents {
 impl Agents {
     #[inline]
     pub(super) fn agent_mut(&mut self, id: AgentId) -> &mut Agent {
+        self.touch(id);
         &mut self.agents[id.0]
     }
 
     #[inline]
     pub(super) fn rule_mut(&mut self, id: RuleId) -> &mut RuleState {
+        self.touch(self.rules[id.0].agent);
         &mut self.rules[id.0]
+    }
+
+    /// Notes that what a store has of the agent may be about to change.
+    #[inline(always)]
+    pub(super) fn touch(&mut self, id: AgentId) {
+        if let Some(changes) = &mut self.changes {
+            changes.touched.insert(id);
+        }
+    }
+
+    /// The changes since the last call. `None` if anything may have changed.
+    pub fn take_changes(&mut self) -> Option<Changes> {
+        self.changes.replace(Changes::default())
+    }
+
+    /// The store has gone, or is another one.
+    pub fn forget_changes(&mut self) {
+        self.changes = None;
+    }
+
+    pub fn agent_of(&self, production: ProductionId) -> AgentId {
+        match self.owner(production) {
+            Owner::Rule(rule) => self[rule].agent,
+            Owner::StartCondition(agent) => agent,
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (AgentId, &Agent)> {
@@ -88,8 +128,8 @@ impl Agents {
         self.rules.get(id.0)
     }
 
-    pub fn rules_by_serial(&self) -> Map<u32, RuleId> {
-        self.rules().map(|(id, rule)| (rule.serial, id)).collect()
+    pub fn rule_with_serial(&self, serial: u32) -> Option<RuleId> {
+        self.by_serial.get(&serial).copied()
     }
 
     /// The agent that has been compiled from this element.

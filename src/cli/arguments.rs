@@ -56,6 +56,9 @@ pub enum Command {
         /// In any format; - is standard input
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
+        /// Show how each rule searches for its matches
+        #[arg(long)]
+        plans: bool,
         #[command(flatten)]
         input: Input,
     },

@@ -14,8 +14,19 @@ fn load(files: &[PathBuf], input: &Input) -> Result<(Workspace, Receipt), Failur
     Ok((workspace, receipt))
 }
 
-pub fn check(files: &[PathBuf], input: &Input) -> Outcome {
-    let (workspace, receipt) = load(files, input)?;
+pub fn check(files: &[PathBuf], input: &Input, shows_plans: bool) -> Outcome {
+    let (mut workspace, receipt) = load(files, input)?;
+    let plans = workspace.plans();
+    let warnings: Vec<_> = plans
+        .iter()
+        .flat_map(|plan| plan.warnings.clone())
+        .collect();
+    note_all(&warnings);
+    let mut plans = plans.iter().filter(|_| shows_plans);
+    let mut add_plan = |lines: &mut Vec<String>, indent: &str| {
+        let steps = plans.next().into_iter().flat_map(|plan| plan.text.lines());
+        lines.extend(steps.map(|step| format!("{indent}{step}")));
+    };
     let agents = workspace.agents();
     let mut lines = Vec::new();
     for agent in &agents {
@@ -26,16 +37,20 @@ pub fn check(files: &[PathBuf], input: &Input) -> Outcome {
             _ => "mixed",
         };
         lines.push(format!("agent {}: {mode}", agent.name));
+        if agent.is_function {
+            add_plan(&mut lines, "  ");
+        }
         for rule in &agent.rules {
             let mode = if rule.is_open { "open" } else { "closed" };
             lines.push(format!("  rule {}: {mode}", rule.name));
+            add_plan(&mut lines, "    ");
         }
     }
     emit_lines(&lines)?;
     note(format_args!(
         "{}, no errors, {}",
         counted(agents.len(), "agent"),
-        counted(receipt.warnings.len(), "warning")
+        counted(receipt.warnings.len() + warnings.len(), "warning")
     ));
     Ok(if receipt.faults.is_empty() {
         ExitCode::SUCCESS

@@ -71,7 +71,11 @@ fn perform(command: Command) -> output::Outcome {
             to,
             input,
         } => convert::convert(&file, &output, to, &input),
-        Command::Check { files, input } => check::check(&files, &input),
+        Command::Check {
+            files,
+            plans,
+            input,
+        } => check::check(&files, &input, plans),
         Command::Fmt { paths, check } => fmt::fmt(&paths, check),
         Command::Why { fact, subject } => explain::why(&subject, &fact),
         Command::WhyNot {

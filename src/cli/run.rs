@@ -197,5 +197,15 @@ fn stats(workspace: &Workspace) -> String {
             format!("{:.2?}", rule.time),
         ]
     }));
-    table(&lines)
+    let of_rules: u64 = agents
+        .iter()
+        .flat_map(|agent| &agent.rules)
+        .map(|rule| rule.rows)
+        .sum();
+    let others = workspace.rows_searched().saturating_sub(of_rules);
+    let table = table(&lines);
+    format!(
+        "{}\n{others} more rows for `Do` and for starting rules",
+        table.trim_end()
+    )
 }

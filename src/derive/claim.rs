@@ -2,6 +2,7 @@
 
 use crate::graph::{Graph, Id};
 use crate::value::{Key, Word};
+use smallvec::{SmallVec, smallvec};
 
 /// What a fact is about. Its elements are at least reserved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +19,31 @@ impl Subject {
         let (Self::Element(id) | Self::Attribute(id, _) | Self::Membership(id, _)) = self;
         id
     }
+
+    fn elements(self) -> SmallVec<[Id; 4]> {
+        match self {
+            Self::Element(id) | Self::Attribute(id, _) => smallvec![id],
+            Self::Membership(container, member) => smallvec![container, member],
+        }
+    }
+
+    /// The names of the nodes that it needs, also as the ends of its edges, and that are not in memory.
+    pub(super) fn absent_names(self, graph: &Graph) -> impl Iterator<Item = Word> + '_ {
+        absent_names(self.elements(), graph)
+    }
+}
+
+fn absent_names(mut open: SmallVec<[Id; 4]>, graph: &Graph) -> impl Iterator<Item = Word> + '_ {
+    std::iter::from_fn(move || {
+        loop {
+            let element = &graph[open.pop()?];
+            if !element.alive && element.is_edge() {
+                open.extend(element.ends);
+            } else if !element.alive && element.name != Word::NONE {
+                return Some(element.name);
+            }
+        }
+    })
 }
 
 /// What one match says. The value is an attribute's, or an edge's `Key` as the match represents it,
@@ -29,21 +55,10 @@ pub(crate) struct Claim {
 }
 
 impl Claim {
-    /// The nodes that the claim needs, also as the ends of its edges.
-    pub(super) fn nodes<'g>(&self, graph: &'g Graph) -> impl Iterator<Item = Id> + 'g {
-        let mut open = match self.subject {
-            Subject::Element(id) | Subject::Attribute(id, _) => vec![id],
-            Subject::Membership(container, member) => vec![container, member],
-        };
+    /// The [absent names](Subject::absent_names) of its subject, and of its value if that is a handle.
+    pub(super) fn absent_names<'g>(&self, graph: &'g Graph) -> impl Iterator<Item = Word> + 'g {
+        let mut open = self.subject.elements();
         open.extend(self.value.as_handle().map(Id));
-        std::iter::from_fn(move || {
-            loop {
-                let id = open.pop()?;
-                if !graph[id].is_edge() {
-                    return Some(id);
-                }
-                open.extend(graph[id].ends);
-            }
-        })
+        absent_names(open, graph)
     }
 }

@@ -329,6 +329,27 @@ impl Facts {
         }
     }
 
+    /// Takes away all matches of a fact that is not shown. Gives the highest of their ranks, and how many
+    /// claimed each value.
+    pub fn withdraw(&mut self, id: FactId) -> (Rank, Vec<(Word, u32)>) {
+        let state = self.state(id);
+        debug_assert!(state.rank() == STATED && self.least(id).is_some());
+        let values = match id.as_plain() {
+            Some(element) => {
+                let support = std::mem::take(&mut self.plain.get_mut(element).support);
+                vec![(Word::TRUE, support.matches)]
+            }
+            None => {
+                self.valued.unclaimed += 1;
+                let candidates = self.valued.all[id.0 as usize].candidates.drain(..);
+                candidates
+                    .map(|own| (own.value, own.support.matches))
+                    .collect()
+            }
+        };
+        (state.highest, values)
+    }
+
     #[cold]
     fn count_doubtful(&mut self, id: FactId, value: Word, gained: bool) {
         let before = self.doubtful_matches.remove(&(id, value)).unwrap_or(0);

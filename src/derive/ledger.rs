@@ -157,7 +157,7 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    /// Whether the graph has changed, and the names in S that a write was refused for.
+    /// Whether the graph has changed, and the names in S for which a value was refused.
     pub fn finish(self) -> (bool, Vec<Word>) {
         (self.has_written, self.stored_names)
     }
@@ -260,14 +260,17 @@ impl<'a> Ledger<'a> {
             value: self.facts.least(id)?,
         };
         if let Some(is_stored) = self.is_stored {
-            let absent = claim
-                .nodes(self.graph)
-                .filter(|&node| !self.graph[node].alive);
-            let stored = absent
-                .map(|node| self.graph[node].name)
-                .filter(|&name| is_stored(self.graph, self.heap, name));
+            let is_stored = |&name: &Word| is_stored(self.graph, self.heap, name);
+            if claim
+                .subject
+                .absent_names(self.graph)
+                .any(|name| is_stored(&name))
+            {
+                return None;
+            }
             let known = self.stored_names.len();
-            self.stored_names.extend(stored);
+            self.stored_names
+                .extend(claim.absent_names(self.graph).filter(is_stored));
             if self.stored_names.len() > known {
                 return None;
             }

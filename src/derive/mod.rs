@@ -53,6 +53,7 @@
 mod blame;
 mod claim;
 mod cycles;
+mod dormant;
 mod facts;
 mod heads;
 mod iteration;
@@ -75,6 +76,7 @@ pub(crate) use tally::Tally;
 use crate::graph::{Change, Graph, Id, Rank};
 use crate::program::{Rule, RuleId};
 use crate::value::{Heap, Marks, Set, Word};
+use dormant::Dormant;
 use facts::{FactId, Facts};
 use ledger::Ledger;
 use record::{DOUBTFUL, Standing};
@@ -108,8 +110,11 @@ pub(crate) struct Derivation {
     /// Facts that cannot be written: their element is missing, or they would make a cycle of
     /// containment.
     blocked: Vec<FactId>,
-    /// Names in S that matches would derive something about. Such claims are not counted.
-    dormant: Set<Word>,
+    dormant: Dormant,
+    /// Names in S at which an edge would end whose handle is derived as a value. That may be the value
+    /// of a fact that is shown. So no claim that needs such a name is counted, and a change to the set
+    /// starts derivation afresh.
+    ignored: Set<Word>,
     /// How much of the graph's log has been searched for things that went.
     log_read: usize,
     must_start_afresh: bool,
@@ -163,17 +168,21 @@ impl Derivation {
         heap: &Heap,
     ) {
         for (claim, &rank) in claims.iter().zip(ranks) {
-            let is_dormant = |id: Id| self.dormant.contains(&graph[id].name);
-            if self.dormant.is_empty() || !claim.nodes(graph).any(is_dormant) {
+            let is_set_apart = self.has_dormant()
+                && (claim
+                    .absent_names(graph)
+                    .any(|name| self.ignored.contains(&name))
+                    || self.dormant.count(claim, gained, rank, graph, heap));
+            if !is_set_apart {
                 self.facts.count(claim, gained, rank, graph, heap);
             }
         }
     }
 
-    /// Whether some claims are not counted, because they are about a name in S.
+    /// Whether some claims are set apart, because they are about a name in S.
     #[inline]
     pub fn has_dormant(&self) -> bool {
-        !self.dormant.is_empty()
+        !self.dormant.is_empty() || !self.ignored.is_empty()
     }
 
     /// [`count`](Self::count) for the claim that an element with no `Key` exists.
@@ -247,6 +256,9 @@ impl Derivation {
                 self.unsettled.push(Reverse(stratum));
             }
             if self.run.stratum().is_none() && !self.begin_run() {
+                if let Some(is_stored) = is_stored.filter(|_| !self.blocked.is_empty()) {
+                    self.put_to_sleep(graph, heap, is_stored);
+                }
                 return Progress::Settled;
             }
             let mut ledger =
@@ -255,7 +267,7 @@ impl Derivation {
             let (has_written, stored_names) = ledger.finish();
             self.must_start_afresh |=
                 !stored_names.is_empty() || self.facts.clock() >= DOUBTFUL - 2;
-            self.dormant.extend(stored_names);
+            self.ignored.extend(stored_names);
             if self.must_start_afresh {
                 return Progress::MustStartAfresh;
             }
@@ -264,6 +276,21 @@ impl Derivation {
             }
             if self.run.is_done() {
                 self.end_run();
+            }
+        }
+    }
+
+    /// Makes those of the blocked facts dormant that are about a node in S.
+    #[cold]
+    fn put_to_sleep(&mut self, graph: &Graph, heap: &Heap, is_stored: IsStored<'_>) {
+        for &id in &self.blocked {
+            let subject = self.facts.subject(id);
+            let mut names = subject.absent_names(graph);
+            if self.facts.least(id).is_some()
+                && let Some(name) = names.find(|&name| is_stored(graph, heap, name))
+            {
+                self.dormant
+                    .add(name, subject, self.facts.withdraw(id), graph, heap);
             }
         }
     }
@@ -421,18 +448,21 @@ impl Derivation {
     }
 
     /// A node has come back from S.
-    pub fn wake(&mut self, name: Word) {
-        self.must_start_afresh |= self.dormant.remove(&name);
+    pub fn wake(&mut self, name: Word, graph: &mut Graph, heap: &Heap) {
+        self.must_start_afresh |= self.ignored.remove(&name);
+        for (claim, rank) in self.dormant.wake(name, graph, heap) {
+            self.facts.count(&claim, true, rank, graph, heap);
+        }
     }
 
     /// Erases every derived fact, and forgets every rule and count.
     #[cold]
     pub fn clear(&mut self, graph: &mut Graph) {
-        let dormant = std::mem::take(&mut self.dormant);
+        let ignored = std::mem::take(&mut self.ignored);
         let old = std::mem::replace(
             self,
             Self {
-                dormant,
+                ignored,
                 ..Self::default()
             },
         );
@@ -457,7 +487,8 @@ impl Derivation {
 
     pub fn mark(&self, marks: &mut Marks) {
         self.facts.mark(marks);
-        marks.all(self.dormant.iter().copied());
+        self.dormant.mark(marks);
+        marks.all(self.ignored.iter().copied());
     }
 
     #[cfg(test)]

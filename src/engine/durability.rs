@@ -61,6 +61,7 @@ pub(crate) fn attach(engine: &mut Engine, store: Arc<Connection>) -> Result<(), 
     let mut journal = Journal::for_empty_store(store, &mut engine.graph, &engine.heap);
     engine.notes.attach();
     engine.network.track_fired(true);
+    engine.agents.forget_changes();
     engine.agents.mark_all_unwritten();
     if let Err(error) = write_out(engine, &mut journal) {
         // Until this has been written the store has nothing to fall back on, so a failure just
@@ -83,6 +84,7 @@ pub(crate) fn detach(engine: &mut Engine) {
 fn stop_tracking(engine: &mut Engine) {
     engine.notes.detach();
     engine.network.track_fired(false);
+    engine.agents.forget_changes();
 }
 
 /// Tries again to reach a store that was lost.
@@ -158,7 +160,7 @@ fn reopen(engine: &mut Engine) -> Result<(), Error> {
 
 fn fault_for_refused_commit(engine: &mut Engine, rule_serial: u32) -> Result<(), Error> {
     // The rule itself may have come with the commit that was undone.
-    let Some(&rule) = engine.agents.rules_by_serial().get(&rule_serial) else {
+    let Some(rule) = engine.agents.rule_with_serial(rule_serial) else {
         return Ok(());
     };
     let cause = format!(
@@ -181,6 +183,7 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
     };
     let mut opened = Engine::new(Default::default(), Default::default(), settings);
     opened.network.track_fired(true);
+    opened.agents.forget_changes();
     let found = persist::open(store, &mut opened.graph, &mut opened.heap)?;
     opened.passive = found.passive;
     opened.notes = found.notes;
@@ -228,9 +231,8 @@ fn resume_agents(engine: &mut Engine, agents: Vec<(Id, AgentRecord)>) -> Outcome
 }
 
 fn resume_fired(engine: &mut Engine, fired: &[FiredChunk]) -> Outcome<()> {
-    let rules = engine.agents.rules_by_serial();
     for chunks in fired.chunk_by(|a, b| a.rule == b.rule) {
-        if let Some(&rule) = rules.get(&chunks[0].rule) {
+        if let Some(rule) = engine.agents.rule_with_serial(chunks[0].rule) {
             resume_rule(engine, rule, chunks)?;
         }
     }

@@ -31,6 +31,7 @@ mod lifecycle;
 mod load;
 mod matching;
 mod refraction;
+mod returning;
 mod rollback;
 mod state;
 mod together;

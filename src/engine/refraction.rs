@@ -14,11 +14,10 @@
 
 use super::matching;
 use super::state::Engine;
-use crate::agents::AgentId;
+use crate::agents::{AgentId, Owner};
 use crate::graph::{Change, Id};
-use crate::persist::set_aside::{self, SetAside};
+use crate::persist::set_aside;
 use crate::program::{Atom, Env, Footprint, Place, Predicate, Readings, RuleId};
-use crate::rete::Moment;
 use crate::store::{Datum, Remembered};
 use crate::value::{Set, Value, Word};
 use std::collections::BTreeMap;
@@ -34,7 +33,7 @@ impl Affected {
     }
 
     /// Whether the rule's matches may have come or gone because of these changes.
-    fn reaches_rule(&self, engine: &Engine, rule: RuleId) -> bool {
+    pub fn reaches_rule(&self, engine: &Engine, rule: RuleId) -> bool {
         !self.0.is_empty() && self.reaches(&footprint(engine, rule))
     }
 
@@ -90,7 +89,7 @@ fn deriving_footprints(engine: &Engine) -> Vec<Footprint> {
 }
 
 /// A fired match as a store holds it.
-fn to_remember(engine: &Engine, rule: RuleId, identity: &[Value]) -> Remembered {
+pub(super) fn to_remember(engine: &Engine, rule: RuleId, identity: &[Value]) -> Remembered {
     Remembered {
         agent: engine.graph[engine.agents.of_rule(rule).element()].serial,
         rule: engine.agents[rule].serial(),
@@ -98,14 +97,14 @@ fn to_remember(engine: &Engine, rule: RuleId, identity: &[Value]) -> Remembered 
     }
 }
 
-fn lasting(engine: &Engine, words: &[Word]) -> Vec<Value> {
+pub(super) fn lasting(engine: &Engine, words: &[Word]) -> Vec<Value> {
     words
         .iter()
         .map(|&word| engine.graph.lasting(&engine.heap, word))
         .collect()
 }
 
-fn identity_of(fired: &Remembered) -> Vec<Value> {
+pub(super) fn identity_of(fired: &Remembered) -> Vec<Value> {
     fired.identity.iter().map(Datum::to_value).collect()
 }
 
@@ -115,11 +114,7 @@ fn identity_of(fired: &Remembered) -> Vec<Value> {
 pub(super) fn watch_moves(engine: &mut Engine) -> Affected {
     debug_assert!(engine.passive.has_moved());
     engine.network.gather_lapsed();
-    let affected = Affected::by_edits(engine).with_consequences(engine);
-    if engine.passive.has_loaded() {
-        drop_outdated_set_aside(engine);
-    }
-    affected
+    Affected::by_edits(engine).with_consequences(engine)
 }
 
 /// Before deriving. If the transaction has edited anything, a match that comes back may be a new
@@ -164,7 +159,7 @@ pub(super) fn restore_remembered(engine: &mut Engine) {
 }
 
 /// Counts a match as fired in the rule's production. Tells whether it holds.
-fn restore(engine: &mut Engine, rule: RuleId, identity: &[Value]) -> bool {
+pub(super) fn restore(engine: &mut Engine, rule: RuleId, identity: &[Value]) -> bool {
     let Some(production) = engine.agents[rule].production() else {
         return false;
     };
@@ -226,9 +221,10 @@ fn may_need_more_than_it_mentions(engine: &Engine, rule: RuleId) -> bool {
 /// Keeps the fired matches of every rule that the moves of the transaction in hand have ended.
 #[cold]
 pub(super) fn park_all_lapsed(engine: &mut Engine, affected: &Affected) {
-    let rules: Vec<RuleId> = engine.agents.rules().map(|(id, _)| id).collect();
-    for rule in rules {
-        park_lapsed(engine, rule, Some(affected));
+    for production in engine.network.end_gathering() {
+        if let Owner::Rule(rule) = engine.agents.owner(production) {
+            park_lapsed(engine, rule, Some(affected));
+        }
     }
 }
 
@@ -302,91 +298,14 @@ pub(super) fn return_parked(engine: &mut Engine) {
     if returned.is_empty() {
         return;
     }
-    let rules = engine.agents.rules_by_serial();
     let mut by_agent: BTreeMap<u64, Vec<Remembered>> = BTreeMap::new();
     for fired in returned {
-        match rules.get(&fired.rule) {
-            Some(&rule) => engine.agents.remember(rule, identity_of(&fired)),
+        match engine.agents.rule_with_serial(fired.rule) {
+            Some(rule) => engine.agents.remember(rule, identity_of(&fired)),
             None => by_agent.entry(fired.agent).or_default().push(fired),
         }
     }
     for (agent, fired) in by_agent {
         engine.passive.park(agent, fired);
-    }
-}
-
-/// False if the rule is not running.
-fn holds(engine: &mut Engine, rule: RuleId, fired: &Remembered, moment: Moment) -> bool {
-    let Some(production) = engine.agents[rule].production() else {
-        return false;
-    };
-    let Some(words) = engine
-        .graph
-        .recall_all(&mut engine.heap, &identity_of(fired))
-    else {
-        return false;
-    };
-    engine.network.holds(
-        production,
-        &words,
-        moment,
-        &mut Env::new(&engine.graph, &mut engine.heap),
-    )
-}
-
-/// Before a LOAD commits. A match that an edit has brought back is a new one, and its note must not
-/// keep it from firing.
-fn drop_outdated_set_aside(engine: &mut Engine) {
-    let rules = engine.agents.rules_by_serial();
-    for note in set_aside::all(&engine.notes) {
-        if let SetAside {
-            fired: Some(fired),
-            follows_an_edit: true,
-            ..
-        } = &note
-            && let Some(&rule) = rules.get(&fired.rule)
-            && holds(engine, rule, fired, Moment::TransactionStart)
-        {
-            set_aside::remove(&mut engine.notes, &note);
-        }
-    }
-}
-
-/// After a LOAD has committed: the matches that were set aside and hold again count as fired.
-#[cold]
-pub(super) fn restore_set_aside(engine: &mut Engine, affected: &Affected) {
-    let notes = set_aside::all(&engine.notes);
-    if notes.is_empty() {
-        return;
-    }
-    let rules = engine.agents.rules_by_serial();
-    let edited: Set<RuleId> = rules
-        .values()
-        .copied()
-        .filter(|&rule| affected.reaches_rule(engine, rule))
-        .collect();
-    for note in notes {
-        let goes_on_waiting =
-            note.fired
-                .as_ref()
-                .is_some_and(|fired| match rules.get(&fired.rule) {
-                    // If the match holds, that may be the transaction's own doing, and then it is a
-                    // new one.
-                    Some(&rule) if edited.contains(&rule) => {
-                        !holds(engine, rule, fired, Moment::Now)
-                    }
-                    Some(&rule) if engine.agents[rule].production().is_some() => {
-                        !restore(engine, rule, &identity_of(fired))
-                    }
-                    Some(&rule) => {
-                        engine.agents.remember(rule, identity_of(fired));
-                        false
-                    }
-                    // Its agent may be in S.
-                    None => !engine.graph.has_stated(fired.agent),
-                });
-        if !goes_on_waiting || engine.passive.is_empty() {
-            set_aside::remove(&mut engine.notes, &note);
-        }
     }
 }

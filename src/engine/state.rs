@@ -146,6 +146,7 @@ impl Engine {
         };
         fork.notes.detach();
         fork.network.track_fired(false);
+        fork.agents.forget_changes();
         fork
     }
 

@@ -10,7 +10,7 @@ use super::changes::NetChange;
 use super::lifecycle::Lifecycle;
 use super::refraction::{self, Affected};
 use super::state::Engine;
-use super::{fixpoint, matching};
+use super::{fixpoint, matching, returning};
 use crate::agents::{Editor, Edits, Owner, Reviser, Revision};
 use crate::program::{DoBlock, Env, RuleId};
 use crate::provenance::Origin;
@@ -312,6 +312,7 @@ impl Transaction<'_> {
         }
 
         fixpoint::derive(engine, self.affected.as_ref());
+        let narrowed = has_loaded.then(|| returning::narrow(engine));
         engine
             .network
             .commit(&mut Env::new(&engine.graph, &mut engine.heap));
@@ -329,9 +330,9 @@ impl Transaction<'_> {
         refraction::restore_remembered(engine);
         if touches_storage
             && let Some(affected) = self.affected.take()
-            && has_loaded
+            && let Some(narrowed) = narrowed
         {
-            refraction::restore_set_aside(engine, &affected);
+            returning::end(engine, narrowed, &affected);
         }
         while let Some(production) = engine.network.woken.pop() {
             if let Owner::Rule(rule) = engine.agents.owner(production) {
@@ -343,14 +344,11 @@ impl Transaction<'_> {
     /// If the transaction has saved or loaded something, gets ready to keep the fired matches that
     /// this ends.
     fn watch_moves(&mut self) {
-        if !self.engine.passive.has_moved() {
-            return;
-        }
-        if self.affected.is_none() {
+        if self.engine.passive.has_moved() && self.affected.is_none() {
             self.affected = Some(refraction::watch_moves(self.engine));
-        } else {
-            // Some rules may have entered the network since the last call.
-            self.engine.network.gather_lapsed();
+            if self.engine.passive.has_loaded() {
+                returning::begin(self.engine);
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 //! marked.
 
 use super::state::Engine;
-use crate::agents::AgentId;
+use crate::agents::{Agent, AgentId};
 use crate::graph::Id;
 use crate::memory::Exhausted;
 use crate::persist::{AgentNotes, AgentSummary, Chunk, Committed, Journal, datum};
@@ -11,7 +11,7 @@ use crate::report::{Error, Overflow};
 use crate::rete::{CHUNK, ProductionId};
 use crate::store::{Batch, Datum};
 use crate::value::{Set, Value, Word};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Makes everything that has been committed durable.
 pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<(), Error> {
@@ -40,21 +40,34 @@ fn write_agents(
     journal: &mut Journal,
     batch: &mut Batch,
 ) -> Result<BTreeMap<u64, AgentNotes>, Exhausted> {
-    let mut before = journal.take_agent_notes();
-    let mut after = BTreeMap::new();
-    let ids: Vec<AgentId> = engine.agents.iter().map(|(id, _)| id).collect();
+    let mut after = journal.take_agent_notes();
+    let with_fired = engine.network.take_changed();
+    // `before` has the notes of the agents that may have gone.
+    let (ids, mut before): (BTreeSet<AgentId>, _) = match engine.agents.take_changes() {
+        Some(mut changes) => {
+            let owners = with_fired
+                .into_iter()
+                .map(|production| engine.agents.agent_of(production));
+            changes.touched.extend(owners);
+            let gone = changes
+                .gone
+                .iter()
+                .filter_map(|serial| after.remove_entry(serial));
+            (changes.touched, gone.collect())
+        }
+        None => (
+            engine.agents.iter().map(|(id, _)| id).collect(),
+            std::mem::take(&mut after),
+        ),
+    };
     for id in ids {
         let agent = &engine.agents[id];
         let serial = engine.graph[agent.element()].serial;
         let mut notes = before
             .remove(&serial)
+            .or_else(|| after.remove(&serial))
             .unwrap_or_else(|| AgentNotes::new(serial));
-        let summary = AgentSummary {
-            phase: agent.phase() as u8,
-            version: agent.versions().number(),
-            has_fault: agent.fault().is_some(),
-        };
-        if notes.update_summary(summary)
+        if notes.update_summary(summary(agent))
             || agent
                 .rules()
                 .iter()
@@ -82,7 +95,32 @@ fn write_agents(
     for gone in before.into_values() {
         gone.delete(batch);
     }
+    debug_assert!(
+        is_all_written(engine, &mut after),
+        "each change to an agent was noted"
+    );
     Ok(after)
+}
+
+fn summary(agent: &Agent) -> AgentSummary {
+    AgentSummary {
+        phase: agent.phase() as u8,
+        version: agent.versions().number(),
+        has_fault: agent.fault().is_some(),
+    }
+}
+
+/// Whether looking at every agent finds nothing more to write.
+fn is_all_written(engine: &mut Engine, notes: &mut BTreeMap<u64, AgentNotes>) -> bool {
+    let are_agents_written = engine.agents.iter().all(|(_, agent)| {
+        let own = notes.get_mut(&engine.graph[agent.element()].serial);
+        own.is_some_and(|own| !own.update_summary(summary(agent)))
+    });
+    let are_rules_written = engine.agents.rules().all(|(_, rule)| {
+        let has_none = |production| engine.network.changed_chunks(production, false).is_empty();
+        !rule.is_unwritten() && rule.production().is_none_or(has_none)
+    });
+    are_agents_written && are_rules_written && notes.len() == engine.agents.iter().count()
 }
 
 /// Writes those chunks of a rule's fired matches that have changed.

@@ -149,6 +149,7 @@ impl Grounds<'_, '_> {
             order: Vec::new(),
             given,
             variables: Vec::new(),
+            names: self.condition.names.clone(),
             ..*self.condition
         };
         let is_extreme = matches!(&item.clause, Clause::Aggregate(all) if matches!(all.fold, Fold::Min | Fold::Max));

@@ -8,6 +8,11 @@ impl Graph {
         self.neighbours.degree(id) > 0
     }
 
+    /// How many ends of edges are at the element.
+    pub fn degree(&self, id: Id) -> u32 {
+        self.neighbours.degree(id)
+    }
+
     /// Whether an element is alive. One with an edge at it is, and need not be read.
     #[inline(always)]
     pub fn is_living_end(&self, id: Id) -> bool {

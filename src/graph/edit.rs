@@ -26,6 +26,7 @@ impl Graph {
     #[inline]
     pub fn finish(&mut self, heap: &Heap) {
         self.release_reserved(heap);
+        self.settle_indexes(heap);
         self.mark_read();
         self.log.clear();
     }
@@ -82,6 +83,9 @@ impl Graph {
             let own = &mut self.edit(id).attributes;
             own.reserve_exact(attributes.len());
             own.extend_from_slice(attributes);
+            for new in attributes {
+                self.indexes.note_edit(id, new.key, Word::NONE, new.value);
+            }
         }
     }
 
@@ -110,6 +114,7 @@ impl Graph {
         if (old.value, old.rank) == (value, rank) {
             return value;
         }
+        self.indexes.note_edit(id, key, old.value, value);
         if element.serial < self.unread_serial {
             self.log.push(Change::Attribute {
                 id,

@@ -325,6 +325,9 @@ impl Graph {
     fn release(&mut self, heap: &Heap, id: Id) {
         let element = std::mem::take(self.edit(id));
         let identity = EdgeIdentity::of(&element);
+        for left in element.visible() {
+            self.indexes.note_edit(id, left.key, left.value, Word::NONE);
+        }
         if let Some(serials) = &mut self.serials {
             serials.remove(mix_near(0, element.serial).into(), id.0);
         }

@@ -7,11 +7,14 @@
 //! of the transaction that removes it. So what is removed and written again in one transaction is
 //! the same element.
 
+mod attribute_index;
+mod by_attribute;
 mod change;
 mod edges_at;
 mod edit;
 mod element;
 mod identity;
+mod indexes;
 mod lasting;
 mod links;
 mod log;
@@ -23,6 +26,7 @@ mod prefetch;
 mod values;
 mod walk;
 
+pub(crate) use attribute_index::Sought;
 pub(crate) use change::Change;
 pub(crate) use element::{Attribute, Element, Id, Kind, Rank, STATED};
 pub(crate) use identity::EdgeIdentity;
@@ -44,6 +48,7 @@ pub(crate) struct Graph {
     has_derived: bool,
     links: links::Links,
     neighbours: neighbours::Neighbours,
+    indexes: indexes::Indexes,
     nodes: names::Nodes,
     labels: names::Labels,
     /// Edges and unnamed derived nodes, by identity.
@@ -72,6 +77,7 @@ impl Clone for Graph {
             free: self.free.clone(),
             links: self.links.clone(),
             neighbours: self.neighbours.clone(),
+            indexes: self.indexes.clone(),
             nodes: self.nodes.clone(),
             labels: self.labels.clone(),
             identities: self.identities.clone(),

@@ -36,6 +36,14 @@ impl Notes {
         notes.map(|(key, note)| (key.as_str(), note.text.as_str()))
     }
 
+    /// The first key that does not sort before `from`.
+    pub fn first_key_from(&self, from: &str) -> Option<&str> {
+        let mut later = self
+            .by_key
+            .range::<str, _>((Bound::Included(from), Bound::Unbounded));
+        later.next().map(|(key, _)| key.as_str())
+    }
+
     /// Keeps a text under a key, or with `None` drops it.
     pub fn set(&mut self, key: &str, text: Option<String>) {
         if self.get(key) == text.as_deref() {

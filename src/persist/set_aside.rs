@@ -37,6 +37,17 @@ fn unedited_mark(key: &str) -> String {
     format!("{UNEDITED}{key}")
 }
 
+/// The key of the note for a match of this condition. Matches of the same elements share it.
+fn key_of(condition: &Condition, fired: &Remembered) -> String {
+    let values = fired.identity.iter().zip(condition.distinguishing());
+    let elements: Vec<&Datum> = values
+        .filter(|(_, distinguishes)| *distinguishes)
+        .map(|(value, _)| value)
+        .collect();
+    let digest = Sha256::digest(encode(&elements));
+    format!("{PREFIX}{}/{}", fired.rule, to_hex(&digest[..16]))
+}
+
 /// Keeps a fired match of this condition, in place of any other for the same elements.
 pub(crate) fn add(
     notes: &mut Notes,
@@ -44,24 +55,58 @@ pub(crate) fn add(
     fired: &Remembered,
     is_ended_by_save: bool,
 ) {
-    let values = fired.identity.iter().zip(condition.distinguishing());
-    let elements: Vec<&Datum> = values
-        .filter(|(_, distinguishes)| *distinguishes)
-        .map(|(value, _)| value)
-        .collect();
-    let digest = Sha256::digest(encode(&elements));
-    let key = format!("{PREFIX}{}/{}", fired.rule, to_hex(&digest[..16]));
+    let key = key_of(condition, fired);
     notes.set(&key, Some(to_hex(&encode(fired))));
     notes.set(&unedited_mark(&key), is_ended_by_save.then(String::new));
 }
 
-pub(crate) fn all(notes: &Notes) -> Vec<SetAside> {
-    let read = |(key, text): (&str, &str)| SetAside {
+fn read(notes: &Notes, key: &str, text: &str) -> SetAside {
+    SetAside {
         key: key.to_string(),
         fired: from_hex(text).and_then(|bytes| decode(&bytes)).ok(),
         follows_an_edit: notes.get(&unedited_mark(key)).is_none(),
-    };
-    notes.under(PREFIX).map(read).collect()
+    }
+}
+
+/// The matches that one rule has set aside.
+#[derive(PartialEq)]
+pub(crate) struct Shelf {
+    /// What their keys start with.
+    prefix: String,
+}
+
+impl Shelf {
+    pub fn all(notes: &Notes) -> Vec<Self> {
+        let (mut shelves, mut from) = (Vec::new(), PREFIX.to_string());
+        while let Some(key) = notes
+            .first_key_from(&from)
+            .filter(|key| key.starts_with(PREFIX))
+        {
+            let end = key[PREFIX.len()..]
+                .find('/')
+                .map_or(key.len(), |at| PREFIX.len() + at + 1);
+            let prefix = key[..end].to_string();
+            from = format!("{prefix}{}", char::MAX).max(format!("{key}\0"));
+            shelves.push(Self { prefix });
+        }
+        shelves
+    }
+
+    pub fn has_more_than(&self, count: usize, notes: &Notes) -> bool {
+        notes.under(&self.prefix).nth(count).is_some()
+    }
+
+    pub fn matches<'a>(&'a self, notes: &'a Notes) -> impl Iterator<Item = SetAside> + 'a {
+        notes
+            .under(&self.prefix)
+            .map(|(key, text)| read(notes, key, text))
+    }
+}
+
+/// The match that has been set aside for the same elements as this one, if there is one.
+pub(crate) fn find(notes: &Notes, condition: &Condition, like: &Remembered) -> Option<SetAside> {
+    let key = key_of(condition, like);
+    Some(read(notes, &key, notes.get(&key)?))
 }
 
 pub(crate) fn remove(notes: &mut Notes, set_aside: &SetAside) {

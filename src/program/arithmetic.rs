@@ -105,9 +105,7 @@ fn general(operator: Operator, left: Word, right: Word, env: &mut Env<'_>) -> Fa
             let order = env.graph.compare(env.heap, left, right);
             ordering_holds(operator, order).map(Word::bool)
         }
-        (In, _, View::List(items)) => Some(Word::bool(
-            items.iter().any(|&item| env.heap.same(item, left)),
-        )),
+        (In, _, View::List(_)) => Some(Word::bool(env.heap.place_in(right, left).is_some())),
         (In, View::Text(part), View::Text(whole)) => Some(Word::bool(whole.contains(part))),
         (Index, View::List(_) | View::Text(_), View::Scalar(Scalar::Int(at))) => {
             return index(left, at, env);

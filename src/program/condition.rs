@@ -1,6 +1,6 @@
 //! A compiled condition: a tree of conjunctions over numbered slots, in no particular order.
 
-use super::{Expr, Pattern, Slot};
+use super::{Expr, Field, Pattern, Slot};
 use crate::syntax::Span;
 use crate::value::Word;
 use std::sync::Arc;
@@ -65,6 +65,8 @@ pub(crate) struct Aggregate {
     pub inputs: Vec<Slot>,
     /// Whether the body can bind those itself, so that all groups can be kept up to date at once.
     pub groups_itself: bool,
+    /// For a `Count`: a number from which on a `Test` beside it is false, so that counting may stop.
+    pub too_many: Option<i64>,
 }
 
 /// Where a [`Clause::Bind`] comes from.
@@ -114,6 +116,9 @@ pub(crate) struct Item {
     pub gives: Vec<Slot>,
     /// The given slots that occur first here. The owner decides between `1` and `1.0`.
     pub owns: Vec<Slot>,
+    /// For an implied binding: an earlier part of its `Test` may be there to keep its value from
+    /// failing, as in `$a != 0 && $b == 10 / $a`.
+    pub is_guarded: bool,
 }
 
 /// A conjunction: it holds when all its items do.
@@ -141,6 +146,34 @@ impl Item {
             | Clause::Each(..)
             | Clause::Or(_) => None,
         }
+    }
+
+    /// Whether it is a pattern that names a node, and so has at most one match.
+    pub fn is_single(&self) -> bool {
+        self.atom().is_some_and(|atom| {
+            atom.pattern.tested(Field::Name).is_some()
+                && !atom.pattern.kinds.has_edges()
+                && matches!(atom.place, Place::Anywhere | Place::InsideFixed(_))
+        })
+    }
+
+    /// The expression that the item itself evaluates.
+    pub fn expression(&self) -> Option<&Expr> {
+        match &self.clause {
+            Clause::Test(value) | Clause::Bind(_, value, _) | Clause::Each(_, value) => Some(value),
+            Clause::Aggregate(aggregate) => Some(&aggregate.value),
+            Clause::Atom(_) | Clause::Exists { .. } | Clause::Or(_) => None,
+        }
+    }
+
+    /// The item itself, and the items inside it at every depth.
+    pub fn walk(&self) -> impl Iterator<Item = &Item> {
+        std::iter::once(self).chain(self.bodies().iter().flat_map(|body| body.walk()))
+    }
+
+    /// Whether it calls no function of the host's, at any depth.
+    pub fn is_pure(&self) -> bool {
+        self.walk().filter_map(Self::expression).all(Expr::is_pure)
     }
 
     /// The bodies directly inside this item.
@@ -189,6 +222,8 @@ pub(crate) struct Condition {
     pub given: Vec<Slot>,
     /// The author's variables that it binds, in order of first occurrence.
     pub variables: Vec<(smol_str::SmolStr, Slot)>,
+    /// By slot, at every depth: the author's name for it, which is empty if there is none.
+    pub names: Arc<[smol_str::SmolStr]>,
     /// How many slots are in use once it has matched.
     pub frame: usize,
     /// Where its patterns must be, unless an `In` says otherwise.

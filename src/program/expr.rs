@@ -130,7 +130,7 @@ impl Expr {
         }
     }
 
-    pub(super) fn operands(&self) -> &[Expr] {
+    pub fn operands(&self) -> &[Expr] {
         match self {
             Self::Const(_) | Self::Slot(_) => &[],
             Self::Binary(_, both) => &both[..],
@@ -138,7 +138,7 @@ impl Expr {
         }
     }
 
-    fn walk(&self) -> impl Iterator<Item = &Expr> {
+    pub fn walk(&self) -> impl Iterator<Item = &Expr> {
         let mut stack: SmallVec<[&Expr; 8]> = smallvec::smallvec![self];
         std::iter::from_fn(move || {
             let expr = stack.pop()?;
@@ -210,20 +210,58 @@ impl Expr {
             if both.iter().all(|operand| operand.as_slot().is_some()))
     }
 
+    /// Whether equal values in its slots always give one result.
+    pub fn is_pure(&self) -> bool {
+        self.walk()
+            .all(|expr| !matches!(expr, Self::Call(function, _) if !function.is_pure()))
+    }
+
+    /// The operands of a chain of `&&` or of `||`, as written. Any other expression is a chain of one.
+    pub fn chain(&self, operator: Operator) -> Vec<&Expr> {
+        let mut links = Vec::new();
+        let mut waiting = vec![self];
+        while let Some(expr) = waiting.pop() {
+            match expr {
+                Self::Binary(own, both) if *own == operator => waiting.extend(both.iter().rev()),
+                link => links.push(link),
+            }
+        }
+        links
+    }
+
+    /// If it is `<`, `<=`, `>` or `>=`: the lesser side, the greater, and whether they may be equal.
+    pub fn as_inequality(&self) -> Option<(&Expr, &Expr, bool)> {
+        let Self::Binary(operator, both) = self else {
+            return None;
+        };
+        match operator {
+            Operator::Less => Some((&both[0], &both[1], false)),
+            Operator::AtMost => Some((&both[0], &both[1], true)),
+            Operator::Greater => Some((&both[1], &both[0], false)),
+            Operator::AtLeast => Some((&both[1], &both[0], true)),
+            _ => None,
+        }
+    }
+
     /// A copy in which every slot is renumbered.
     pub fn with_slots(&self, renumber: &impl Fn(Slot) -> Slot) -> Self {
+        self.substitute(&|slot| Self::Slot(renumber(slot)))
+    }
+
+    /// A copy with an expression in the place of every slot.
+    pub fn substitute(&self, value_of: &impl Fn(Slot) -> Self) -> Self {
         let all = |operands: &[Expr]| {
             operands
                 .iter()
-                .map(|operand| operand.with_slots(renumber))
+                .map(|operand| operand.substitute(value_of))
                 .collect()
         };
         match self {
             Self::Const(word) => Self::Const(*word),
-            Self::Slot(slot) => Self::Slot(renumber(*slot)),
+            Self::Slot(slot) => value_of(*slot),
             Self::Binary(operator, both) => Self::Binary(
                 *operator,
-                Box::new([both[0].with_slots(renumber), both[1].with_slots(renumber)]),
+                Box::new([both[0].substitute(value_of), both[1].substitute(value_of)]),
             ),
             Self::Other(operator, operands) => Self::Other(*operator, all(operands)),
             Self::Call(function, operands) => Self::Call(function.clone(), all(operands)),

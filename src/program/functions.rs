@@ -2,17 +2,15 @@
 //! that order.
 
 use super::Env;
+use super::native::{Native, native};
 use super::script::{self, STANDARD, Script};
 use crate::syntax::{Problem, Span, closest};
-use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Value, View, Word, fail};
+use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Value, Word, fail};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) type HostFunction = Arc<dyn Fn(&[Value]) -> Result<Value, String> + Send + Sync>;
 pub(crate) type HostFunctions = BTreeMap<String, HostFunction>;
-
-/// A standard function's fast path, on words. It gives `None` for arguments that it leaves to Rhai.
-type Native = fn(&[Word], &mut Env<'_>) -> Option<Word>;
 
 /// What computes a function.
 #[derive(Clone)]
@@ -28,14 +26,20 @@ struct Definition {
     provider: Provider,
 }
 
-/// A function that a call has been resolved to. Functions are compared by name, which is sound for
-/// the standard functions, the only ones that agents share.
+/// A function that a call has been resolved to.
 #[derive(Clone)]
 pub(crate) struct Function(Arc<Definition>);
 
 impl PartialEq for Function {
     fn eq(&self, other: &Self) -> bool {
-        self.name() == other.name()
+        let is_same_provider = match (&self.0.provider, &other.0.provider) {
+            (Provider::Script(own), Provider::Script(other)) => Arc::ptr_eq(own, other),
+            (Provider::Host(own), Provider::Host(other)) => Arc::ptr_eq(own, other),
+            (Provider::Range, Provider::Range) => true,
+            (Provider::Standard(_), Provider::Standard(_)) => true,
+            _ => false,
+        };
+        is_same_provider && self.name() == other.name()
     }
 }
 
@@ -85,6 +89,11 @@ impl Function {
 
     pub fn is_standard(&self) -> bool {
         matches!(self.0.provider, Provider::Standard(_))
+    }
+
+    /// Whether equal arguments always give one result. The host's functions promise no such thing.
+    pub fn is_pure(&self) -> bool {
+        !matches!(self.0.provider, Provider::Host(_))
     }
 
     pub fn call(&self, arguments: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
@@ -171,44 +180,4 @@ fn range(bounds: &[Value], env: &mut Env<'_>) -> Fallible<Word> {
         .map(|index| env.heap.int((from + index * step) as i64))
         .collect();
     env.heap.list(&items)
-}
-
-/// The usual cases of the most used functions, without the trip through Rhai.
-fn native(name: &str, arity: usize) -> Option<Native> {
-    macro_rules! of_float {
-        ($method:ident) => {
-            |arguments, _| Word::float(arguments[0].as_float()?.$method())
-        };
-    }
-    /// Rhai takes the first of two equal numbers, and makes a float of a mixed pair.
-    fn choose(arguments: &[Word], wanted: std::cmp::Ordering) -> Option<Word> {
-        let a = arguments[0];
-        let b = arguments[1];
-        let integers = a.as_small().zip(b.as_small()).map(|(a, b)| b.cmp(&a));
-        let order = integers.or_else(|| b.as_float()?.partial_cmp(&a.as_float()?))?;
-        Some(if order == wanted { b } else { a })
-    }
-    Some(match (name, arity) {
-        ("exp", 1) => of_float!(exp),
-        ("ln", 1) => of_float!(ln),
-        ("sqrt", 1) => of_float!(sqrt),
-        ("sin", 1) => of_float!(sin),
-        ("cos", 1) => of_float!(cos),
-        ("tanh", 1) => of_float!(tanh),
-        ("floor", 1) => of_float!(floor),
-        ("round", 1) => of_float!(round),
-        ("min", 2) => |arguments, _| choose(arguments, std::cmp::Ordering::Less),
-        ("max", 2) => |arguments, _| choose(arguments, std::cmp::Ordering::Greater),
-        ("to_float", 1) => |arguments, _| Word::float(arguments[0].as_small()? as f64),
-        ("abs", 1) => |arguments, _| match arguments[0].as_small() {
-            Some(int) => Word::small(int.abs()),
-            None => Word::float(arguments[0].as_float()?.abs()),
-        },
-        ("len", 1) => |arguments, env| match env.heap.view(arguments[0]) {
-            View::List(items) => Word::small(items.len() as i64),
-            View::Text(text) => Word::small(text.chars().count() as i64),
-            _ => None,
-        },
-        _ => return None,
-    })
 }

@@ -31,6 +31,7 @@ mod footprint;
 mod functions;
 mod impact;
 mod monotony;
+mod native;
 mod pattern;
 mod plain_edge;
 mod prefetch;
@@ -46,7 +47,7 @@ pub(crate) use action::{
     Target, Template,
 };
 pub(crate) use agent::{Callable, CompiledQuery, DoBlock, Header, Rule, RuleId};
-pub(crate) use compile::Compiler;
+pub(crate) use compile::{Compiler, unrelated_patterns};
 pub(crate) use condition::{
     Aggregate, Atom, Binding, Body, Clause, Condition, Fold, Item, OrderKey, Place,
 };

@@ -32,6 +32,14 @@ impl Field {
         self < Self::From
     }
 
+    /// Its key, if it is an attribute that users see.
+    pub fn visible_attribute(self) -> Option<Key> {
+        match self {
+            Self::Attribute(key) if !key.is_hidden() => Some(key),
+            _ => None,
+        }
+    }
+
     /// The attribute whose change can change the field.
     pub fn key(self) -> Option<Key> {
         match self {
@@ -179,6 +187,12 @@ impl Pattern {
             .iter()
             .find(|&&(tested, _)| tested == field)
             .map(|&(_, value)| value)
+    }
+
+    /// The attributes that it tests and that users see, with the values that they must have.
+    pub fn attribute_tests(&self) -> impl Iterator<Item = (Key, Word)> + '_ {
+        let tests = self.tests.iter();
+        tests.filter_map(|&(field, value)| Some((field.visible_attribute()?, value)))
     }
 
     /// If the pattern's name shows that it can match at most one element: that one, if it exists.

@@ -7,10 +7,10 @@ use crate::value::{compare_int_float, deep};
 use rhai::{Array, Dynamic, Engine, EvalAltResult, NativeCallContext};
 
 type Outcome<T> = Result<T, Box<EvalAltResult>>;
-type Unary = fn(f64) -> f64;
-type Binary = fn(f64, f64) -> f64;
+pub(super) type Unary = fn(f64) -> f64;
+pub(super) type Binary = fn(f64, f64) -> f64;
 
-const UNARY: [(&str, Unary); 18] = [
+pub(super) const UNARY: [(&str, Unary); 18] = [
     ("sqrt", f64::sqrt),
     ("exp", f64::exp),
     ("ln", f64::ln),
@@ -31,7 +31,7 @@ const UNARY: [(&str, Unary); 18] = [
     ("to_radians", f64::to_radians),
 ];
 
-const BINARY: [(&str, Binary); 3] = [
+pub(super) const BINARY: [(&str, Binary); 3] = [
     ("log", f64::log),
     ("atan", f64::atan2),
     ("hypot", f64::hypot),

@@ -245,10 +245,7 @@ impl Reader {
             .iter()
             .map(|(name, _)| name.to_string())
             .collect();
-        Ok(Rows::new(
-            variables,
-            rows,
-            matches.failure.take().map(Failure::into_message),
-        ))
+        let failure = matches.failure.take().map(Failure::into_message);
+        Ok(Rows::new(variables, rows, failure).after_searching(matches.work))
     }
 }

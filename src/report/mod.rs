@@ -15,4 +15,4 @@ pub(crate) use limits::{Allowance, Overflow, bound, size_bound};
 pub use limits::{Budget, Limits};
 pub use outcome::{Fault, Receipt, Report, StopReason};
 pub use rows::{Bindings, IntoRows, Row, RowIter, Rows};
-pub use status::{AgentInfo, RuleInfo, State, Version};
+pub use status::{AgentInfo, Plan, RuleInfo, State, Version};

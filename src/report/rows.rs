@@ -24,6 +24,7 @@ pub struct Rows {
     variables: Arc<[String]>,
     rows: Vec<Vec<Value>>,
     warnings: Vec<Diagnostic>,
+    searched: u64,
 }
 
 /// One binding. `row["x"]` is the value of `$x`, and panics if the query has no such variable.
@@ -57,7 +58,17 @@ impl Rows {
             variables: variables.into(),
             rows,
             warnings: Vec::from_iter(failure.map(warning)),
+            searched: 0,
         }
+    }
+
+    pub(crate) fn after_searching(self, searched: u64) -> Self {
+        Self { searched, ..self }
+    }
+
+    /// The rows and elements that the query looked at, with those that it read to build an index.
+    pub fn rows_searched(&self) -> u64 {
+        self.searched
     }
 
     /// The variables' names without `$`, in order of first occurrence.

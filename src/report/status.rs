@@ -1,6 +1,7 @@
 //! What a workspace tells of its nodes, agents and rules when it is asked.
 
 use super::Fault;
+use crate::syntax::Diagnostic;
 use crate::value::Value;
 use std::time::Duration;
 
@@ -48,11 +49,26 @@ pub struct RuleInfo {
     pub matches: u64,
     /// The firings that committed.
     pub firings: u64,
-    /// The rows that its joins looked at.
+    /// The rows that its searches looked at, also those of its actions.
     pub rows: u64,
     /// The time of its turns, or of its joins if it derives, if
     /// [`Workspace::set_timing`](crate::Workspace::set_timing) is on.
     pub time: Duration,
+}
+
+/// How the conditions of a rule, or of a function agent, are searched.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The agent's name.
+    pub agent: Value,
+    /// The rule's name. A function agent has none.
+    pub rule: Option<String>,
+    /// The steps, one to a line, for people to read. Their wording may change between releases.
+    pub text: String,
+    /// Where every pair of two patterns has to be tried. Patterns that nothing relates at all are left
+    /// out, since loading warns of those.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// One definition that an agent has had.

@@ -4,11 +4,12 @@
 //! seed is joined when the rule's turn comes, and only as far as the next match. A row's seed joins
 //! it with older rows alone, so each match is found once, from its newest row.
 
+use super::deferral::{Deferral, Shared};
 use super::fired::{Fired, still_holds};
 use super::lookahead::Lookahead;
 use super::memory::{BEGIN, Memory, NOW};
 use super::opened::Opened;
-use super::ordered::Queue;
+use super::ordered::{Pending, Queue};
 use super::plan::Step;
 use super::rows::NO_ROW;
 use super::seeds::{End, RowSeed, Seed, Seeds};
@@ -38,12 +39,13 @@ pub(super) struct Agenda {
     queue: Option<Queue>,
     /// Whether matches may be found before their turn. Those of an `Or` would each need another look.
     may_look_ahead: bool,
+    deferral: Option<Box<Deferral>>,
     pub ahead: Lookahead,
     pub fired: Fired,
 }
 
 impl Agenda {
-    pub fn new(fired: Fired, condition: &Condition) -> Self {
+    pub fn new(fired: Fired, deferral: Option<Box<Deferral>>, condition: &Condition) -> Self {
         let queue = (!condition.order.is_empty()).then(Queue::default);
         let mut items = condition.body.items.iter();
         let has_or = items.any(|item| matches!(item.clause, Clause::Or(_)));
@@ -57,6 +59,7 @@ impl Agenda {
             cursor: None,
             queue,
             may_look_ahead: !has_or,
+            deferral,
             ahead: Lookahead::default(),
             fired,
         }
@@ -70,6 +73,31 @@ impl Agenda {
             self.ahead.clear();
             self.ahead.end_streak();
             self.queue.iter_mut().for_each(Queue::clear);
+            self.deferral.iter_mut().for_each(|deferral| deferral.end());
+        }
+    }
+
+    pub fn has_searched(&self) -> bool {
+        self.has_searched
+    }
+
+    #[inline]
+    pub fn is_deferring(&self) -> bool {
+        self.deferral
+            .as_ref()
+            .is_some_and(|deferral| deferral.is_deferring())
+    }
+
+    /// Every match is new, because something that they all share has changed.
+    #[inline]
+    fn renew(&mut self, shared: Shared) {
+        let Some(deferral) = &mut self.deferral else {
+            return self.start_afresh();
+        };
+        match (deferral.note_change(shared), &mut self.queue) {
+            (Some(tried), Some(queue)) => queue.put_back(tried.into_iter()),
+            (Some(tried), None) => deferral.put_back(tried),
+            (None, _) => self.start_afresh(),
         }
     }
 
@@ -79,9 +107,20 @@ impl Agenda {
     pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize) -> bool {
         if memory.live == born {
             // No earlier match is left. This is what makes a control vertex cheap.
-            self.start_afresh();
+            if born == 1 {
+                self.renew(Shared::Row(top));
+            } else {
+                self.start_afresh();
+            }
             self.fired.clear();
             return born > 0;
+        }
+        if self
+            .deferral
+            .as_ref()
+            .is_some_and(|own| own.is_deferred(Shared::Row(top)))
+        {
+            self.start_afresh();
         }
         self.fired.may_have_lapsed |= memory.transaction.len() > born;
         if !self.fresh {
@@ -160,6 +199,7 @@ impl Agenda {
             .transaction
             .iter()
             .any(|row| memory.change(row, BEGIN).is_some_and(enables));
+        let mut is_renewed = false;
         for index in 0..watch.trace(tracer, BEGIN, wanted, context) {
             let values: crate::program::Values =
                 crate::program::Values::from_slice(watch.traced(tracer, index));
@@ -171,7 +211,8 @@ impl Agenda {
                 self.fired.revise(Some((tracer, &values)), watch, context);
             }
             if may_enable && values.is_empty() {
-                self.start_afresh();
+                self.renew(Shared::Result(watch.tracers[tracer].outer));
+                is_renewed = true;
             } else if may_enable && !self.fresh {
                 let rows = context.alpha.memories[context.memory(watch.tracers[tracer].atom)].live;
                 if self
@@ -182,7 +223,7 @@ impl Agenda {
                 }
             }
         }
-        self.fresh || !self.seeds.is_empty()
+        is_renewed || self.fresh || !self.seeds.is_empty()
     }
 
     /// The next seed that is still worth joining, with its values put in the frame.
@@ -224,7 +265,9 @@ impl Agenda {
                 }
             }
         };
-        let filtered = has_inner || self.has_restored || (row == NO_ROW && !self.fired.is_empty());
+        // With items deferred, a match is not whole until it has its turn.
+        let filtered = !self.is_deferring()
+            && (has_inner || self.has_restored || (row == NO_ROW && !self.fired.is_empty()));
         let horizons = [u64::MAX, horizon, horizon.saturating_sub(1)];
         Some(Opened {
             plan: watch.plan(entry, context).clone(),
@@ -238,10 +281,9 @@ impl Agenda {
     /// Puts the next unfired match in the search's frame and rows. Tells whether there is one.
     #[inline]
     pub fn next(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
-        let found = if self.queue.is_some() {
-            self.next_in_order(watch, context)
-        } else {
-            self.next_in_any_order(watch, context)
+        let found = match self.deferral {
+            Some(_) if self.fresh || self.is_deferring() => self.next_with_counters(watch, context),
+            _ => self.next_whole(watch, context),
         };
         if !found {
             self.ahead.release();
@@ -250,6 +292,77 @@ impl Agenda {
         self.ready = found;
         self.has_restored &= found;
         found
+    }
+
+    /// The next match of a search that leaves no item out.
+    #[inline]
+    fn next_whole(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        if self.queue.is_some() {
+            self.next_in_order(watch, context)
+        } else {
+            self.next_in_any_order(watch, context)
+        }
+    }
+
+    /// The next match of a rule that defers its counters, or is about to decide whether to.
+    #[inline(never)]
+    fn next_with_counters(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        let deferral = self.deferral.as_mut().expect("the rule has counters");
+        if self.fresh {
+            deferral.begin(watch, context);
+        }
+        if deferral.is_deferring() {
+            let (allowance, patience) = (context.allowance, deferral.patience(watch, context));
+            context.allowance.steps = allowance.steps.min(patience);
+            let found = self.next_deferring(patience, watch, context);
+            context.allowance = allowance;
+            // An overflow may be the deferring's own doing. If not, it comes again.
+            match (context.search.overflow.take(), found) {
+                (None, Some(found)) => return found,
+                _ => self.start_afresh(),
+            }
+            watch.defer(&[]);
+        }
+        let before = context.search.work + context.search.overhead;
+        let found = self.next_whole(watch, context);
+        let rows = context.search.work + context.search.overhead - before;
+        self.deferral
+            .iter_mut()
+            .for_each(|deferral| deferral.pay_rent(rows));
+        found
+    }
+
+    /// `None` if the rule should stop deferring.
+    fn next_deferring(
+        &mut self,
+        patience: u64,
+        watch: &mut Watch,
+        context: &mut Context<'_, '_>,
+    ) -> Option<bool> {
+        loop {
+            let pending = if self.queue.is_some() {
+                self.fill_queue(watch, context).then_some(())?;
+                self.queue.as_mut()?.pop(&self.fired, watch, context)
+            } else if self.next_found(watch, context) {
+                Some(Pending::of(context.search, context.alpha.clock))
+            } else {
+                let mut again = std::iter::from_fn(|| self.deferral.as_mut()?.take_back());
+                again.find(|pending| {
+                    pending.restore(context.search);
+                    pending.has_rows(watch.searched_tops(), context)
+                })
+            };
+            let Some(pending) = pending else {
+                return Some(false);
+            };
+            let deferral = self.deferral.as_mut()?;
+            if deferral.is_spent(patience) || context.search.overflow.is_some() {
+                return None;
+            }
+            if deferral.complete(pending, &self.fired, watch, context) {
+                return Some(true);
+            }
+        }
     }
 
     #[inline]
@@ -406,8 +519,8 @@ impl Agenda {
         }
     }
 
-    #[inline(never)]
-    fn next_in_order(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+    /// Joins all seeds into the queue. False if that is so cluttered that it is time to search afresh.
+    fn fill_queue(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
         while let Some(opened) = self
             .open(watch, context)
             .filter(|_| context.search.overflow.is_none())
@@ -416,20 +529,33 @@ impl Agenda {
                 .iter_mut()
                 .for_each(|queue| queue.add(&opened, &self.fired, context));
         }
-        let Some(queue) = &mut self.queue else {
-            return false;
-        };
-        if queue.is_cluttered() {
+        self.queue
+            .as_mut()
+            .is_some_and(|queue| !queue.is_cluttered())
+    }
+
+    #[inline(never)]
+    fn next_in_order(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        while !self.fill_queue(watch, context) {
             self.start_afresh();
-            return self.next_in_order(watch, context);
         }
-        queue.pop(&self.fired, watch, context)
+        let queue = self.queue.as_mut().expect("the rule has an order");
+        while queue.pop(&self.fired, watch, context).is_some() {
+            let has_fired = !watch.tracers.is_empty() && self.fired.contains(&context.join(NOW));
+            if !has_fired && still_holds(watch, context) {
+                return true;
+            }
+        }
+        false
     }
 
     pub fn mark(&self, marks: &mut Marks) {
         marks.all(self.fired.table.words());
         self.ahead.mark(marks);
         self.queue.iter().for_each(|queue| queue.mark(marks));
+        self.deferral
+            .iter()
+            .for_each(|deferral| deferral.mark(marks));
         self.seeds.mark(marks);
     }
 }

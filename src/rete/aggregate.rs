@@ -4,8 +4,11 @@
 
 use super::groups::{Accumulator, Folded, Group};
 use super::join::Join;
+use super::memo::Question;
 use super::memory::NOW;
-use super::plan::{Standing, Step};
+use super::plan::{Inquiry, Shortcut, Standing, Step};
+use super::recursion::Ranking;
+use super::select::Total;
 use crate::graph::Rank;
 use crate::program::{Aggregate, Fold};
 use crate::value::Word;
@@ -14,7 +17,103 @@ use smallvec::SmallVec;
 /// Smaller groups are cheaper to count again than to keep.
 const KEPT_FROM: i64 = 6;
 
+/// A result is remembered if it took more rows than this.
+const REMEMBERED_FROM: u64 = if cfg!(debug_assertions) { 2 } else { 24 };
+
 impl Join<'_> {
+    /// The result of an inner search, from the memo if that has it.
+    #[inline(always)]
+    pub(super) fn recall_or(
+        &mut self,
+        inquiry: Option<&Inquiry>,
+        search: impl FnOnce(&mut Self) -> Word,
+    ) -> Word {
+        let remembering = self.memo.zip(inquiry);
+        if let Some((memo, inquiry)) = remembering
+            && memo.borrow().may_know(inquiry.item)
+            && let Some(result) = self.recall(inquiry)
+        {
+            return result;
+        }
+        let before = self.search.work;
+        let result = search(self);
+        if self.search.work - before > REMEMBERED_FROM
+            && let Some((_, inquiry)) = remembering
+        {
+            self.remember(inquiry, result);
+        }
+        result
+    }
+
+    /// What is asked, and the version of what it is asked of.
+    fn question(&self, inquiry: &Inquiry) -> (Question, u64) {
+        let inputs = inquiry
+            .inputs
+            .iter()
+            .map(|&slot| self.search.frame[slot as usize]);
+        let versions = inquiry
+            .memories
+            .iter()
+            .map(|&memory| self.memories[memory].version);
+        let view = self.flags[Standing::Inner as usize];
+        ((inquiry.item, view, inputs.collect()), versions.sum())
+    }
+
+    #[inline(never)]
+    fn recall(&self, inquiry: &Inquiry) -> Option<Word> {
+        let (question, version) = self.question(inquiry);
+        self.memo?.borrow().get(&question, version)
+    }
+
+    #[inline(never)]
+    fn remember(&mut self, inquiry: &Inquiry, result: Word) {
+        let (question, version) = self.question(inquiry);
+        let Some(mut memo) = self.memo.map(|memo| memo.borrow_mut()) else {
+            return;
+        };
+        let has_handle = question
+            .2
+            .iter()
+            .any(|&input| self.env.heap.has_handle(input));
+        if self.search.overflow.is_none() && (memo.is_brief || !has_handle) {
+            memo.insert(question, version, result);
+            self.has_kept_words();
+        }
+    }
+
+    /// The aggregate's result, if it can be had without going through the matches.
+    #[inline]
+    pub(super) fn take_shortcut(
+        &mut self,
+        aggregate: &Aggregate,
+        steps: &[Step],
+        shortcut: Shortcut,
+    ) -> Option<Word> {
+        match shortcut {
+            Shortcut::Size(memory) if self.flags[Standing::Inner as usize] == NOW => {
+                Some(self.env.heap.int(self.memories[memory].live as i64))
+            }
+            Shortcut::Total(at) => self.fold_total(aggregate, &steps[..at], &steps[at]),
+            Shortcut::Size(_) | Shortcut::None => None,
+        }
+    }
+
+    #[inline(never)]
+    fn fold_total(
+        &mut self,
+        aggregate: &Aggregate,
+        before: &[Step],
+        select: &Step,
+    ) -> Option<Word> {
+        let (scan, mut total) = (select.scan()?, Some(Total::default()));
+        self.run_and_forget(before, &mut |join, _| {
+            total = join.total(scan);
+            true
+        });
+        let result = Accumulator::from(total?).result(aggregate.fold, &mut self.env);
+        Some(self.tolerate(result).unwrap_or_default().value)
+    }
+
     #[inline]
     fn group_key(&self, aggregate: &Aggregate) -> SmallVec<[Word; 2]> {
         let mut key = SmallVec::new();
@@ -80,6 +179,10 @@ impl Join<'_> {
             .groups
             .get(aggregate.index)
             .filter(|_| aggregate.groups_itself);
+        // A group that may be kept needs all its matches, and so does one whose rank is wanted.
+        let too_many = aggregate
+            .too_many
+            .filter(|_| groups.is_none() && !steps_are_ranked(steps));
         let mut accumulator = Accumulator::default();
         let finished = self.run_and_forget(steps, &mut |join, rank| {
             let checkpoint = join.env.heap.checkpoint();
@@ -89,7 +192,8 @@ impl Join<'_> {
             join.tolerate(added);
             if accumulator.values_held() == held {
                 join.env.heap.free_since(checkpoint, Word::NONE);
-                return join.search.overflow.is_none();
+                let is_enough = too_many.is_some_and(|count| accumulator.matches >= count);
+                return join.search.overflow.is_none() && !is_enough;
             }
             join.env
                 .heap
@@ -97,6 +201,9 @@ impl Join<'_> {
                 .note_bytes(value.map_or(0, |value| join.env.heap.text_bytes(value)) as usize);
             join.may_hold(accumulator.values_held())
         });
+        if too_many.is_some_and(|count| accumulator.matches >= count) {
+            return Folded::default();
+        }
         let result = accumulator.result(fold, &mut self.env);
         let result = self.tolerate(result);
         if let Some(groups) =
@@ -153,4 +260,14 @@ impl Join<'_> {
         }
         self.tolerate(added);
     }
+}
+
+/// Whether the matches of these steps can rest on recursive facts.
+fn steps_are_ranked(steps: &[Step]) -> bool {
+    steps.iter().any(|step| match step {
+        Step::Exists { ranking, .. }
+        | Step::Or { ranking, .. }
+        | Step::Aggregate { ranking, .. } => *ranking != Ranking::Unranked,
+        _ => step.scan().is_some_and(|scan| scan.is_ranked),
+    })
 }

@@ -1,14 +1,16 @@
 //! The network as a metagraph, in terms that load as data.
 
 use super::deltas::ProductionId;
+use super::known::Known;
 use super::memory::{Site, Spec};
 use super::network::Network;
 use super::plan::{Step, first_ways};
-use super::planner::{Access, Known, Planner};
+use super::planner::{Access, Planner};
+use super::spelling::Speller;
 use crate::graph::Graph;
-use crate::program::{Expr, Field, Pattern, Reach};
-use crate::syntax::{Form, Head, Keyword, Label, Term};
-use crate::value::{Heap, Key, Map, Value, Word, deep};
+use crate::program::{Expr, Pattern};
+use crate::syntax::{Form, Keyword, Label, Term};
+use crate::value::{Heap, Map, Value, deep};
 
 fn attribute(key: &str, value: impl Into<Value>) -> Term {
     Term::value(&value.into()).keyed(key)
@@ -20,8 +22,7 @@ fn variable(column: usize) -> Term {
 
 struct Describer<'a> {
     network: &'a Network,
-    graph: &'a Graph,
-    heap: &'a Heap,
+    speller: Speller<'a>,
     alpha: Vec<Term>,
     beta: Vec<Term>,
     edges: Vec<Term>,
@@ -43,15 +44,14 @@ impl Network {
         let plan = |(id, ..): &(ProductionId, Value, &str)| {
             let production = &self.productions[*id];
             let items: Vec<_> = production.condition.body.items.iter().collect();
-            Planner::new(&mut self.alpha, heap, Access::Wired(&production.wiring))
+            Planner::new(&mut self.alpha, heap, Access::wired(&production.wiring))
                 .plan(&items, Known::new(production.condition.frame))
         };
         let plans: Vec<_> = rules.iter().map(plan).collect();
         let (alpha, beta, edges, patterns, memories) = Default::default();
         let mut describer = Describer {
             network: self,
-            graph,
-            heap,
+            speller: Speller { graph, heap },
             alpha,
             beta,
             edges,
@@ -99,19 +99,6 @@ impl Network {
 }
 
 impl<'a> Describer<'a> {
-    fn value(&self, word: Word) -> Term {
-        match self.graph.export(self.heap, word) {
-            handle @ Value::Handle(_) => Term::value(&handle.to_string().into()),
-            value => Term::value(&value),
-        }
-    }
-
-    /// A test keeps its value in canonical representation, which for a wide integer may be a float.
-    fn tested(&self, word: Word) -> Term {
-        word.as_whole_float()
-            .map_or_else(|| self.value(word), |int| Term::value(&int.into()))
-    }
-
     fn edge(&mut self, name: &str, from: &str, to: &str) {
         self.edges.push(Term::call(
             Keyword::Edge,
@@ -161,6 +148,7 @@ impl<'a> Describer<'a> {
                 Step::Each(..) => ("each".into(), Vec::new()),
                 Step::Seed(_)
                 | Step::Scan(_)
+                | Step::Select(_)
                 | Step::Sorted(_)
                 | Step::Smallest { .. }
                 | Step::Skip(_)
@@ -175,7 +163,7 @@ impl<'a> Describer<'a> {
                     .collect()
             });
             let mut details = Vec::new();
-            if let Step::Scan(scan) = step {
+            if let Step::Scan(scan) | Step::Select(scan) = step {
                 inputs.push(self.memory(scan.memory));
                 details.push(attribute("keys", scan.key.len() as i64));
             }
@@ -247,48 +235,15 @@ impl<'a> Describer<'a> {
 
     /// The pattern in its place, with column numbers for variables.
     fn pattern(&self, spec: &Spec) -> Term {
-        let (pattern, first) = (&spec.pattern, 1 + usize::from(spec.has_container()));
-        let tests = pattern
-            .tests
-            .iter()
-            .map(|&(field, value)| (field, self.tested(value)));
-        let present = pattern
-            .present
-            .iter()
-            .map(|&field| (field, Term::new(Form::Wildcard)));
-        let columns = pattern
-            .columns
-            .iter()
-            .enumerate()
-            .map(|(at, &field)| (field, variable(first + at)));
-        let label = |(field, term): (Field, Term)| {
-            term.keyed(match field {
-                Field::Name => "Name",
-                Field::From => "vS",
-                Field::To => "vE",
-                Field::Directed => "eo",
-                Field::State => "_state",
-                Field::Quoted => "_quoted",
-                Field::AnyKey => "_any_key",
-                Field::AnyValue => "_any_value",
-                Field::Attribute(Key::IDENTITY) => "Key",
-                Field::Attribute(Key::ARITY) => "_arity",
-                Field::Attribute(Key::ARGUMENT) => "_argument",
-                Field::Attribute(key) => self.heap.key_text(key),
-            })
-        };
-        let any = if pattern.reach == Reach::Terms {
-            Keyword::Quote
-        } else {
-            Keyword::Element
-        };
-        let element = Term::call(
-            pattern.kinds.keyword().unwrap_or(any),
-            tests.chain(present).chain(columns).map(label).collect(),
-        );
+        let first = 1 + usize::from(spec.has_container());
+        let element = self
+            .speller
+            .pattern(&spec.pattern, |at| variable(first + at));
         match spec.site {
             Site::Anywhere => element,
-            Site::InsideFixed(name) => Term::call(Keyword::In, vec![self.value(name), element]),
+            Site::InsideFixed(name) => {
+                Term::call(Keyword::In, vec![self.speller.value(name), element])
+            }
             Site::Member => Term {
                 label: Label::Bind("1".into()),
                 ..Term::call(Keyword::Element, vec![element])
@@ -300,25 +255,7 @@ impl<'a> Describer<'a> {
     }
 
     fn expression(&self, expr: &Expr) -> Term {
-        let call = |head, operands: &[Expr]| {
-            Term::new(Form::Call(
-                head,
-                deep(|| {
-                    operands
-                        .iter()
-                        .map(|operand| self.expression(operand))
-                        .collect()
-                }),
-            ))
-        };
-        match expr {
-            Expr::Const(word) => self.value(*word),
-            Expr::Slot(column) => variable(*column as usize),
-            Expr::Binary(operator, both) => call(Head::Operator(*operator), &both[..]),
-            Expr::Other(operator, operands) => call(Head::Operator(*operator), operands),
-            Expr::Call(function, operands) => {
-                call(Head::Function(function.name().into()), operands)
-            }
-        }
+        self.speller
+            .expression(expr, &|column| variable(column as usize))
     }
 }

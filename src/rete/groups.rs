@@ -3,6 +3,7 @@
 use super::memory::{BEFORE, NOW};
 use crate::value::Scalar;
 
+use super::select::Total;
 use super::tally::{RankTally, tally};
 use crate::graph::{Rank, STATED};
 use crate::program::{Env, Fold};
@@ -55,6 +56,19 @@ pub(super) struct Accumulator {
     ranks: SmallVec<[Rank; 6]>,
     /// The same, once the group is kept.
     tallies: Option<Tallies>,
+}
+
+impl From<Total> for Accumulator {
+    fn from(total: Total) -> Self {
+        Self {
+            matches: total.rows,
+            items: total.rows - total.others,
+            integers: total.integers,
+            floats: total.floats,
+            float_sum: total.float_sum,
+            ..Self::default()
+        }
+    }
 }
 
 impl Accumulator {

@@ -6,14 +6,17 @@
 //! time takes the one whose bucket is smaller. That is the step that makes *generic join* worst-case
 //! optimal: `m` edges cost at most about `m^1.5` rows.
 
+use super::known::Known;
 use super::plan::Step;
-use super::planner::{Known, Planner};
+use super::planner::{Planner, Turn};
 use crate::program::{Clause, Item, Slot};
 
 /// The most patterns that one choice is among. Each has a way with a step for all of them.
 const MOST_WAYS: usize = 4;
-/// A pattern that is expected to yield no more rows than this is simply taken first.
+/// A pattern that is expected to yield no more rows than this is simply taken first, unless its memory is
+/// so large that a sample of it may miss a hub.
 const NEARLY_UNIQUE: f32 = 1.5;
+const WELL_SAMPLED: usize = 1000;
 
 impl Planner<'_> {
     /// The positions in `waiting` of the patterns that could each go first in place of the first
@@ -28,7 +31,10 @@ impl Planner<'_> {
         };
         let (first, rows) = waiting[0];
         let mut rivals = vec![0];
-        let is_free_to_choose = rows > NEARLY_UNIQUE && self.sorted_by.is_none();
+        let wire = first.atom().and_then(|atom| self.wire(atom));
+        let may_hide_a_hub = wire.is_some_and(|wire| self.size(wire) > WELL_SAMPLED);
+        let is_free_to_choose =
+            (rows > NEARLY_UNIQUE || may_hide_a_hub) && self.sorted_by.is_none();
         let is_seed = first
             .atom()
             .is_some_and(|atom| Some(atom.index) == self.seed);
@@ -61,12 +67,17 @@ impl Planner<'_> {
         let ways = rivals.len();
         steps.push(Step::Smallest { ways });
         let before = known.clone();
+        let turn = Turn {
+            top,
+            rows: 0.0,
+            later: &[],
+        };
         for way in 0..ways {
             known.clone_from(&before);
             let start = steps.len();
             let others = (0..ways).filter(|&other| other != way);
             for position in std::iter::once(way).chain(others) {
-                self.emit(rivals[position], known, top, 0.0, steps);
+                self.emit(rivals[position], known, turn, steps);
             }
             let Step::Scan(scan) = &steps[start] else {
                 unreachable!("a pattern that is neither the seed nor sorted is scanned");

@@ -1,14 +1,33 @@
 //! Conditions that are asked, not watched: queries, `Expect`, `ForEach` and function agents.
+//!
+//! Most lookups are small, so the first plan walks the graph and needs no preparation. But it is made
+//! without statistics. If it wastes a few times the size of the graph, the lookup is *wired*: its
+//! patterns get memories, and it is planned as a rule is.
 
 use super::alpha::Alpha;
 use super::join::{Join, Search};
+use super::known::Known;
+use super::memo::Memo;
 use super::ordered::SortKey;
 use super::plan::Plan;
-use super::planner::{Access, Known, Planner, Usage};
-use crate::program::{Condition, Env};
+use super::planner::{Access, Planner, Usage};
+use super::wiring::Wiring;
+use crate::graph::Graph;
+use crate::program::{Condition, Env, Item};
 use crate::report::{Allowance, Overflow};
 use crate::value::{Failure, Heap, Word};
+use std::cell::RefCell;
 use std::sync::Arc;
+
+/// These many rows for each match, and for each run, are no waste.
+const ROWS_PER_MATCH: u64 = if cfg!(debug_assertions) { 2 } else { 16 };
+const ROWS_PER_RUN: u64 = if cfg!(debug_assertions) { 4 } else { 256 };
+
+/// The waste after which wiring a lookup pays.
+fn patience(graph: &Graph) -> u64 {
+    let per_element = if cfg!(debug_assertions) { 1 } else { 3 };
+    per_element * graph.size() as u64 + 8 * ROWS_PER_RUN
+}
 
 /// The answer to a lookup.
 #[derive(Default)]
@@ -19,6 +38,8 @@ pub(crate) struct Matches {
     width: usize,
     /// The first expression that failed.
     pub failure: Option<Failure>,
+    /// The rows and elements that the search has looked at.
+    pub work: u64,
 }
 
 impl Matches {
@@ -37,68 +58,160 @@ impl Matches {
 
 #[derive(Clone)]
 pub(super) struct Lookup {
-    plan: Arc<Plan>,
-    /// Those that the plan could not do without.
+    usage: Usage,
+    /// `None` from when it is wired until its memories have been filled.
+    plan: Option<Arc<Plan>>,
+    wiring: Option<Arc<Wiring>>,
+    /// Those that it reads.
     pub memories: Vec<u32>,
+    /// The rows that it has wasted, while it may yet be wired.
+    waste: Option<u64>,
 }
 
 impl Lookup {
     pub fn new(condition: &Condition, alpha: &mut Alpha, heap: &Heap, usage: Usage) -> Self {
-        let (mut memories, mut known) = (Vec::new(), Known::new(condition.frame));
-        known.bind(condition.given.iter().copied(), true);
-        let planner = Planner::new(
-            alpha,
-            heap,
-            Access::Direct {
-                memories: &mut memories,
-                usage,
-            },
-        );
-        let plan = Arc::new(planner.plan(&condition.body.items.iter().collect::<Vec<_>>(), known));
-        Self { plan, memories }
+        // A search that starts again would call the host's functions twice.
+        let is_pure = condition.body.items.iter().all(Item::is_pure)
+            && condition.order.iter().all(|key| key.value.is_pure());
+        let mut lookup = Self {
+            usage,
+            plan: None,
+            wiring: None,
+            memories: Vec::new(),
+            waste: (is_pure && condition.atoms > 0).then_some(0),
+        };
+        lookup.make_plan(condition, alpha, heap);
+        lookup
     }
 
-    /// Up to `wanted` matches. The search's frame holds the given slots.
-    pub fn run(
-        &self,
+    fn make_plan(&mut self, condition: &Condition, alpha: &mut Alpha, heap: &Heap) {
+        let (mut taken, mut known) = (Vec::new(), Known::new(condition.frame));
+        known.bind(condition.given.iter().copied(), true);
+        let access = Access {
+            wiring: self.wiring.as_deref(),
+            lookup: Some((self.usage, &mut taken)),
+        };
+        let items: Vec<&Item> = condition.body.items.iter().collect();
+        self.plan = Some(Arc::new(
+            Planner::new(alpha, heap, access).plan(&items, known),
+        ));
+        if self.wiring.is_some() {
+            debug_assert!(taken.iter().all(|memory| self.memories.contains(memory)));
+            taken.into_iter().for_each(|memory| alpha.release(memory));
+        } else {
+            self.memories = taken;
+        }
+    }
+
+    /// Wires it if its first plan has wasted too much. Tells whether it has, so that a sync must follow.
+    pub fn wire_if_wasteful(
+        &mut self,
         condition: &Condition,
-        join: &mut Join<'_>,
+        alpha: &mut Alpha,
+        graph: &Graph,
+    ) -> bool {
+        let is_wasteful = self
+            .waste
+            .take_if(|waste| *waste > patience(graph))
+            .is_some();
+        if is_wasteful {
+            let earlier = std::mem::take(&mut self.memories);
+            self.wiring = Some(Arc::new(Wiring::for_lookup(
+                condition,
+                alpha,
+                &mut self.memories,
+            )));
+            earlier.into_iter().for_each(|memory| alpha.release(memory));
+            self.plan = None;
+        }
+        is_wasteful
+    }
+
+    /// Up to `wanted` matches. The search's frame holds the given slots. After an overflow, the lookup
+    /// may do better if it is [wired](Self::wire_if_wasteful).
+    pub fn run(
+        &mut self,
+        condition: &Condition,
+        (alpha, search): (&mut Alpha, &mut Search),
+        env: &mut Env<'_>,
+        allowance: Allowance,
         wanted: usize,
     ) -> Result<Matches, Overflow> {
-        let (mut found, mut keys) = (
-            Matches {
-                width: condition.frame,
-                ..Matches::default()
-            },
-            Vec::new(),
+        if self
+            .plan
+            .as_ref()
+            .is_none_or(|plan| !plan.is_current(&alpha.memories))
+        {
+            self.make_plan(condition, alpha, env.heap);
+        }
+        let plan = self.plan.as_ref().expect("just planned");
+        let (before, memo) = (search.work, RefCell::new(Memo::for_one_search()));
+        search.has_warned = false;
+        let mut join = Join::new(
+            Env::new(env.graph, env.heap),
+            &alpha.memories,
+            search,
+            allowance,
         );
-        join.run(&self.plan.steps, &mut |join, _| {
-            if !condition.order.is_empty() {
-                let Some(own) = SortKey::of_match(join, &condition.order) else {
-                    return true;
-                };
-                keys.push((own, found.count));
-            }
-            found
-                .words
-                .extend_from_slice(&join.search.frame[..condition.frame]);
-            found.count += 1;
-            found.count < wanted && join.may_hold(found.count)
-        });
-        found.failure = join.search.failure.take();
-        if let Some(overflow) = join.search.overflow.take() {
-            return Err(overflow);
+        join.memo = Some(&memo);
+        if self.waste.is_some() {
+            join.try_for(patience(env.graph));
         }
-        if !keys.is_empty() {
-            keys.sort_unstable();
-            found.words = keys
-                .iter()
-                .flat_map(|key| &found.words[key.1 * found.width..][..found.width])
-                .copied()
-                .collect();
+        let found = super::with_stack_for(condition, || list(plan, condition, &mut join, wanted));
+        if let Some(waste) = &mut self.waste {
+            *waste = match &found {
+                Ok(found) => {
+                    let useful = ROWS_PER_RUN + ROWS_PER_MATCH * found.count as u64;
+                    *waste + (search.work - before).saturating_sub(useful)
+                }
+                Err(Overflow::Steps) => u64::MAX,
+                Err(_) => 0,
+            };
         }
-        Ok(found)
+        found
     }
+}
+
+fn list(
+    plan: &Plan,
+    condition: &Condition,
+    join: &mut Join<'_>,
+    wanted: usize,
+) -> Result<Matches, Overflow> {
+    let (mut found, mut keys) = (
+        Matches {
+            width: condition.frame,
+            ..Matches::default()
+        },
+        Vec::new(),
+    );
+    join.run(&plan.steps, &mut |join, _| {
+        join.extend_trial(ROWS_PER_MATCH);
+        if !condition.order.is_empty() {
+            let Some(own) = SortKey::of_match(join, &condition.order) else {
+                return true;
+            };
+            keys.push((own, found.count));
+        }
+        found
+            .words
+            .extend_from_slice(&join.search.frame[..condition.frame]);
+        found.count += 1;
+        found.count < wanted && join.may_hold(found.count)
+    });
+    found.failure = join.search.failure.take();
+    if let Some(overflow) = join.search.overflow.take() {
+        return Err(overflow);
+    }
+    if !keys.is_empty() {
+        keys.sort_unstable();
+        found.words = keys
+            .iter()
+            .flat_map(|key| &found.words[key.1 * found.width..][..found.width])
+            .copied()
+            .collect();
+    }
+    Ok(found)
 }
 
 /// Asks a graph that has no network. Any memory that the plan needs is built for this one question.
@@ -111,21 +224,22 @@ pub(crate) fn find_once(
     wanted: usize,
 ) -> Result<Matches, Overflow> {
     let (mut alpha, mut search) = (Alpha::default(), Search::default());
-    let lookup = Lookup::new(condition, &mut alpha, env.heap, Usage::Once);
-    if !lookup.memories.is_empty() {
-        alpha.run_round(env);
-    }
+    let mut lookup = Lookup::new(condition, &mut alpha, env.heap, Usage::Once);
     search.fit(condition);
-    search.deadline = deadline.map(|end| (end, std::mem::take(&mut allowance.steps)));
-    search.frame[..given.len()].copy_from_slice(given);
-    let mut join = Join::new(
-        Env {
-            graph: env.graph,
-            heap: env.heap,
-        },
-        &alpha.memories,
-        &mut search,
-        allowance,
-    );
-    super::with_stack_for(condition, || lookup.run(condition, &mut join, wanted))
+    let steps = deadline.map(|_| std::mem::take(&mut allowance.steps));
+    loop {
+        if !lookup.memories.is_empty() {
+            alpha.run_round(env);
+            alpha.end_round(env);
+        }
+        search.deadline = deadline.zip(steps.map(|steps| steps.saturating_add(search.work)));
+        search.frame[..given.len()].copy_from_slice(given);
+        match lookup.run(condition, (&mut alpha, &mut search), env, allowance, wanted) {
+            Err(_) if lookup.wire_if_wasteful(condition, &mut alpha, env.graph) => {}
+            found => {
+                let work = search.work + search.overhead + alpha.scanned;
+                return found.map(|found| Matches { work, ..found });
+            }
+        }
+    }
 }

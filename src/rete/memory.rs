@@ -5,19 +5,15 @@
 //! transaction began; and a row that comes back within the transaction keeps its stamp, which is
 //! why rules see only the net change.
 
+pub(super) use super::rows::{BEFORE, BEGIN, NOW};
 use super::rows::{Row, STAMP_SHIFT};
+use super::select::Selections;
 use super::table::{Columns, Table};
 use crate::graph::{Id, Rank};
 use crate::program::{Binding, Env, Expr, Field, Pattern, Readings};
 use crate::value::{Heap, Key, Paged, Runs, Word};
 use std::sync::Arc;
 
-/// The row matches now.
-pub(super) const NOW: u64 = 1;
-/// It matched at the end of the previous round.
-pub(super) const BEFORE: u64 = 2;
-/// It matched when the transaction began.
-pub(super) const BEGIN: u64 = 4;
 const IN_ROUND: u64 = 8;
 const IN_TRANSACTION: u64 = 16;
 
@@ -162,6 +158,9 @@ pub(super) struct Memory {
     pub first_column: usize,
     pub has_expressions: bool,
     pub table: Table,
+    pub selections: Selections,
+    /// Goes up whenever any view of its rows changes.
+    pub version: u64,
     pub origins: Paged<Origin>,
     /// Rows that match now.
     pub live: usize,
@@ -193,6 +192,8 @@ impl Memory {
             interest: spec.interest(),
             table: Table::new(spec.width()),
             spec,
+            selections: Selections::default(),
+            version: 0,
             origins: Paged::default(),
             live: 0,
             round: Runs::default(),
@@ -254,6 +255,14 @@ impl Memory {
         std::mem::replace(&mut self.band, band) != band
     }
 
+    /// Has the indexes hear of the rows that the round has touched so far.
+    #[inline(always)]
+    pub fn publish_round(&mut self) {
+        self.version += 1;
+        self.selections
+            .note_changes(&self.round, self.recast, &self.table);
+    }
+
     /// Marks a row as matching or not, and lists it as touched.
     #[inline]
     pub fn set_now(&mut self, row: Row, now: bool) {
@@ -280,6 +289,7 @@ impl Memory {
                 }
             }
         }
+        self.publish_round();
         self.round.clear();
     }
 
@@ -304,6 +314,9 @@ impl Memory {
                 }
             }
         }
+        self.version += 1;
+        self.selections
+            .note_changes(&self.transaction, false, &self.table);
         self.transaction.clear();
     }
 

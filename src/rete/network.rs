@@ -4,8 +4,10 @@
 use super::alpha::Alpha;
 use super::deltas::{Deltas, Follower, ProductionId, Reporting};
 use super::groups::{Groups, Rounds};
-use super::join::{Join, Search};
+use super::join::Search;
+use super::listeners::Listeners;
 use super::lookup::{Lookup, Matches};
+use super::memo::Memo;
 use super::memory::{BEGIN, Reader};
 use super::planner::Usage;
 use super::production::{Production, Role};
@@ -13,6 +15,7 @@ use super::recursion::Recursion;
 use super::table::LARGE;
 use super::watch::{Context, Watch};
 use super::{agenda::Agenda, with_stack_for};
+use crate::graph::Graph;
 use crate::program::{Action, Aggregate, Condition, Env, Impact, Rule};
 use crate::report::{Allowance, Overflow};
 use crate::threads::Threads;
@@ -37,6 +40,8 @@ pub(crate) struct Network {
     lookups: Map<u64, Lookup>,
     /// For every search but a rule's own.
     pub(super) scratch: Search,
+    /// The rows that lookups have looked at, and the productions that have been removed.
+    other_work: u64,
     pub(super) rounds: Rounds,
     pub(super) allowance: Allowance,
     pub threads: Threads,
@@ -48,7 +53,7 @@ pub(crate) struct Network {
     pub(super) reached: Map<Arc<Impact>, Arc<[u32]>>,
     /// The elements that the firings of one transaction set, while it is being planned.
     pub(super) set_together: Set<Word>,
-    pub(super) tracks_fired: bool,
+    pub(super) listeners: Listeners,
     /// Whether to time the rules that derive.
     pub timing: bool,
     /// While this is on, recursive productions report each match that reads a changed row, even if
@@ -85,7 +90,7 @@ impl Network {
         self.productions[id]
             .agenda
             .iter_mut()
-            .for_each(|agenda| agenda.fired.changed = self.tracks_fired.then(Vec::new));
+            .for_each(|agenda| agenda.fired.changed = self.listeners.has_store().then(Vec::new));
         for (atom, wire) in self.productions[id].wiring.wires.iter().enumerate() {
             let memory = &mut self.alpha.memories[wire.memory as usize];
             memory.readers.push(Reader {
@@ -113,6 +118,8 @@ impl Network {
 
     pub fn remove(&mut self, id: ProductionId, heap: &Heap) {
         self.reached.clear();
+        self.other_work += self.work(id).0;
+        self.listeners.forget(id);
         let production = self.productions.remove(id);
         for wire in &production.wiring.wires {
             self.alpha.memories[wire.memory as usize]
@@ -143,9 +150,12 @@ impl Network {
             aggregates,
             agenda,
             search,
+            memo,
+            has_warned,
             ..
         } = &mut self.productions[id];
         let search = if own { search } else { &mut self.scratch };
+        search.has_warned = *has_warned;
         search.fit(condition);
         let (alpha, rounds, allowance) = (&mut self.alpha, self.rounds, self.allowance);
         let reports_every_read = self.reports_every_read && !wiring.recursion.is_empty();
@@ -155,6 +165,7 @@ impl Network {
             condition,
             wiring,
             groups,
+            memo,
             search,
             rounds,
             allowance,
@@ -180,6 +191,7 @@ impl Network {
             &mut production.search
         } else {
             production.search.work += std::mem::take(&mut self.scratch.work);
+            production.search.overhead += std::mem::take(&mut self.scratch.overhead);
             &mut self.scratch
         };
         if let Some(failure) = search.failure.take()
@@ -289,9 +301,11 @@ impl Network {
 
     #[inline]
     pub(super) fn record_firing(&mut self, env: &Env<'_>) {
-        if let Some(production) = self.firing.take().map(|id| &mut self.productions[id])
+        if let Some(id) = self.firing.take()
+            && let production = &mut self.productions[id]
             && let Some(Agenda { fired, ahead, .. }) = &mut production.agenda
         {
+            self.listeners.before_change(id, fired);
             let (time, memories) = (self.alpha.clock, &self.alpha.memories);
             let search = &mut production.search;
             fired.record(&search.frame, &search.rows, time, memories, env);
@@ -347,6 +361,8 @@ impl Network {
                 let Some(agenda) = &mut production.agenda else {
                     continue;
                 };
+                self.listeners
+                    .before_change(reader.production, &mut agenda.fired);
                 let role = production.roles[reader.atom];
                 agenda.ahead.is_doubtful |=
                     memory.recast || (changed && matches!(role, Role::Traced(_)));
@@ -421,50 +437,70 @@ impl Network {
         self.woken.extend(wakes.then_some(id));
     }
 
-    /// Plans a lookup if it is new. Tells whether it reads memories, which need a sync first.
+    /// Plans a lookup if it is new, or has been wasteful. Tells whether it reads memories, which need a
+    /// sync first.
     #[inline]
-    pub fn prepare(&mut self, condition: &Condition, lasting: bool, heap: &Heap) -> bool {
+    pub fn prepare(&mut self, condition: &Condition, lasting: bool, env: &Env<'_>) -> bool {
         let usage = if lasting {
             Usage::Lasting
         } else {
             Usage::InOneTransaction
         };
         let lookup = self.lookups.entry(condition.id).or_insert_with(|| {
-            self.reached.clear();
-            Lookup::new(condition, &mut self.alpha, heap, usage)
+            let lookup = Lookup::new(condition, &mut self.alpha, env.heap, usage);
+            if !lookup.memories.is_empty() {
+                self.reached.clear();
+            }
+            lookup
         });
+        if lookup.wire_if_wasteful(condition, &mut self.alpha, env.graph) {
+            self.reached.clear();
+        }
         !lookup.memories.is_empty()
     }
 
-    /// All matches of a prepared lookup. `frame` holds the slots that it is given.
+    /// After a lookup has overflowed: gives it another plan, if there is a better one. Tells whether
+    /// there is, so that it can be tried again after a sync.
+    pub fn replan(&mut self, condition: &Condition, graph: &Graph) -> bool {
+        self.reached.clear();
+        let lookup = self.lookups.get_mut(&condition.id);
+        lookup.is_some_and(|lookup| lookup.wire_if_wasteful(condition, &mut self.alpha, graph))
+    }
+
+    /// All matches of a prepared lookup. `frame` holds the slots that it is given. The rows that it looks
+    /// at count for the production `asking`, if there is one.
     pub fn find(
         &mut self,
         condition: &Condition,
         frame: &[Word],
+        asking: Option<ProductionId>,
         env: &mut Env<'_>,
     ) -> Result<Matches, Overflow> {
-        self.scratch.fit(condition);
-        self.scratch.frame[..condition.frame].copy_from_slice(&frame[..condition.frame]);
-        let env = Env {
-            graph: env.graph,
-            heap: env.heap,
-        };
-        let mut join = Join::new(env, &self.alpha.memories, &mut self.scratch, self.allowance);
-        let found = with_stack_for(condition, || {
-            self.lookups[&condition.id].run(condition, &mut join, usize::MAX)
-        });
-        self.scratch.work = 0;
+        let search = &mut self.scratch;
+        search.fit(condition);
+        search.frame[..condition.frame].copy_from_slice(&frame[..condition.frame]);
+        let lookup = self.lookups.get_mut(&condition.id).expect("it is prepared");
+        let found = lookup.run(
+            condition,
+            (&mut self.alpha, search),
+            env,
+            self.allowance,
+            usize::MAX,
+        );
+        let work = std::mem::take(&mut search.work) + std::mem::take(&mut search.overhead);
+        match asking {
+            Some(id) => self.productions[id].search.overhead += work,
+            None => self.other_work += work,
+        }
         found
     }
 
     pub fn forget(&mut self, condition: &Condition) {
-        self.reached.clear();
-        let memories = self
-            .lookups
-            .remove(&condition.id)
-            .into_iter()
-            .flat_map(|lookup| lookup.memories);
-        memories.for_each(|memory| self.alpha.release(memory));
+        let lookup = self.lookups.remove(&condition.id);
+        for memory in lookup.into_iter().flat_map(|lookup| lookup.memories) {
+            self.reached.clear();
+            self.alpha.release(memory);
+        }
     }
 
     /// Frees the memories that the conditions inside these actions hold.
@@ -474,9 +510,17 @@ impl Network {
         }
     }
 
-    /// The rows that a production's joins have looked at, and the time that following it has taken.
+    /// The rows that a production's searches have looked at, with those of its rule's actions, and the
+    /// time that following it has taken.
     pub fn work(&self, id: ProductionId) -> (u64, std::time::Duration) {
-        (self.productions[id].search.work, self.productions[id].time)
+        let Production { search, time, .. } = &self.productions[id];
+        (search.work + search.overhead, *time)
+    }
+
+    /// The rows that all searches have looked at, and the elements that have been read to fill memories.
+    pub fn total_work(&self) -> u64 {
+        let of_productions = self.productions.iter().map(|(id, _)| self.work(id).0);
+        of_productions.sum::<u64>() + self.other_work + self.alpha.scanned
     }
 
     /// Marks the words that the network needs, and drops those that it can compute again.
@@ -484,6 +528,7 @@ impl Network {
         self.alpha.mark(marks);
         for (_, production) in &mut self.productions {
             production.groups.fill(Groups::default().into());
+            production.memo = Memo::default().into();
             production
                 .agenda
                 .iter()

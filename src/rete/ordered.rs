@@ -3,8 +3,8 @@
 //! control vertex makes them all new.
 
 use super::buckets::hash_key;
-use super::fired::{Fired, still_holds};
-use super::join::Join;
+use super::fired::Fired;
+use super::join::{Join, Search};
 use super::memory::NOW;
 use super::opened::Opened;
 use super::plan::{Scan, Step};
@@ -12,7 +12,7 @@ use super::rows::Row;
 use super::table::Ranked;
 use super::watch::{Context, Watch};
 use crate::program::{Condition, OrderKey};
-use crate::value::{Marks, Value, Word};
+use crate::value::{Interval, Marks, Value, Word};
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -54,10 +54,13 @@ struct Stream {
     opened: Opened,
     step: usize,
     next: Ranked,
+    /// The values that can pass the tests after it, if that is known.
+    interval: Option<Interval>,
 }
 
+/// A match that waits for its turn, or a stream.
 #[derive(Clone)]
-struct Pending {
+pub(super) struct Pending {
     /// A stream has only the first key, so it comes before the matches that may tie with it on
     /// that.
     keys: SmallVec<[SortKey; 1]>,
@@ -97,11 +100,42 @@ pub(super) struct Queue {
     first_size: Option<usize>,
 }
 
-fn scan_of(step: &Step) -> Option<&Scan> {
-    if let Step::Seed(scan) | Step::Scan(scan) | Step::Sorted(scan) = step {
-        Some(scan)
-    } else {
-        None
+impl Pending {
+    /// The match that a search stands on at this `time`, for a rule with no order.
+    pub fn of(search: &Search, time: u64) -> Self {
+        let rows = search.rows.iter().map(|&row| Word::count(row));
+        Self {
+            keys: SmallVec::new(),
+            tie: (false, 0),
+            time,
+            state: search.frame.iter().copied().chain(rows).collect(),
+            stream: None,
+        }
+    }
+
+    /// Has the search stand where it stood.
+    pub fn restore(&self, search: &mut Search) {
+        let (frame, rows) = self.state.split_at(search.frame.len());
+        search.frame.copy_from_slice(frame);
+        for (row, word) in search.rows.iter_mut().zip(rows) {
+            *row = word.0 as Row;
+        }
+    }
+
+    /// After that: whether these atoms still have their rows.
+    pub fn has_rows(
+        &self,
+        mut atoms: impl Iterator<Item = usize>,
+        context: &Context<'_, '_>,
+    ) -> bool {
+        atoms.all(|atom| {
+            let memory = &context.alpha.memories[context.memory(atom)];
+            memory.holds_since(context.search.rows[atom], self.time)
+        })
+    }
+
+    pub fn mark(&self, marks: &mut Marks) {
+        marks.all(self.state.iter().copied());
     }
 }
 
@@ -125,19 +159,11 @@ impl Queue {
         join: &mut Join<'_>,
     ) -> bool {
         self.pushed += 1;
-        let state = join
-            .search
-            .frame
-            .iter()
-            .copied()
-            .chain(join.search.rows.iter().map(|&row| Word::count(row)))
-            .collect();
         self.heap.push(Pending {
             keys,
             tie: (stream.is_some(), self.pushed),
-            time,
-            state,
             stream,
+            ..Pending::of(join.search, time)
         });
         join.may_hold(self.heap.len())
     }
@@ -158,17 +184,17 @@ impl Queue {
         });
     }
 
-    /// Queues a stream at its first row beyond `from`, if it has one.
+    /// Queues a stream at its first row, or at the one after that of the `earlier`, if it has one.
     fn push_stream(
         &mut self,
         opened: &Opened,
         step: usize,
-        from: Option<&Ranked>,
+        earlier: Option<&Stream>,
         time: u64,
         key: &OrderKey,
         join: &mut Join<'_>,
     ) -> bool {
-        let Some(scan) = scan_of(&opened.plan.steps[step]) else {
+        let Some(scan) = opened.plan.steps[step].scan() else {
             return true;
         };
         let table = &join.memories[scan.memory].table;
@@ -177,39 +203,53 @@ impl Queue {
             |at| join.search.frame[scan.key[at] as usize],
             join.env.heap,
         ));
-        // No value sorts before `false`, so these two enclose all rows with this hash.
-        let (low, high) = (
-            (hash, Value::Bool(false), 0, 0),
-            (hash + 1, Value::Bool(false), 0, 0),
-        );
-        let range = match from {
-            None => (Bound::Included(&low), Bound::Excluded(&high)),
-            Some(from) if key.descending => (Bound::Included(&low), Bound::Excluded(from)),
-            Some(from) => (Bound::Excluded(from), Bound::Excluded(&high)),
-        };
-        let horizon = opened.horizons[scan.standing as usize];
         let sorted = table.sorted(scan.index, join.env.graph, join.env.heap);
-        let mut rows = sorted
-            .range::<Ranked, _>(range)
-            .filter(|entry| entry.2 <= horizon);
-        let Some(next) = (if key.descending {
-            rows.next_back()
+        // No value sorts before `false`, so these two enclose all rows with this hash.
+        let mut low = Bound::Included((hash, Value::Bool(false), 0, 0));
+        let mut high = Bound::Excluded((hash + 1, Value::Bool(false), 0, 0));
+        let interval = match earlier {
+            Some(earlier) => earlier.interval.clone(),
+            None => interval_of(scan, sorted.range((low.as_ref(), high.as_ref())), join),
+        };
+        let first_end = interval
+            .as_ref()
+            .map(|own| if key.descending { &own.high } else { &own.low });
+        // An entry that sorts before all others with its value, or after them.
+        let beside = |value: &Value, is_after: bool| {
+            (hash, value.clone(), if is_after { u64::MAX } else { 0 }, 0)
+        };
+        let start = match (earlier, first_end) {
+            (Some(earlier), _) => Some(earlier.next.clone()),
+            (None, Some(Bound::Included(value))) => Some(beside(value, key.descending)),
+            (None, Some(Bound::Excluded(value))) => Some(beside(value, !key.descending)),
+            (None, Some(Bound::Unbounded) | None) => None,
+        };
+        if let Some(start) = start {
+            *(if key.descending { &mut high } else { &mut low }) = Bound::Excluded(start);
+        }
+        let horizon = opened.horizons[scan.standing as usize];
+        let mut rows = sorted.range((low, high)).filter(|entry| entry.2 <= horizon);
+        let (next, beyond) = if key.descending {
+            (rows.next_back(), std::cmp::Ordering::Less)
         } else {
-            rows.next()
-        }) else {
+            (rows.next(), std::cmp::Ordering::Greater)
+        };
+        let is_within = |next: &&Ranked| {
+            interval
+                .as_ref()
+                .is_none_or(|own| own.locate(&next.1) != beyond)
+        };
+        let Some(next) = next.filter(is_within) else {
             return true;
         };
+        let keys = [SortKey::new(next.1.clone(), key)].into();
         let stream = Stream {
             opened: opened.clone(),
             step,
             next: next.clone(),
+            interval,
         };
-        self.push(
-            [SortKey::new(next.1.clone(), key)].into(),
-            Some(Box::new(stream)),
-            time,
-            join,
-        )
+        self.push(keys, Some(Box::new(stream)), time, join)
     }
 
     /// Joins a seed up to its sorted scan, or to the end if it has none.
@@ -228,50 +268,46 @@ impl Queue {
         }
     }
 
-    /// Puts the first match that still holds in the search's frame and rows.
-    pub fn pop(&mut self, fired: &Fired, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+    /// Queues matches that have been taken out, in the places that they had.
+    pub fn put_back(&mut self, matches: impl Iterator<Item = Pending>) {
+        self.heap.extend(matches);
+    }
+
+    /// Has the search stand on the first match that still has its rows, and gives that.
+    pub fn pop(
+        &mut self,
+        fired: &Fired,
+        watch: &Watch,
+        context: &mut Context<'_, '_>,
+    ) -> Option<Pending> {
         while let Some(pending) = self
             .heap
             .pop()
             .filter(|_| context.search.overflow.is_none())
         {
-            let (frame, rows) = pending.state.split_at(context.search.frame.len());
-            context.search.frame.copy_from_slice(frame);
-            context
-                .search
-                .rows
-                .iter_mut()
-                .zip(rows)
-                .for_each(|(row, word)| *row = word.0 as Row);
-            let holds = |atom: usize| {
-                context.alpha.memories[context.memory(atom)]
-                    .holds_since(context.search.rows[atom], pending.time)
-            };
+            pending.restore(context.search);
             let Some(stream) = &pending.stream else {
-                if watch.tops.iter().all(|&atom| holds(atom))
-                    && (watch.tracers.is_empty() || !fired.contains(&context.join(NOW)))
-                    && still_holds(watch, context)
-                {
-                    return true;
+                if pending.has_rows(watch.searched_tops(), context) {
+                    return Some(pending);
                 }
                 continue;
             };
             let (before, from_sorted) = stream.opened.plan.steps.split_at(stream.step);
-            let Some(scan) = scan_of(&from_sorted[0]).filter(|_| {
-                before
-                    .iter()
-                    .filter_map(scan_of)
-                    .all(|scan| holds(scan.atom))
-            }) else {
+            let atoms = before.iter().filter_map(Step::scan).map(|scan| scan.atom);
+            let Some(scan) = from_sorted[0]
+                .scan()
+                .filter(|_| pending.has_rows(atoms, context))
+            else {
                 continue;
             };
             let (condition, time, row) = (context.condition, context.alpha.clock, stream.next.3);
             let mut join = context.join(NOW);
             (join.seed, join.horizons) = (row, stream.opened.horizons);
+            join.search.overhead += 1;
             self.push_stream(
                 &stream.opened,
                 stream.step,
-                Some(&stream.next),
+                Some(stream),
                 time,
                 &condition.order[0],
                 &mut join,
@@ -287,12 +323,24 @@ impl Queue {
                 );
             }
         }
-        false
+        None
     }
 
     pub fn mark(&self, marks: &mut Marks) {
-        self.heap
-            .iter()
-            .for_each(|pending| marks.all(pending.state.iter().copied()));
+        self.heap.iter().for_each(|pending| pending.mark(marks));
     }
+}
+
+/// The values to which a sorted scan of these entries can keep. `None` if it must visit one of another
+/// class, which may match or is owed a warning.
+fn interval_of<'e>(
+    scan: &Scan,
+    mut entries: impl DoubleEndedIterator<Item = &'e Ranked>,
+    join: &mut Join<'_>,
+) -> Option<Interval> {
+    let extent = join.extent(scan)?;
+    let mut ends = entries.next().into_iter().chain(entries.next_back());
+    let has_others = ends.any(|entry| entry.1.shape().class() != extent.interval.class);
+    let must_visit = has_others && (extent.admits_others || !join.has_warned());
+    (!must_visit).then_some(extent.interval)
 }

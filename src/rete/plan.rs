@@ -3,8 +3,9 @@
 
 use super::memory::Memory;
 use super::recursion::Ranking;
+use super::select::{Limit, Probe, Selection};
 use crate::program::{Aggregate, Atom, Binding, Expr, Slot, Threshold};
-use crate::value::{Heap, Word};
+use crate::value::{Heap, Key, Word};
 use slab::Slab;
 use std::sync::Arc;
 
@@ -84,15 +85,49 @@ pub(super) struct Scan {
     pub scouted: usize,
     /// How many slots the plan has.
     pub frame: usize,
+    /// Always in a [`Step::Select`]. In a [`Step::Sorted`], it limits the value that is sorted by.
+    pub selection: Option<Box<Selection>>,
+}
+
+/// What the value of an attribute must be.
+#[derive(Debug)]
+pub(super) enum Requirement {
+    Equal(Probe),
+    Within(Vec<Limit>),
+}
+
+/// How an aggregate can get its result without going through its matches.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Shortcut {
+    None,
+    /// It counts the rows of this memory.
+    Size(usize),
+    /// The selection at this place among its steps keeps totals.
+    Total(usize),
+}
+
+/// What the result of an inner search depends on, so that it can be [remembered](super::memo).
+#[derive(Debug)]
+pub(super) struct Inquiry {
+    pub item: usize,
+    pub inputs: Vec<Slot>,
+    pub memories: Vec<usize>,
 }
 
 /// Where in the graph itself the candidates for an atom come from.
 #[derive(Debug)]
 pub(super) enum Anchor {
     Element(Expr),
-    EdgesAt(Expr),
+    /// The edges at whichever of these ends has the fewest.
+    EdgesAt(Vec<Expr>),
     /// The atom's place.
     Contents,
+    /// The elements that meet the rarest of the requirements, or else the contents of the atom's place
+    /// if that is known and they are fewer.
+    Attributes {
+        requirements: Vec<(Key, Requirement)>,
+        is_place_known: bool,
+    },
     /// The whole graph, for a step that runs only once.
     Everything,
 }
@@ -102,6 +137,8 @@ pub(super) enum Step {
     /// The one row that the search starts from.
     Seed(Scan),
     Scan(Scan),
+    /// A scan that may find its rows by the tests after it.
+    Select(Scan),
     /// A scan in the order of the first `OrderBy` key, which the agenda drives. `index` numbers an
     /// ordered index.
     Sorted(Scan),
@@ -120,6 +157,7 @@ pub(super) enum Step {
         steps: Vec<Step>,
         count: Option<Arc<Aggregate>>,
         ranking: Ranking,
+        inquiry: Option<Box<Inquiry>>,
     },
     Or {
         branches: Vec<Vec<Step>>,
@@ -131,6 +169,8 @@ pub(super) enum Step {
         steps: Vec<Step>,
         output: Output,
         ranking: Ranking,
+        inquiry: Option<Box<Inquiry>>,
+        shortcut: Shortcut,
     },
     /// Raises the rank of a whole match to that at which one of its aggregates passes its
     /// threshold.
@@ -153,6 +193,16 @@ pub(super) enum Step {
 }
 
 impl Step {
+    /// Its scan, if it takes a row of a memory.
+    pub fn scan(&self) -> Option<&Scan> {
+        match self {
+            Self::Seed(scan) | Self::Scan(scan) | Self::Select(scan) | Self::Sorted(scan) => {
+                Some(scan)
+            }
+            _ => None,
+        }
+    }
+
     /// The probe of an index that the step begins with.
     #[inline]
     pub fn probe(&self) -> Option<&Scan> {

@@ -2,9 +2,11 @@
 
 use super::agenda::Agenda;
 use super::alpha::Alpha;
+use super::deferral::Deferral;
 use super::fired::Fired;
 use super::groups::Groups;
 use super::join::Search;
+use super::memo::Memo;
 use super::watch::Watch;
 use super::wiring::Wiring;
 use crate::program::{Aggregate, Condition, Fold, Item};
@@ -28,6 +30,7 @@ pub(super) struct Production {
     pub roles: Vec<Role>,
     /// By aggregate.
     pub groups: Vec<RefCell<Groups>>,
+    pub memo: RefCell<Memo>,
     /// The aggregates that can keep groups, inner ones first.
     pub aggregates: Vec<(Arc<Aggregate>, Watch)>,
     /// For a rule that fires: its pending work, and the search that stands at its last match.
@@ -87,8 +90,10 @@ impl Production {
             .map(with_watch)
             .collect();
 
-        let agenda =
-            fires.then(|| Agenda::new(Fired::new(&condition, &watch, &wiring), &condition));
+        let agenda = fires.then(|| {
+            let fired = Fired::new(&condition, &watch, &wiring);
+            Agenda::new(fired, Deferral::new(&condition, &wiring), &condition)
+        });
         let mut search = Search::default();
         search.fit(&condition);
         let (following, last_round, has_warned) = (false, 0, false);
@@ -98,6 +103,7 @@ impl Production {
             watch,
             roles,
             groups,
+            memo: RefCell::default(),
             aggregates,
             agenda,
             search,

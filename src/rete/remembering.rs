@@ -5,10 +5,12 @@ use super::deltas::ProductionId;
 use super::fired::{CHUNK, Fired};
 use super::memory::{BEGIN, NOW};
 use super::network::Network;
-use super::rows::Row;
-use super::watch::{Context, Entry};
+use super::plan::Step;
+use super::rows::{NO_ROW, Row};
+use super::watch::{Context, Entry, Watch};
 use crate::program::{Condition, Env, Slot};
 use crate::value::{View, Word};
+use std::collections::BTreeSet;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Moment {
@@ -53,9 +55,20 @@ impl Network {
 
     /// From now on, notes which chunks of each rule's fired matches change.
     pub fn track_fired(&mut self, on: bool) {
-        self.tracks_fired = on;
+        self.listeners.set_store(on);
         self.all_fired()
             .for_each(|(_, fired)| fired.changed = on.then(Vec::new));
+    }
+
+    fn before_change(&mut self, id: ProductionId) {
+        if let Some(agenda) = &mut self.productions[id].agenda {
+            self.listeners.before_change(id, &mut agenda.fired);
+        }
+    }
+
+    /// The productions that may have [changed chunks](Self::changed_chunks) since the last call.
+    pub fn take_changed(&mut self) -> BTreeSet<ProductionId> {
+        self.listeners.take_for_store()
     }
 
     /// The chunks that have changed since the last call, or `all` that there are.
@@ -97,11 +110,14 @@ impl Network {
             })
     }
 
-    /// Until `take_lapsed`, keeps the identities of the fired matches that end.
+    /// Until `end_gathering`, keeps the identities of the fired matches that end.
     pub fn gather_lapsed(&mut self) {
-        for (_, fired) in self.all_fired() {
-            fired.lapsed.get_or_insert_default();
-        }
+        self.listeners.begin_move();
+    }
+
+    /// Gives the productions of which [`take_lapsed`](Self::take_lapsed) must be called.
+    pub fn end_gathering(&mut self) -> BTreeSet<ProductionId> {
+        self.listeners.end_move()
     }
 
     pub fn take_lapsed(&mut self, id: ProductionId) -> Vec<Vec<Word>> {
@@ -115,6 +131,7 @@ impl Network {
         if self.firing == Some(id) {
             self.record_firing(env);
         }
+        self.before_change(id);
         self.with(id, false, env, |parts, context| {
             let Some(fired) = parts.agenda.map(|agenda| &mut agenda.fired) else {
                 return Vec::new();
@@ -125,6 +142,76 @@ impl Network {
                 .rows()
                 .map(|entry| fired.identity(entry, &context.alpha.memories).collect())
                 .collect()
+        })
+    }
+
+    /// The identities of the matches that a rule may have gained in the transaction in hand, after a sync.
+    /// `None` if finding them takes more than so many `rows`.
+    pub fn gained(
+        &mut self,
+        id: ProductionId,
+        rows: u64,
+        env: &mut Env<'_>,
+    ) -> Option<Vec<Vec<Word>>> {
+        self.with(id, false, env, |parts, context| {
+            let (watch, condition) = (parts.watch, context.condition);
+            // Its plans leave out what it defers, and a rule that is new has gained all that it has.
+            if parts
+                .agenda
+                .is_none_or(|agenda| agenda.is_deferring() || !agenda.has_searched())
+            {
+                return None;
+            }
+            let (last_work, mut gained) = (context.search.work + rows, Vec::new());
+            let mut search =
+                |watch: &mut Watch, entry: Entry, seed: Row, context: &mut Context<'_, '_>| {
+                    context.allowance.steps = last_work.checked_sub(context.search.work)?;
+                    let plan = watch.plan(entry, context);
+                    let mut join = context.join(NOW);
+                    join.seed = seed;
+                    let is_whole = !plan
+                        .steps
+                        .iter()
+                        .any(|step| matches!(step, Step::Sorted(_)))
+                        && join.run(&plan.steps, &mut |join, _| {
+                            let identity = condition
+                                .identity()
+                                .map(|slot| join.search.frame[slot as usize]);
+                            gained.push(identity.collect());
+                            true
+                        });
+                    is_whole.then_some(())
+                };
+            let mut search_all = || {
+                for top in 0..watch.tops.len() {
+                    let memory = &context.alpha.memories[context.memory(watch.tops[top])];
+                    let is_born = |&row: &Row| memory.change(row, BEGIN) == Some(true);
+                    for row in memory
+                        .transaction
+                        .iter()
+                        .filter(is_born)
+                        .collect::<Vec<_>>()
+                    {
+                        search(watch, Entry::Row(top), row, context)?;
+                    }
+                }
+                for tracer in 0..watch.tracers.len() {
+                    for index in 0..watch.trace(tracer, BEGIN, [true; 2], context) {
+                        watch.bind(
+                            tracer,
+                            watch.traced(tracer, index),
+                            &mut context.search.frame,
+                        );
+                        search(watch, Entry::Traced(tracer), NO_ROW, context)?;
+                    }
+                }
+                Some(())
+            };
+            let outcome = search_all();
+            // The rule's own search will meet any real overflow or failure in its turn.
+            context.search.failure = None;
+            let is_whole = context.search.overflow.take().is_none() && outcome.is_some();
+            is_whole.then_some(gained)
         })
     }
 
@@ -156,6 +243,7 @@ impl Network {
         place: Option<Row>,
         env: &mut Env<'_>,
     ) -> bool {
+        self.before_change(id);
         self.with(id, false, env, |parts, context| {
             let Some(agenda) = parts.agenda else {
                 return false;
@@ -185,6 +273,7 @@ impl Network {
 
     /// All matches with a place have been restored, but for some in the `changed` chunks.
     pub fn end_resuming(&mut self, id: ProductionId, changed: Vec<u32>) {
+        self.before_change(id);
         if let Some(fired) = self.fired_of(id) {
             fired.table.free_retired();
             fired.changed = Some(changed);

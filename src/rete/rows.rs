@@ -14,6 +14,13 @@ pub(super) const NO_ROW: Row = Row::MAX;
 /// The bits of a row's *meta* below its stamp are the owner's flags. A free row's meta is zero.
 pub(super) const STAMP_SHIFT: u32 = 8;
 
+/// The row matches now.
+pub(super) const NOW: u64 = 1;
+/// It matched at the end of the previous round.
+pub(super) const BEFORE: u64 = 2;
+/// It matched when the transaction began.
+pub(super) const BEGIN: u64 = 4;
+
 /// A row starts with the two halves of its meta, and its rank.
 const HEADER: usize = 3;
 const RANK: usize = 2;

@@ -7,7 +7,7 @@
 use super::buckets::{Buckets, hash_key};
 use super::rows::{NO_ROW, Row, RowView, Rows};
 use crate::graph::{Graph, Rank};
-use crate::value::{BATCH, Heap, Value, Word};
+use crate::value::{BATCH, Heap, Value, Word, mix};
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -387,9 +387,12 @@ impl Table {
     /// How many rows a row expects to share its key with, judged from a sample.
     pub fn bucket_size(&self, columns: &[usize], heap: &Heap) -> f32 {
         const SAMPLE: usize = 96;
+        // At even steps, a sample of rows of two kinds that alternate could miss one of them.
+        let step = self.end() / SAMPLE as Row + 1;
         let spaced = (0..self.end())
-            .step_by(self.end() as usize / SAMPLE + 1)
-            .filter(|&row| self.meta(row) != 0);
+            .step_by(step as usize)
+            .map(|start| start + mix(0, start.into()) as Row % step)
+            .filter(|&row| row < self.end() && self.meta(row) != 0);
         let mut hashes: Vec<u32> = spaced
             .map(|row| hash_columns(self.row(row), columns, heap))
             .collect();

@@ -1,6 +1,7 @@
 //! Follows a change inside `Not`, `Or` or an aggregate out to the variables around it, so that only
 //! the matches with those values need another look.
 
+use super::widening::{Trace, Widening};
 use super::wiring::Wiring;
 use crate::program::{Body, Clause, Item, Slot};
 use crate::value::deep;
@@ -19,7 +20,11 @@ pub(super) struct Tracer {
     pub complete: bool,
     /// Whether a row that goes, and one that comes, can make a match hold.
     pub enables: [bool; 2],
+    pub widening: Option<Widening>,
 }
+
+/// The tracers of a body with more items than this are not widened, which keeps compiling quick.
+const MOST_WIDENED: usize = 64;
 
 /// A tracer for every atom below the top of `body`.
 pub(super) fn tracers(body: &Body, wiring: &Wiring) -> Vec<Tracer> {
@@ -33,10 +38,13 @@ pub(super) fn tracers(body: &Body, wiring: &Wiring) -> Vec<Tracer> {
         );
         let mut collector = Collector {
             wiring,
+            body,
             outer,
             wanted,
             is_plain: item.exact.is_empty(),
             around: Vec::new(),
+            bodies: Vec::new(),
+            may_widen: body.items.len() <= MOST_WIDENED,
             found: &mut found,
         };
         collector.descend(item, [false, true]);
@@ -46,16 +54,21 @@ pub(super) fn tracers(body: &Body, wiring: &Wiring) -> Vec<Tracer> {
 
 struct Collector<'a> {
     wiring: &'a Wiring,
+    body: &'a Body,
     outer: usize,
     wanted: Vec<Slot>,
     is_plain: bool,
     /// The atoms of the bodies around the present one, as (item, atom).
     around: Vec<(usize, usize)>,
+    /// Those bodies themselves.
+    bodies: Vec<&'a Body>,
+    /// Not inside an `Or`, whose branches give its outputs representations of their own.
+    may_widen: bool,
     found: &'a mut Vec<Tracer>,
 }
 
-impl Collector<'_> {
-    fn descend(&mut self, item: &Item, [on_loss, on_gain]: [bool; 2]) {
+impl<'a> Collector<'a> {
+    fn descend(&mut self, item: &'a Item, [on_loss, on_gain]: [bool; 2]) {
         let enables = match item.clause {
             Clause::Exists { negated: true, .. } => [on_gain, on_loss],
             Clause::Aggregate(_) => [true, true],
@@ -66,8 +79,11 @@ impl Collector<'_> {
             | Clause::Bind(..)
             | Clause::Each(..) => [on_loss, on_gain],
         };
+        let could_widen = self.may_widen;
+        self.may_widen &= !matches!(item.clause, Clause::Or(_));
         for body in item.bodies() {
             let outside = self.around.len();
+            self.bodies.push(body);
             self.around.extend(
                 body.items
                     .iter()
@@ -82,7 +98,9 @@ impl Collector<'_> {
                     .for_each(|inner| self.descend(inner, enables))
             });
             self.around.truncate(outside);
+            self.bodies.pop();
         }
+        self.may_widen = could_widen;
     }
 
     /// Searches outward from the atom, and keeps the shortest way to each wanted slot.
@@ -124,7 +142,19 @@ impl Collector<'_> {
             }
         }
         outputs.sort_unstable();
-        let complete = self.is_plain && outputs.len() == self.wanted.len();
+        let is_open = self.may_widen
+            && outputs.len() < self.wanted.len()
+            && self.around.len() <= MOST_WIDENED;
+        let mut trace = Trace {
+            wiring: self.wiring,
+            body: self.body,
+            outer: &self.body.items[self.outer],
+            around: &self.bodies,
+            path: &mut path,
+            outputs: &mut outputs,
+        };
+        let widening = is_open.then(|| trace.widen()).flatten();
+        let complete = self.is_plain && self.wanted.iter().all(|slot| outputs.contains(slot));
         self.found.push(Tracer {
             atom: self.around[start].1,
             outer: self.outer,
@@ -132,6 +162,7 @@ impl Collector<'_> {
             outputs,
             complete,
             enables,
+            widening,
         });
     }
 }

@@ -45,7 +45,7 @@ pub(super) fn keep_distinct(
 /// Where a tuple of an `Or` or an `Each` comes from. It is kept as the tuple's last word.
 #[derive(Clone, Copy)]
 pub(super) struct Provenance {
-    /// The branch of the `Or`, or the place in the list.
+    /// The branch of the `Or`.
     pub branch: u16,
     pub rank: Rank,
 }

@@ -1,14 +1,17 @@
 //! Join steps that read the graph itself, for conditions that are asked rather than watched.
 
 use super::join::{Emit, Join};
-use super::plan::{Anchor, Output, Step, apply_all};
-use crate::graph::Id;
+use super::plan::{Anchor, Output, Requirement, Step, apply_all};
+use super::select::{self, Limit, Probe};
+use crate::graph::{Id, Sought};
 use crate::program::{Atom, Place, Reach, Values};
-use crate::value::Word;
+use crate::value::{Key, View, Word};
 
 /// Beyond this many containers up, it is cheaper to list the scope's contents once.
 const NEAR: usize = 64;
 const MAX_LISTED_SCOPES: usize = 8;
+/// A place with no more elements than this is gone through without asking for an index.
+const FEW_CONTENTS: usize = if cfg!(debug_assertions) { 2 } else { 256 };
 
 impl<'a> Join<'a> {
     fn element(&self, value: Word) -> Option<Id> {
@@ -35,44 +38,127 @@ impl<'a> Join<'a> {
         emit: Emit<'_, 'a>,
     ) -> bool {
         let graph = self.env.graph;
-        let start = match anchor {
-            Anchor::Element(name) if atom.pattern.kinds.has_stubs() => {
-                self.value(name).and_then(|name| {
-                    self.element(name)
-                        .or_else(|| graph.stub(self.env.heap, self.env.heap.find_name(name)))
-                })
-            }
-            Anchor::Element(value) | Anchor::EdgesAt(value) => {
-                self.value(value).and_then(|value| self.element(value))
-            }
-            Anchor::Contents => self.container(atom.place),
-            Anchor::Everything => return self.walk_everything(atom, outputs, rest, emit),
+        let mut visit = |join: &mut Self, ids: &mut dyn Iterator<Item = Id>| {
+            join.visit_elements(atom, ids, outputs, rest, emit)
         };
-        let Some(start) = start else { return true };
+        match anchor {
+            Anchor::Element(name) => {
+                let stub = |join: &Self, name: Word| {
+                    let stub = graph.stub(join.env.heap, join.env.heap.find_name(name));
+                    stub.filter(|_| atom.pattern.kinds.has_stubs())
+                };
+                let name = self.value(name);
+                let id = name.and_then(|name| self.element(name).or_else(|| stub(self, name)));
+                visit(self, &mut id.into_iter())
+            }
+            Anchor::EdgesAt(ends) => {
+                let ends = ends
+                    .iter()
+                    .map(|end| self.value(end).and_then(|end| self.element(end)));
+                let end = ends
+                    .min_by_key(|end| end.map(|end| graph.degree(end)))
+                    .flatten();
+                end.is_none_or(|end| visit(self, &mut graph.edges_at(end)))
+            }
+            Anchor::Contents => visit(self, &mut self.contents_of(atom)),
+            Anchor::Attributes {
+                requirements,
+                is_place_known,
+            } => {
+                let is_within = |join: &Self, most: usize| {
+                    *is_place_known && join.contents_of(atom).nth(most).is_none()
+                };
+                let found = (!is_within(self, FEW_CONTENTS)).then(|| self.meeting(requirements));
+                match found.flatten().filter(|ids| !is_within(self, ids.len())) {
+                    Some(ids) => visit(self, &mut ids.into_iter()),
+                    None if *is_place_known => visit(self, &mut self.contents_of(atom)),
+                    None => self.walk_everything(atom, outputs, rest, emit),
+                }
+            }
+            Anchor::Everything => self.walk_everything(atom, outputs, rest, emit),
+        }
+    }
+
+    /// The elements in the atom's place.
+    fn contents_of(&self, atom: &Atom) -> impl Iterator<Item = Id> + use<'a> {
+        let (graph, container) = (self.env.graph, self.container(atom.place));
+        let is_direct = matches!(atom.place, Place::Member(_));
+        let past_agents = atom.pattern.reach == Reach::Terms;
+        let members = container.filter(|_| is_direct).map(|id| graph.members(id));
+        let all = container
+            .filter(|_| !is_direct)
+            .map(|id| graph.descendants(id, past_agents));
+        let members = members.into_iter().flatten().map(|link| link.member);
+        members.chain(all.into_iter().flatten())
+    }
+
+    /// The elements that meet the rarest requirement, and perhaps some more. `None` if none of the
+    /// requirements comes to anything that an index can look for.
+    fn meeting(&mut self, requirements: &[(Key, Requirement)]) -> Option<Vec<Id>> {
+        let checkpoint = self.env.heap.checkpoint();
+        let sought = |(key, requirement): &(Key, Requirement)| self.sought(*key, requirement);
+        let sought: Vec<Sought> = requirements.iter().filter_map(sought).collect();
+        let found =
+            (!sought.is_empty()).then(|| self.env.graph.elements_with(self.env.heap, &sought));
+        self.env.heap.free_since(checkpoint, Word::NONE);
+        let found = found?;
+        self.search.overhead += found.scanned;
+        Some(found.ids)
+    }
+
+    /// `None` also if an expression fails. The test that it comes from will warn of that.
+    fn sought(&mut self, key: Key, requirement: &Requirement) -> Option<Sought> {
+        let (frame, env) = (&self.search.frame, &mut self.env);
+        match requirement {
+            Requirement::Equal(Probe::Value(value)) => {
+                let value = value.eval(frame, env).ok()?;
+                Some(Sought::any_of(key, &[value], env.heap))
+            }
+            Requirement::Equal(Probe::AnyOf(list)) => {
+                let list = list.eval(frame, env).ok()?;
+                match env.heap.view(list) {
+                    View::List(items) => Some(Sought::any_of(key, items, env.heap)),
+                    _ => None,
+                }
+            }
+            Requirement::Within(limits) => match Limit::reach(limits, frame, env).ok()? {
+                select::Reach::Within(extent) if Sought::can_order(extent.interval.class) => {
+                    Some(Sought::within_or_unlike(key, &extent.interval))
+                }
+                _ => None,
+            },
+        }
+    }
+
+    fn visit_elements(
+        &mut self,
+        atom: &Atom,
+        ids: &mut dyn Iterator<Item = Id>,
+        outputs: &[Output],
+        rest: &[Step],
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let graph = self.env.graph;
         let (mut read, mut ranks, width) = (Vec::new(), Vec::new(), atom.columns.len());
-        let mut visit = |id: Id| {
+        for id in ids {
             read.clear();
             ranks.clear();
             atom.pattern
                 .read(graph, self.env.heap, id, &mut read, &mut ranks);
             let mut row = Values::new();
-            self.tick()
+            let goes_on = self.tick()
                 && (0..ranks.len()).all(|index| {
                     row.clear();
                     row.push(graph.value(id));
                     row.extend_from_slice(&read[index * width..][..width]);
                     !apply_all(outputs, &row, &mut self.search.frame, self.env.heap)
                         || self.descend::<false>(rest, 0, emit)
-                })
-        };
-        match (anchor, atom.place) {
-            (Anchor::Element(_), _) => visit(start),
-            (Anchor::EdgesAt(_), _) => graph.edges_at(start).all(visit),
-            (_, Place::Member(_)) => graph.members(start).all(|link| visit(link.member)),
-            _ => graph
-                .descendants(start, atom.pattern.reach == Reach::Terms)
-                .all(visit),
+                });
+            if !goes_on {
+                return false;
+            }
         }
+        true
     }
 
     /// Counts only the elements that match, as a scan of a memory would.
@@ -103,6 +189,7 @@ impl<'a> Join<'a> {
                 pattern.read(graph, heap, id, &mut read, &mut ranks);
                 ranks.len()
             };
+            self.search.overhead += u64::from(count == 0);
             (0..count).all(|index| {
                 let fits = outputs.iter().all(|&output| match output.column as usize {
                     0 => self.output(output, element.value(id)),

@@ -4,9 +4,12 @@
 use super::alpha::Alpha;
 use super::groups::{Groups, Rounds};
 use super::join::{Join, Search};
+use super::known::Known;
+use super::memo::Memo;
 use super::memory::{BEFORE, NOW};
-use super::plan::{Output, Plan};
-use super::planner::{Access, Known, Planner};
+use super::plan::{Output, Plan, Step};
+use super::planner::{Access, Planner};
+use super::recursion::Dependence;
 use super::rows::Row;
 use super::tracer::{Tracer, tracers};
 use super::tuples::keep_distinct;
@@ -36,7 +39,15 @@ pub(super) enum Entry {
     Traced(usize),
     /// The same, to evaluate only the item that the tracer is in.
     Outer(usize),
+    /// All that this item needs, to search its body.
+    Inside(usize),
+    /// A match of the items that are not [deferred](super::deferral), to evaluate those that are.
+    Deferred,
 }
+
+/// How many entries have no number, and how many there are for each tracer.
+const PLAIN_ENTRIES: usize = 5;
+const TRACER_ENTRIES: usize = 4;
 
 /// The [`Join::flags`] for the matches that a changed row gains or loses in a round. A match with
 /// several changed rows is found from the first of them.
@@ -46,6 +57,24 @@ pub(super) fn flags_for(gained: bool) -> [u64; 3] {
     [view, view, NOW | BEFORE]
 }
 
+/// How many rows a widened trace may look at for each that it could give or starts from.
+const TRACES_PER_ROW: u64 = if cfg!(debug_assertions) { 2 } else { 8 };
+
+/// Whether a plan has at least `count` matches among the rows with the flag `view`. The join's frame and
+/// flags are left as they were.
+fn has_as_many(join: &mut Join<'_>, plan: &Plan, view: u64, count: i64) -> bool {
+    let frame = crate::program::Values::from_slice(&join.search.frame);
+    let flags = std::mem::replace(&mut join.flags, [view; 3]);
+    let mut found = 0;
+    join.run_and_forget(&plan.steps, &mut |_, _| {
+        found += 1;
+        found < count
+    });
+    join.flags = flags;
+    join.search.frame.copy_from_slice(&frame);
+    found >= count
+}
+
 /// What every search of one production needs.
 pub(super) struct Context<'c, 'e> {
     pub alpha: &'c mut Alpha,
@@ -53,6 +82,7 @@ pub(super) struct Context<'c, 'e> {
     pub condition: &'c Condition,
     pub wiring: &'c Wiring,
     pub groups: &'c [RefCell<Groups>],
+    pub memo: &'c RefCell<Memo>,
     pub search: &'c mut Search,
     pub rounds: Rounds,
     pub allowance: Allowance,
@@ -71,6 +101,7 @@ impl Context<'_, '_> {
         };
         let mut join = Join::new(env, &self.alpha.memories, self.search, self.allowance);
         (join.groups, join.rounds, join.flags) = (self.groups, self.rounds, [view; 3]);
+        join.memo = Some(self.memo);
         join
     }
 
@@ -88,6 +119,8 @@ pub(super) struct Watch {
     pub tracers: Vec<Tracer>,
     /// The slot by which the plans should yield matches in order.
     pub sorted_by: Option<Slot>,
+    /// The indexes of the items that a rule's search for its next match leaves out.
+    deferred: Vec<usize>,
     plans: Vec<Option<Arc<Plan>>>,
     /// The count of [changes of size](Alpha::size_changes) when the plans were last checked.
     checked_at: u64,
@@ -101,12 +134,13 @@ impl Watch {
             body.atoms().map(|atom| atom.index).collect(),
             tracers(body, wiring),
         );
-        let plans = vec![None; 4 + tops.len() + 3 * tracers.len()];
+        let plans = vec![None; PLAIN_ENTRIES + tops.len() + TRACER_ENTRIES * tracers.len()];
         Self {
             body: body.clone(),
             tops,
             tracers,
             sorted_by: None,
+            deferred: Vec::new(),
             plans,
             checked_at: 0,
             traced: Vec::new(),
@@ -117,18 +151,37 @@ impl Watch {
         self.plans.fill(None);
     }
 
+    pub fn defer(&mut self, items: &[usize]) {
+        if self.deferred != items {
+            self.deferred = items.to_vec();
+            self.forget_plans();
+        }
+    }
+
+    /// The atoms at the top of the body that are not deferred.
+    pub fn searched_tops(&self) -> impl Iterator<Item = usize> + '_ {
+        let searched = self
+            .body
+            .items
+            .iter()
+            .filter(|item| !self.deferred.contains(&item.index));
+        searched.filter_map(|item| Some(item.atom()?.index))
+    }
+
     #[inline(always)]
     fn place(&self, entry: Entry) -> usize {
-        let after_rows = 4 + self.tops.len();
+        let of_tracer = |tracer: usize| PLAIN_ENTRIES + self.tops.len() + TRACER_ENTRIES * tracer;
         match entry {
             Entry::Nothing => 0,
             Entry::Identity => 1,
             Entry::Match => 2,
             Entry::Bulk => 3,
-            Entry::Row(top) => 4 + top,
-            Entry::Trace(tracer) => after_rows + 3 * tracer,
-            Entry::Traced(tracer) => after_rows + 3 * tracer + 1,
-            Entry::Outer(tracer) => after_rows + 3 * tracer + 2,
+            Entry::Deferred => 4,
+            Entry::Row(top) => PLAIN_ENTRIES + top,
+            Entry::Trace(tracer) => of_tracer(tracer),
+            Entry::Traced(tracer) => of_tracer(tracer) + 1,
+            Entry::Outer(tracer) => of_tracer(tracer) + 2,
+            Entry::Inside(tracer) => of_tracer(tracer) + 3,
         }
     }
 
@@ -158,7 +211,7 @@ impl Watch {
         let mut planner = Planner::new(
             context.alpha,
             context.env.heap,
-            Access::Wired(context.wiring),
+            Access::wired(context.wiring),
         );
         let (mut items, mut known): (Vec<&Item>, _) = (
             self.body.items.iter().collect(),
@@ -182,6 +235,8 @@ impl Watch {
             Entry::Row(top) => planner.seed = Some(self.tops[top]),
             Entry::Trace(tracer) => {
                 planner.seed = Some(self.tracers[tracer].atom);
+                let widening = self.tracers[tracer].widening.as_ref();
+                planner.must_sort = widening.is_some_and(|widening| widening.saturation.is_some());
                 items = self
                     .body
                     .walk()
@@ -195,10 +250,20 @@ impl Watch {
                 known.bind(self.tracers[tracer].outputs.iter().copied(), false);
                 items = vec![items[self.tracers[tracer].outer]];
             }
+            Entry::Inside(tracer) => {
+                let outer = items[self.tracers[tracer].outer];
+                known.bind(outer.needs.iter().copied(), true);
+                items = outer.bodies().iter().flat_map(|body| &body.items).collect();
+            }
+            Entry::Deferred => {
+                let searched = items.extract_if(.., |item| !self.deferred.contains(&item.index));
+                searched.for_each(|item| known.bind(item.gives.iter().copied(), true));
+            }
         }
-        planner.sorted_by = self
-            .sorted_by
-            .filter(|_| matches!(entry, Entry::Nothing | Entry::Row(_) | Entry::Traced(_)));
+        if matches!(entry, Entry::Nothing | Entry::Row(_) | Entry::Traced(_)) {
+            planner.sorted_by = self.sorted_by;
+            items.retain(|item| !self.deferred.contains(&item.index));
+        }
         planner.plan(&items, known)
     }
 
@@ -217,6 +282,12 @@ impl Watch {
         );
         traced.clear();
         self.plan(Entry::Trace(tracer), context);
+        let saturation = self.saturation(tracer, context);
+        // A widened trace may give each outer row again and again. It then takes them all instead.
+        let widened = self.tracers[tracer]
+            .widening
+            .as_ref()
+            .map(|widening| &context.wiring.wires[widening.atom]);
         let (plan, outputs) = (
             self.plans[self.place(Entry::Trace(tracer))].as_ref(),
             &self.tracers[tracer].outputs,
@@ -234,7 +305,25 @@ impl Watch {
                 .change(row, past)
                 .is_some_and(|now| wanted[usize::from(now)])
         });
+        let outer_table = widened.map(|wire| &join.memories[wire.memory as usize].table);
+        let patience =
+            outer_table.map(|table| TRACES_PER_ROW * (table.len() + touched.len()) as u64);
+        let last_work = patience.map_or(u64::MAX, |rows| join.search.work + rows);
         for row in changed.take(if outputs.is_empty() { 1 } else { usize::MAX }) {
+            if let Some((wire, table)) = widened
+                .zip(outer_table)
+                .filter(|_| join.search.work > last_work)
+            {
+                traced.clear();
+                for row in table.rows() {
+                    let column = |slot: &Slot| wire.columns.iter().position(|own| own.0 == *slot);
+                    let columns = outputs.iter().filter_map(column);
+                    traced.extend(columns.map(|column| table.row(row).get(column)));
+                    traced.push(Word::NONE);
+                }
+                join.search.overhead += table.len() as u64;
+                break;
+            }
             join.seed = row;
             if outputs.is_empty() {
                 traced.push(Word::NONE);
@@ -260,6 +349,13 @@ impl Watch {
                 }
             } else if let Some(plan) = plan {
                 join.run(&plan.steps, &mut |join, _| {
+                    if let Some((inside, count)) = &saturation
+                        && [past, NOW]
+                            .iter()
+                            .all(|&view| has_as_many(join, inside, view, *count))
+                    {
+                        return false;
+                    }
                     traced.extend(outputs.iter().map(|&slot| join.search.frame[slot as usize]));
                     traced.push(Word::NONE);
                     join.may_hold(traced.len() / (outputs.len() + 1))
@@ -277,6 +373,32 @@ impl Watch {
         }
         self.traced = traced;
         self.traced.len() / (outputs.len() + 1)
+    }
+
+    /// If a tracer may stop at a saturated row: the plan that counts inner matches, and the count that
+    /// saturates. Its own plan must have been made.
+    #[inline]
+    fn saturation(
+        &mut self,
+        tracer: usize,
+        context: &mut Context<'_, '_>,
+    ) -> Option<(Arc<Plan>, i64)> {
+        let count = self.tracers[tracer].widening.as_ref()?.saturation?;
+        let outer = &self.body.items[self.tracers[tracer].outer];
+        // A rank can change although the count does not matter.
+        if context.wiring.recursion.dependence(outer) != Dependence::None {
+            return None;
+        }
+        let plan = self.plans[self.place(Entry::Trace(tracer))].as_ref()?;
+        let mut branching = plan
+            .steps
+            .iter()
+            .filter(|step| !matches!(step, Step::Seed(_) | Step::Test(_) | Step::Bind(..)));
+        let (Step::Select(scan), None) = (branching.next()?, branching.next()) else {
+            return None;
+        };
+        let is_in_order = scan.selection.as_ref()?.ranged.as_ref()?.must_sort;
+        is_in_order.then(|| (self.plan(Entry::Inside(tracer), context).clone(), count))
     }
 
     /// One of the tuples that `trace` found.

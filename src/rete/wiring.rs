@@ -81,6 +81,28 @@ impl Wiring {
         wiring
     }
 
+    /// For a lookup, whose tests run in its plan so that each run has its own warning. A pattern at any
+    /// depth in a variable gets no wire, since that would take a row for every container around an element.
+    /// All memories are added to `held`.
+    pub fn for_lookup(condition: &Condition, alpha: &mut Alpha, held: &mut Vec<u32>) -> Self {
+        let mut wires = vec![Wire::default(); condition.atoms];
+        for item in condition.body.walk() {
+            let Some(atom) = item.atom() else { continue };
+            let memory = alpha.acquire(Spec::plain(atom.pattern.clone(), fixed_site(atom.place)));
+            held.push(memory);
+            if !matches!(atom.place, Place::Inside(_)) {
+                let columns = Wire::columns_of(item, atom, atom.place.slot());
+                wires[atom.index] = Wire { memory, columns };
+            }
+        }
+        Self {
+            wires,
+            absorbed: vec![false; condition.items],
+            recursion: Recursion::default(),
+            feeds: Vec::new(),
+        }
+    }
+
     pub fn disconnect(&self, alpha: &mut Alpha, heap: &Heap) {
         for &(memory, column) in &self.feeds {
             alpha.feed(memory, column, false, heap);
@@ -130,7 +152,7 @@ impl Wiring {
                 .any(|other| other.atom().is_some() && other.gives.contains(&slot))
         };
         for other in &bodies[bodies.len() - 1].items {
-            if self.absorbed[other.index] {
+            if self.absorbed[other.index] || other.is_guarded {
                 continue;
             }
             match &other.clause {
@@ -138,6 +160,16 @@ impl Wiring {
                     let guard = own.absorb(other, test);
                     self.absorbed[other.index] = guard.is_some();
                     spec.guards.extend(guard);
+                }
+                // `Test($x == 5)` narrows the pattern as `k=5` would, so that the memory is found by hashing.
+                Clause::Bind(slot, value, Binding::Implied) if own.has(*slot) => {
+                    let mut fields = atom.pattern.columns.iter().zip(&atom.columns);
+                    let field = fields.find(|(field, own)| *own == slot && field.is_single());
+                    if let (Some((&field, _)), Some(value)) = (field, value.as_const()) {
+                        spec.pattern.tests.push((field, heap.canonical(value)));
+                        spec.pattern.tests.sort_unstable();
+                        spec.pattern.tests.dedup();
+                    }
                 }
                 // At the top, the planner uses `$a == $b` as it stands. Further in, a column lets
                 // changes be traced out.

@@ -48,6 +48,14 @@ impl ExactSum {
         self.add_wide(int.unsigned_abs(), UNIT, int < 0);
     }
 
+    pub fn add_sum(&mut self, other: &Self) {
+        for at in other.low..other.high {
+            self.digits[at] += other.digits[at];
+        }
+        self.low = self.low.min(other.low);
+        self.high = self.high.max(other.high);
+    }
+
     fn add_wide(&mut self, magnitude: u128, bit: usize, negative: bool) {
         self.add_at(magnitude as u64, bit, negative);
         self.add_at((magnitude >> 64) as u64, bit + 64, negative);

@@ -5,6 +5,7 @@ mod agents;
 mod element;
 mod front;
 mod insight;
+mod plans;
 mod scenario;
 mod snapshot;
 mod store;

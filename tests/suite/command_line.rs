@@ -144,6 +144,27 @@ fn an_output_file_is_replaced_only_on_success() {
 }
 
 #[test]
+fn stats_count_the_rows_of_every_search_and_check_shows_plans() {
+    let program = "Do(Condition($i = Each(range(0, 300))), Add(Vertex(x=$i, y=$i)))
+        Do(Condition(Vertex(x=$x), Test($x % 300 == 7)), Print($x))
+        Agent(Name=a, Active=false, Rule(Name=r,
+          Condition(Vertex(x=$x), Vertex(y=$y), Test($x % $y == 0)), Action(Print($x))))";
+    let stats = run(&["run", "-", "--stats"], program).err;
+    let others = stats
+        .lines()
+        .find_map(|line| line.split_once(" more rows for `Do`"));
+    assert!(others.unwrap().0.parse::<u32>().unwrap() >= 600, "{stats}");
+    let checked = run(&["check", "-", "--plans"], program);
+    let start = "agent a: open\n  rule r: open\n    to search everything:\n      go through every Vertex(x=$x)\n";
+    assert!(checked.out.starts_with(start), "{}", checked.out);
+    assert!(
+        checked.err.contains("in `a/r`: every pair of") && checked.err.contains("1 warning"),
+        "{}",
+        checked.err
+    );
+}
+
+#[test]
 fn trace_stats_and_the_log_go_to_standard_error() {
     let finished = run(&["run", "agents/plant.mg", "--trace", "--stats"], "");
     assert_eq!(finished.out, "alarm on line1\n");

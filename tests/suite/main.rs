@@ -17,6 +17,7 @@ mod explanations;
 mod faults;
 #[cfg(feature = "cli")]
 mod formats;
+mod growth;
 #[cfg(feature = "cli")]
 mod history;
 mod layout;

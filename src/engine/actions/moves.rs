@@ -93,7 +93,13 @@ pub(super) fn load(engine: &mut Engine, target: &Target, frame: &[Word]) -> Fall
         .passive
         .load(record, &mut engine.graph, &mut engine.heap, reserve)?
     {
-        engine.derivation.wake(engine.graph[arrival.element].name);
+        // An edge's name is no node's.
+        if !engine.graph[arrival.element].is_edge() {
+            let name = engine.graph[arrival.element].name;
+            engine
+                .derivation
+                .wake(name, &mut engine.graph, &engine.heap);
+        }
         if let Some(past) = arrival.agent {
             Writer::of(engine)
                 .editor()

@@ -243,17 +243,21 @@ fn for_each(
     }
     // An agent will ask again, so its search is worth a memory that stays.
     let is_lasting = actor.agent.is_some();
-    let reads_memories = engine
-        .network
-        .prepare(&inner.condition, is_lasting, &engine.heap);
-    if reads_memories {
-        matching::sync(engine);
-    }
-    let found = engine.network.find(
-        &inner.condition,
-        frame,
-        &mut Env::new(&engine.graph, &mut engine.heap),
-    );
+    let env = Env::new(&engine.graph, &mut engine.heap);
+    let mut reads_memories = engine.network.prepare(&inner.condition, is_lasting, &env);
+    let asking = actor.rule.and_then(|rule| engine.agents[rule].production());
+    let found = loop {
+        if reads_memories {
+            matching::sync(engine);
+        }
+        let env = &mut Env::new(&engine.graph, &mut engine.heap);
+        match engine.network.find(&inner.condition, frame, asking, env) {
+            Err(_) if engine.network.replan(&inner.condition, &engine.graph) => {
+                reads_memories = true
+            }
+            found => break found,
+        }
+    };
     let mut matches = found.map_err(|overflow| {
         let cause = engine.settings.limits.explain(overflow);
         ActionError::Placed(Box::new(cause.at(location.cloned())))

@@ -4,7 +4,7 @@ use super::Compiler;
 use super::dependencies::first_bindings;
 use super::scope::Scope;
 use crate::program::{Aggregate, Body, Clause, Expr, Fold, Item, Slot};
-use crate::syntax::{Keyword, Span, Term};
+use crate::syntax::{Keyword, Operator, Span, Term};
 use crate::value::Word;
 use std::sync::Arc;
 
@@ -48,6 +48,7 @@ impl Compiler<'_> {
             body: body.clone(),
             inputs: Vec::new(),
             groups_itself: false,
+            too_many: None,
         };
         let mut item = self.item(
             term.span,
@@ -96,6 +97,7 @@ impl Compiler<'_> {
                 body: body.clone(),
                 inputs,
                 groups_itself: true,
+                too_many: None,
             };
             item.clause = Clause::Exists {
                 negated,
@@ -115,4 +117,40 @@ fn groups_itself(body: &Body, item: &Item) -> bool {
             .all(|slot| owned.iter().any(|own| own.contains(slot)))
     };
     item.exact.is_empty() && first_bindings(&body.items, |_| false).is_ok_and(binds_inputs)
+}
+
+/// Tells each `Count` of a conjunction the number from which on a test such as `$n < 3` is false.
+pub(super) fn limit_counts(items: &mut [Item]) {
+    for at in 0..items.len() {
+        let result = match &items[at].clause {
+            Clause::Aggregate(aggregate) if aggregate.fold == Fold::Count => aggregate.result,
+            _ => continue,
+        };
+        let conjuncts = items.iter().flat_map(|item| match &item.clause {
+            Clause::Test(test) => test.chain(Operator::And),
+            _ => Vec::new(),
+        });
+        let least = conjuncts.filter_map(|test| too_many(test, result)).min();
+        if let Clause::Aggregate(shared) = &mut items[at].clause
+            && let Some(aggregate) = Arc::get_mut(shared)
+        {
+            aggregate.too_many = least;
+        }
+    }
+}
+
+/// A number from which on the comparison is false for the count in the slot `result`.
+fn too_many(test: &Expr, result: Slot) -> Option<i64> {
+    let beyond = |count: &Expr, limit: &Expr, is_included: bool| {
+        let limit = limit.as_const()?.as_small()?;
+        (count.as_slot() == Some(result)).then_some(limit + i64::from(is_included))
+    };
+    match test {
+        Expr::Binary(Operator::Equal, both) => {
+            beyond(&both[0], &both[1], true).or_else(|| beyond(&both[1], &both[0], true))
+        }
+        _ => test
+            .as_inequality()
+            .and_then(|(lesser, greater, or_equal)| beyond(lesser, greater, or_equal)),
+    }
 }

@@ -4,6 +4,7 @@
 //! the level at which it is declared, and is an input to every deeper body that mentions it.
 
 use super::Compiler;
+use super::aggregates::limit_counts;
 use super::dependencies::{ScopeVariable, Stuck, binds, first_bindings};
 use super::scope::Scope;
 use crate::program::{Binding, Body, Clause, Expr, Item, Slot};
@@ -82,6 +83,7 @@ impl Compiler<'_> {
                 );
             }
         }
+        limit_counts(&mut items);
         Arc::new(Body { items })
     }
 
@@ -114,6 +116,7 @@ impl Compiler<'_> {
             exact: vec![],
             gives: sorted(gives),
             owns: vec![],
+            is_guarded: false,
         };
         for inner in item.bodies().iter().flat_map(|body| &body.items) {
             needs.extend(inner.needs.iter().chain(&inner.gives));

@@ -115,22 +115,21 @@ impl Compiler<'_> {
     /// the planner may use as a join key.
     fn test(&mut self, term: &Term, items: &mut Vec<Item>) {
         let test = self.sole_expression(term);
-        let mut conjuncts = vec![&test];
-        while let Some(conjunct) = conjuncts.pop() {
-            match conjunct {
-                Expr::Binary(Operator::And, both) => conjuncts.extend(both.iter()),
-                Expr::Binary(Operator::Equal, both) => {
-                    for (side, other) in [(&both[0], &both[1]), (&both[1], &both[0])] {
-                        if let Some(slot) = side.as_slot()
-                            && other.slots().all(|used| used != slot)
-                        {
-                            let clause =
-                                Clause::Bind(slot, Arc::new(other.clone()), Binding::Implied);
-                            items.push(self.item(term.span, clause, vec![slot]));
-                        }
-                    }
+        for (place, conjunct) in test.chain(Operator::And).into_iter().enumerate().rev() {
+            let Expr::Binary(Operator::Equal, both) = conjunct else {
+                continue;
+            };
+            for (side, other) in [(&both[0], &both[1]), (&both[1], &both[0])] {
+                if let Some(slot) = side.as_slot()
+                    && other.slots().all(|used| used != slot)
+                {
+                    let clause = Clause::Bind(slot, Arc::new(other.clone()), Binding::Implied);
+                    let may_fail = other.as_slot().is_none() && other.as_const().is_none();
+                    items.push(Item {
+                        is_guarded: place > 0 && may_fail,
+                        ..self.item(term.span, clause, vec![slot])
+                    });
                 }
-                _ => {}
             }
         }
         items.push(self.item(term.span, Clause::Test(Arc::new(test)), Vec::new()));

@@ -83,6 +83,12 @@ impl Compiler<'_> {
         Arc::new(Condition {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             variables: self.unit.declared[first_name..].iter().map(named).collect(),
+            names: self
+                .unit
+                .variables
+                .iter()
+                .map(|variable| variable.name.clone())
+                .collect(),
             frame: self.unit.variables.len(),
             work: if let Scope::Fixed(place) = scope {
                 Some(place)

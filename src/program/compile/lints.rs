@@ -31,31 +31,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// Warns of two groups of patterns that share no variable, when neither is down to one element
-    /// by name.
     pub(super) fn warn_of_cross_product(&mut self, condition: &Condition) {
-        let components = Components::of(condition);
-        let group = |item: &Item| item.atom().map(|atom| components.root(atom.element));
-        let is_pinned = |item: &&Item| {
-            item.atom().is_some_and(|atom| {
-                !atom.pattern.kinds.has_edges() && atom.pattern.tested(Field::Name).is_some()
-            })
-        };
-        let pinned: Vec<_> = condition
-            .body
-            .items
-            .iter()
-            .filter(is_pinned)
-            .map(group)
-            .collect();
-        let mut free = condition
-            .body
-            .items
-            .iter()
-            .filter(|item| item.atom().is_some() && !pinned.contains(&group(item)));
-        if let Some(first) = free.next()
-            && let Some(other) = free.find(|item| group(item) != group(first))
-        {
+        if let Some([first, other]) = unrelated_patterns(condition) {
             let problem = Problem::warning(
                 other.span,
                 "this pattern shares no variable with an earlier one",
@@ -66,6 +43,31 @@ impl Compiler<'_> {
                 .push(problem.related(first.span, "the earlier one").hint(hint));
         }
     }
+}
+
+/// A pattern from each of two groups that share no variable, when neither is down to one element by name.
+pub(crate) fn unrelated_patterns(condition: &Condition) -> Option<[&Item; 2]> {
+    let components = Components::of(condition);
+    let group = |item: &Item| item.atom().map(|atom| components.root(atom.element));
+    let is_pinned = |item: &&Item| {
+        item.atom().is_some_and(|atom| {
+            !atom.pattern.kinds.has_edges() && atom.pattern.tested(Field::Name).is_some()
+        })
+    };
+    let pinned: Vec<_> = condition
+        .body
+        .items
+        .iter()
+        .filter(is_pinned)
+        .map(group)
+        .collect();
+    let mut free = condition
+        .body
+        .items
+        .iter()
+        .filter(|item| item.atom().is_some() && !pinned.contains(&group(item)));
+    let first = free.next()?;
+    Some([first, free.find(|item| group(item) != group(first))?])
 }
 
 /// A union-find over a condition's slots. Slots that one item mentions are in one component.

@@ -36,6 +36,8 @@ mod patterns;
 mod scope;
 mod templates;
 
+pub(crate) use lints::unrelated_patterns;
+
 use super::script::Script;
 use super::{Env, HostFunctions, Item, Slot};
 use crate::syntax::{Diagnostic, Form, Keyword, Literal, Problem, Sources, Span, Term, closest};

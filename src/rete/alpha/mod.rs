@@ -55,6 +55,9 @@ pub(super) struct Alpha {
     /// Counts the times that some memory has moved to another [band of sizes](Memory::note_size).
     pub size_changes: u64,
     families: u64,
+    /// Counts the rounds that have filled new memories, and the elements that they have looked at.
+    fills: u64,
+    pub scanned: u64,
     log_read: usize,
     /// The stamp of the newest row.
     pub clock: u64,
@@ -174,6 +177,9 @@ impl Alpha {
 
     pub fn mark(&self, marks: &mut Marks) {
         self.scopes.mark(marks);
+        for (_, memory) in &self.memories {
+            memory.selections.mark(marks);
+        }
         // Every other column repeats something that the graph holds.
         let computing = self
             .memories

@@ -1,14 +1,15 @@
 //! One round: reading the graph's log, and going through the elements that it names.
 
 use super::{Alpha, RECENT};
-use crate::graph::{Change, Graph, Id};
-use crate::program::{Env, Reach};
-use crate::rete::memory::{RowRef, Site, touch};
+use crate::graph::{Change, Graph, Id, Sought};
+use crate::program::{Env, Field, Reach};
+use crate::rete::memory::{RowRef, Site, Spec, touch};
 use crate::rete::scout::FEWEST;
 use crate::value::{BATCH, Heap, Key};
 
 /// Lists longer than this are not searched one by one.
 const SHORT: usize = 16;
+const FILLS_BEFORE_INDEXES: u64 = if cfg!(debug_assertions) { 1 } else { 8 };
 
 impl Alpha {
     /// Catches up with the graph. The changed rows are listed until `end_round`.
@@ -42,6 +43,7 @@ impl Alpha {
         for &memory in &self.round {
             let memory = &mut self.memories[memory as usize];
             memory.table.update_indexes(env.heap);
+            memory.publish_round();
             self.size_changes += u64::from(memory.note_size());
         }
         while let Some(id) = self.unfilled.pop() {
@@ -96,34 +98,38 @@ impl Alpha {
         }
     }
 
-    /// Touches what the new memories might hold, by name or by container if each of them allows
-    /// that.
+    /// Touches what the new memories might hold. A few find that by a name, an end, an attribute or a
+    /// container, and the others share one pass over the graph.
     fn touch_candidates(&mut self, graph: &Graph, heap: &Heap) {
         let mut broad = Vec::new();
+        // One pass serves all memories of a round, so indexes pay only if there are many such rounds.
+        self.fills += 1;
+        let may_index = self.fills > FILLS_BEFORE_INDEXES;
         for spec in self
             .unfilled
             .iter()
             .map(|&id| &self.memories[id as usize].spec)
         {
-            if let Some(candidate) = spec.pattern.only_candidate(graph, heap) {
-                if let Some(id) = candidate {
-                    self.dirty.touch(id, touch::FILL);
+            let narrow = match spec.pattern.only_candidate(graph, heap) {
+                Some(candidate) => Some(Vec::from_iter(candidate)),
+                None if self.unfilled.len() <= SHORT => {
+                    candidates(spec, graph, heap, may_index, &mut self.scanned)
                 }
-            } else if let (Site::InsideFixed(root), true) =
-                (spec.site, self.unfilled.len() <= SHORT)
-            {
-                let root = root.as_handle().map(Id).or(graph.named(root).ok());
-                let inside = root
-                    .into_iter()
-                    .flat_map(|root| graph.descendants(root, true));
-                inside.for_each(|id| self.dirty.touch(id, touch::FILL));
-            } else {
-                broad.push((&spec.pattern, spec.required_key()));
+                None => None,
+            };
+            match narrow {
+                Some(ids) => {
+                    self.scanned += ids.len() as u64;
+                    ids.into_iter()
+                        .for_each(|id| self.dirty.touch(id, touch::FILL));
+                }
+                None => broad.push((&spec.pattern, spec.required_key())),
             }
         }
         if broad.is_empty() {
             return;
         }
+        self.scanned += u64::from(graph.end());
         let sees_terms = broad
             .iter()
             .any(|(pattern, _)| pattern.reach != Reach::Data);
@@ -194,4 +200,46 @@ impl Alpha {
             }
         }
     }
+}
+
+/// All elements that a memory may hold, if they can be found without a pass over the graph.
+fn candidates(
+    spec: &Spec,
+    graph: &Graph,
+    heap: &Heap,
+    may_index: bool,
+    scanned: &mut u64,
+) -> Option<Vec<Id>> {
+    const FEW: usize = 256;
+    let inside = match spec.site {
+        Site::InsideFixed(root) => Some(root.as_handle().map(Id).or(graph.named(root).ok())),
+        _ => None,
+    };
+    let contents = |root: Option<Id>| {
+        root.into_iter()
+            .flat_map(|root| graph.descendants(root, true))
+    };
+    let is_narrow = inside.is_some_and(|root| contents(root).nth(FEW).is_none());
+    if may_index && !is_narrow {
+        let ends = [Field::From, Field::To].into_iter();
+        let ends = ends.filter_map(|field| spec.pattern.tested(field));
+        let ends = ends.map(|end| graph.resolve(heap, end));
+        if let Some(end) = ends.min_by_key(|end| end.map(|end| graph.degree(end))) {
+            return Some(
+                end.into_iter()
+                    .flat_map(|end| graph.edges_at(end))
+                    .collect(),
+            );
+        }
+        let tests = spec.pattern.attribute_tests();
+        let sought: Vec<Sought> = tests
+            .map(|(key, value)| Sought::any_of(key, &[value], heap))
+            .collect();
+        if !sought.is_empty() {
+            let found = graph.elements_with(heap, &sought);
+            *scanned += found.scanned;
+            return Some(found.ids);
+        }
+    }
+    inside.map(|root| contents(root).collect())
 }

@@ -2,6 +2,7 @@
 
 use super::{Emit, Join, Position};
 use crate::graph::{Rank, STATED};
+use crate::program::Expr;
 use crate::rete::plan::{Op, Output, Step, apply_all};
 use crate::rete::recursion::Ranking;
 use crate::rete::rows::Row;
@@ -44,6 +45,10 @@ impl<'a> Join<'a> {
                         .is_none_or(|least| self.descend::<TRAIL>(rest, rank.max(least), emit));
             }
             Step::Or { outputs, .. } => &outputs[..],
+            Step::Each(list, output) if output.op != Op::Set => {
+                let holds = self.is_among(list, *output);
+                return self.tick() && (!holds || self.descend::<TRAIL>(rest, rank, emit));
+            }
             Step::Each(_, output) => std::slice::from_ref(output),
             _ => unreachable!("only `Or` and `Each` have choices"),
         };
@@ -73,6 +78,31 @@ impl<'a> Join<'a> {
             self.resuming &= !TRAIL;
         }
         self.search.overflow.is_none()
+    }
+
+    /// The value of an `Each`'s expression, if that is a list.
+    fn list(&mut self, list: &Expr) -> Option<Word> {
+        let list = self.value(list)?;
+        if matches!(self.env.heap.view(list), View::List(_)) {
+            return Some(list);
+        }
+        let cause = format!("`Each` takes a list, not {}", self.env.show(list));
+        self.tolerate(Err(Failure::new(cause)))
+    }
+
+    /// An `Each` whose slot is bound already: whether the list has that value.
+    fn is_among(&mut self, list: &Expr, output: Output) -> bool {
+        let Some(list) = self.list(list) else {
+            return false;
+        };
+        let place = self
+            .env
+            .heap
+            .place_in(list, self.search.frame[output.slot as usize]);
+        match (place, self.env.heap.view(list)) {
+            (Some(place), View::List(items)) => self.output(output, items[place]),
+            _ => false,
+        }
     }
 
     fn tuples(&mut self, step: &Step, outputs: &[Output]) -> Vec<Word> {
@@ -105,29 +135,21 @@ impl<'a> Join<'a> {
                         .for_each(|(output, &word)| self.search.frame[output.slot as usize] = word);
                 }
             }
-            Step::Each(list, _) => match self
-                .value(list)
-                .map(|list| (list, self.env.heap.view(list)))
-            {
-                Some((_, View::List(items))) => {
-                    let provenance = |at: usize| Provenance {
-                        branch: at.min(u16::MAX.into()) as u16,
-                        rank: STATED,
-                    };
-                    tuples.extend(
-                        items
-                            .iter()
-                            .enumerate()
-                            .flat_map(|(at, &item)| [item, provenance(at).word()]),
-                    );
+            Step::Each(list, _) => {
+                let provenance = Provenance {
+                    branch: 0,
+                    rank: STATED,
                 }
-                Some((other, _)) => {
-                    let failure =
-                        Failure::new(format!("`Each` takes a list, not {}", self.env.show(other)));
-                    self.tolerate::<()>(Err(failure));
+                .word();
+                if let Some(View::List(items)) =
+                    self.list(list).map(|list| self.env.heap.view(list))
+                {
+                    tuples.extend(items.iter().flat_map(|&item| [item, provenance]));
                 }
-                None => {}
-            },
+                // Of `1` and `1.0`, the first in the list stands.
+                keep_distinct(&mut tuples, width, 1, self.env.heap, |_, _| {});
+                return tuples;
+            }
             _ => unreachable!("only `Or` and `Each` have choices"),
         }
         keep_distinct(&mut tuples, width, width - 1, self.env.heap, merge_equal);

@@ -6,13 +6,16 @@
 
 mod choices;
 mod scans;
+mod selects;
 
 use super::groups::{Groups, Rounds};
+use super::memo::Memo;
 use super::memory::{Memory, NOW};
 use super::plan::{Op, Output, Step};
 use super::recursion::Ranking;
 use super::rows::{NO_ROW, Row};
 use super::scout::{FEWEST, Scout};
+use super::select::Cursor;
 use crate::graph::{Id, Rank, STATED};
 use crate::program::{Binding, Env, Expr, Slot};
 use crate::report::{Allowance, Overflow};
@@ -34,6 +37,8 @@ pub(super) struct Position {
     is_unvisited: bool,
     /// The tuples of an `Or` or `Each`, or an aggregate's result.
     pub values: Vec<Word>,
+    /// Of a selection that reads an index.
+    cursor: Option<Box<Cursor>>,
 }
 
 /// The state of a search that outlives one [`Join`].
@@ -50,6 +55,11 @@ pub(super) struct Search {
     pub overflow: Option<Overflow>,
     /// Rows looked at.
     pub work: u64,
+    /// Rows and elements that were looked at to build an index or for want of one. They count against no
+    /// limit, so that a limit does not depend on what was asked before.
+    pub overhead: u64,
+    /// Whether the rule has had its one warning.
+    pub has_warned: bool,
     pub scout: Scout,
 }
 
@@ -73,6 +83,7 @@ pub(super) struct Join<'a> {
     pub env: Env<'a>,
     pub memories: &'a Slab<Memory>,
     pub groups: &'a [RefCell<Groups>],
+    pub memo: Option<&'a RefCell<Memo>>,
     pub search: &'a mut Search,
     pub rounds: Rounds,
     /// By `Standing`: the flags that a row needs, and the newest stamp that it may have.
@@ -89,7 +100,9 @@ pub(super) struct Join<'a> {
     pub resuming: bool,
     /// Whether the trail that was left has anything after it.
     pub has_more: bool,
-    pub max_work: u64,
+    max_work: u64,
+    /// For a plan that is only being tried: the work at which it is given up, and the most that is allowed.
+    trial: Option<(u64, u64)>,
     /// The rows that the search for one match may look at.
     allowed_steps: u64,
     pub max_matches: usize,
@@ -118,6 +131,8 @@ impl<'a> Join<'a> {
             env,
             memories,
             groups: &[],
+            memo: None,
+            trial: None,
             search,
             rounds: Rounds::default(),
             flags: [NOW; 3],
@@ -187,6 +202,26 @@ impl<'a> Join<'a> {
         self.pause_after = self.search.work + rows.min(self.allowed_steps / 2);
     }
 
+    /// Has the search overflow once it has looked at so many rows.
+    pub fn try_for(&mut self, rows: u64) {
+        let end = self.search.work.saturating_add(rows);
+        self.trial = Some((end, self.max_work));
+        self.max_work = self.max_work.min(end);
+    }
+
+    /// Gives a search that is being tried so many rows more.
+    #[inline]
+    pub fn extend_trial(&mut self, rows: u64) {
+        if let Some((end, _)) = &mut self.trial {
+            *end += rows;
+        }
+    }
+
+    /// Whether there is no use in meeting another failure.
+    pub fn has_warned(&self) -> bool {
+        self.search.has_warned || self.search.failure.is_some()
+    }
+
     #[inline(always)]
     fn must_pause(&self) -> bool {
         self.search.work > self.pause_after
@@ -202,18 +237,18 @@ impl<'a> Join<'a> {
     /// A search with a deadline gets its steps a few at a time, and reads the clock in between.
     #[cold]
     fn renew(&mut self) -> bool {
-        match self
-            .search
-            .deadline
-            .filter(|&(_, last)| self.search.work <= last && self.search.overflow.is_none())
-        {
-            None => self.overflow(Overflow::Steps),
-            Some((end, _)) if std::time::Instant::now() >= end => self.overflow(Overflow::Time),
-            Some((_, last)) => {
-                self.max_work = last.min(self.search.work + 32);
-                true
-            }
+        let (trial_end, allowed) = self.trial.unwrap_or((u64::MAX, self.max_work));
+        let (end, last) = self.search.deadline.unzip();
+        let last = last.unwrap_or(allowed).min(trial_end);
+        if self.search.work > last || self.search.overflow.is_some() {
+            return self.overflow(Overflow::Steps);
         }
+        self.max_work = match end {
+            Some(end) if std::time::Instant::now() >= end => return self.overflow(Overflow::Time),
+            Some(_) => last.min(self.search.work + 32),
+            None => last,
+        };
+        true
     }
 
     /// Checks a count of matches held, one of which is new. False if it is too many.
@@ -364,6 +399,7 @@ impl<'a> Join<'a> {
             Step::Seed(scan) | Step::Sorted(scan) => {
                 return self.seed::<TRAIL>(scan, rest, rank, emit);
             }
+            Step::Select(scan) => return self.select::<TRAIL>(scan, rest, rank, emit),
             Step::Smallest { ways } => return self.smallest::<TRAIL>(*ways, rest, rank, emit),
             Step::Skip(count) => return self.descend::<TRAIL>(&rest[*count..], rank, emit),
             Step::Test(_) if self.needs_graph() => return self.give_up(),
@@ -377,15 +413,20 @@ impl<'a> Join<'a> {
                 steps,
                 count,
                 ranking: Ranking::Unranked,
-            } => match count {
-                Some(count) => self.exists(count, steps) != *negated,
-                None => self.witness(steps, false).is_some() != *negated,
-            },
+                inquiry,
+            } => {
+                let exists = |join: &mut Self| match count {
+                    Some(count) => Word::bool(join.exists(count, steps)),
+                    None => Word::bool(join.witness(steps, false).is_some()),
+                };
+                self.recall_or(inquiry.as_deref(), exists) != Word::bool(*negated)
+            }
             Step::Exists {
                 negated,
                 steps,
                 count,
                 ranking,
+                ..
             } => {
                 let own = match negated {
                     true => self.ranked_not(steps, count.as_deref(), *ranking),
@@ -407,9 +448,15 @@ impl<'a> Join<'a> {
                 steps,
                 output,
                 ranking,
+                inquiry,
+                shortcut,
             } => {
                 let result = if *ranking == Ranking::Unranked {
-                    self.aggregate(aggregate, steps).value.some()
+                    let fold = |join: &mut Self| {
+                        let quick = join.take_shortcut(aggregate, steps, *shortcut);
+                        quick.unwrap_or_else(|| join.aggregate(aggregate, steps).value)
+                    };
+                    self.recall_or(inquiry.as_deref(), fold).some()
                 } else {
                     let folded = self.ranked_aggregate(aggregate, steps, *ranking);
                     rank = rank.max(folded.rank);

@@ -52,7 +52,7 @@ impl<'a> Join<'a> {
     }
 
     #[inline(always)]
-    fn visit<const TRAIL: bool>(
+    pub(super) fn visit<const TRAIL: bool>(
         &mut self,
         scan: &Scan,
         row: Row,
@@ -180,7 +180,7 @@ impl<'a> Join<'a> {
     }
 
     #[inline(always)]
-    fn probe(&self, scan: &Scan, table: &Table, buckets: &Buckets) -> Row {
+    pub(super) fn probe(&self, scan: &Scan, table: &Table, buckets: &Buckets) -> Row {
         let (frame, key) = (&self.search.frame[..], &scan.key[..]);
         table.first(buckets, |at| frame[key[at] as usize], self.env.heap)
     }

@@ -1,15 +1,20 @@
 //! Planning an atom that has no memory, and so reads the graph from some anchor.
 
-use super::{Access, Cost, Known, Planner, Usage};
-use crate::program::{Atom, Expr, Field, Item, Place};
+use super::{Cost, Planner, Turn, Usage};
+use crate::program::{Atom, Expr, Field, Item, Place, Slot};
+use crate::rete::constraints::{Constants, Constraints, Equality};
+use crate::rete::known::Known;
 use crate::rete::memory::{Site, Spec};
-use crate::rete::plan::{Anchor, Step};
+use crate::rete::plan::{Anchor, Requirement, Step};
+use crate::rete::select::Probe;
 use crate::rete::wiring::Wire;
+use crate::syntax::Operator;
+use crate::value::Key;
 use std::sync::Arc;
 
 impl Planner<'_> {
     /// With no memory to measure, the kind of anchor stands in for an estimate.
-    pub(super) fn direct(&self, atom: &Atom, known: &Known) -> (Option<Anchor>, Cost) {
+    fn direct(&self, atom: &Atom, known: &Known) -> (Option<Anchor>, Cost) {
         let pattern = &atom.pattern;
         let value_of = |field: Field| {
             let mut slots = pattern
@@ -22,19 +27,17 @@ impl Planner<'_> {
                 .map(|column| Expr::Slot(*column.1)))
         };
         let in_known = atom.place.slot().is_some_and(|slot| known.has(slot));
-        let lasting = matches!(
-            self.access,
-            Access::Direct {
-                usage: Usage::Lasting,
-                ..
-            }
-        );
+        let lasting = self.access.usage() == Some(Usage::Lasting);
+        let ends: Vec<Expr> = [Field::From, Field::To]
+            .into_iter()
+            .filter_map(value_of)
+            .collect();
         let (anchor, rows) = if known.has(atom.element) {
             (Some(Anchor::Element(Expr::Slot(atom.element))), 0.5)
         } else if let Some(name) = value_of(Field::Name).filter(|_| !pattern.kinds.has_edges()) {
             (Some(Anchor::Element(name)), 0.9)
-        } else if let Some(end) = value_of(Field::From).or_else(|| value_of(Field::To)) {
-            (Some(Anchor::EdgesAt(end)), 4.0)
+        } else if !ends.is_empty() {
+            (Some(Anchor::EdgesAt(ends)), 4.0)
         } else if in_known && matches!(atom.place, Place::Member(_)) {
             (Some(Anchor::Contents), 8.0)
         } else if atom.columns.iter().any(|&slot| known.has(slot)) {
@@ -63,28 +66,69 @@ impl Planner<'_> {
         )
     }
 
+    pub(super) fn direct_cost(
+        &self,
+        item: &Item,
+        atom: &Atom,
+        known: &Known,
+        waiting: &[&Item],
+    ) -> Cost {
+        let cost = self.direct(atom, known).1;
+        if cost.connected {
+            return cost;
+        }
+        let columns = Wire::columns_of(item, atom, None);
+        // A test against constants narrows a pattern down as `k=5` does.
+        let is_tested = !Constraints::of(&columns, known, waiting, Constants::Constrain).is_empty();
+        let rows = if is_tested {
+            cost.rows / 3.0
+        } else {
+            cost.rows
+        };
+        Cost { rows, ..cost }.with_tests(&columns, known, waiting)
+    }
+
+    /// `None` if the atom is to read a memory.
+    fn anchor(
+        &self,
+        atom: &Atom,
+        columns: &[(Slot, bool)],
+        known: &Known,
+        later: &[&Item],
+    ) -> Option<Anchor> {
+        let anchor = self.direct(atom, known).0;
+        let usage = self.access.usage();
+        // A lasting lookup has its memories kept up to date, which serve it better than an index.
+        if matches!(anchor, None | Some(Anchor::Contents)) && usage != Some(Usage::Lasting) {
+            let constraints = Constraints::of(columns, known, later, Constants::Constrain);
+            let requirements = requirements(atom, known, constraints);
+            if !requirements.is_empty() {
+                let is_place_known = matches!(atom.place, Place::InsideFixed(_))
+                    || atom.place.slot().is_some_and(|slot| known.has(slot));
+                return Some(Anchor::Attributes {
+                    requirements,
+                    is_place_known,
+                });
+            }
+        }
+        // Filling a memory goes through the whole graph too, which pays only if it is read again.
+        let is_read_once = !self.is_in_loop
+            && usage == Some(Usage::Once)
+            && !matches!(atom.place, Place::InsideFixed(_));
+        anchor.or(is_read_once.then_some(Anchor::Everything))
+    }
+
     pub(super) fn emit_direct(
         &mut self,
         item: &Item,
         atom: &Arc<Atom>,
         known: &mut Known,
+        later: &[&Item],
         steps: &mut Vec<Step>,
     ) {
         let columns = Wire::columns_of(item, atom, None);
-        // Filling a memory goes through the whole graph too, which pays only if it is read again.
-        let is_read_once = !self.is_in_loop
-            && matches!(
-                self.access,
-                Access::Direct {
-                    usage: Usage::Once,
-                    ..
-                }
-            )
-            && !matches!(atom.place, Place::InsideFixed(_));
-        let anchor = self.direct(atom, known).0;
-        let anchor = anchor.or(is_read_once.then_some(Anchor::Everything));
-        let is_placed = match (anchor, &mut self.access) {
-            (Some(anchor), _) => {
+        let is_placed = match self.anchor(atom, &columns, known, later) {
+            Some(anchor) => {
                 let is_placed = matches!(anchor, Anchor::Contents);
                 steps.push(Step::Walk {
                     atom: atom.clone(),
@@ -93,17 +137,22 @@ impl Planner<'_> {
                 });
                 is_placed
             }
-            (None, access) => {
+            None => {
                 let site = if let Place::InsideFixed(name) = atom.place {
                     Site::InsideFixed(name)
                 } else {
                     Site::Anywhere
                 };
                 let memory = self.alpha.acquire(Spec::plain(atom.pattern.clone(), site));
-                if let Access::Direct { memories, .. } = access {
+                if let Some((_, memories)) = &mut self.access.lookup {
                     memories.push(memory);
                 }
-                steps.push(self.scan(item, atom, &Wire { memory, columns }, known, false, 0.0));
+                let turn = Turn {
+                    top: false,
+                    rows: 0.0,
+                    later,
+                };
+                steps.push(self.scan(item, atom, &Wire { memory, columns }, known, turn));
                 site != Site::Anywhere
             }
         };
@@ -120,4 +169,47 @@ impl Planner<'_> {
         }
         known.bind(item.owns.iter().copied(), true);
     }
+}
+
+/// What the pattern and its constraints require of single attributes. Those that depend on the search so
+/// far come first, since they are likelier to be rare.
+fn requirements(atom: &Atom, known: &Known, constraints: Constraints) -> Vec<(Key, Requirement)> {
+    let columns = || {
+        let all = atom.pattern.columns.iter().zip(&atom.columns);
+        all.filter_map(|(field, &slot)| Some((field.visible_attribute()?, slot)))
+    };
+    let attribute = |value: &Expr| {
+        let column = columns().find(|column| value.as_slot() == Some(column.1));
+        column.map(|column| column.0)
+    };
+    let equal = |value: Expr| Requirement::Equal(Probe::Value(value));
+    let bound = columns().filter(|column| known.has(column.1));
+    let mut all: Vec<_> = bound
+        .map(|(key, slot)| (key, equal(Expr::Slot(slot))))
+        .collect();
+    let as_one = any_of(&constraints.alternatives);
+    for equality in constraints.equalities.into_iter().chain(as_one) {
+        let key = attribute(&equality.key).filter(|_| !equality.is_list);
+        all.extend(key.map(|key| (key, Requirement::Equal(equality.probe))));
+    }
+    let tested = atom.pattern.attribute_tests();
+    all.extend(tested.map(|(key, value)| (key, equal(Expr::Const(value)))));
+    for (value, limits) in constraints.ranges {
+        all.extend(attribute(&value).map(|key| (key, Requirement::Within(limits))));
+    }
+    all
+}
+
+/// `$x in [a, b]` for `$x == a || $x == b`.
+fn any_of(alternatives: &[Equality]) -> Option<Equality> {
+    let first = alternatives.first()?;
+    let value = |one: &Equality| match &one.probe {
+        Probe::Value(value) if one.key == first.key && !one.is_list => Some(value.clone()),
+        _ => None,
+    };
+    let values = alternatives.iter().map(value).collect::<Option<_>>()?;
+    Some(Equality {
+        probe: Probe::AnyOf(Expr::Other(Operator::List, values)),
+        ..first.clone()
+    })
 }

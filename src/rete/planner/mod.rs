@@ -4,32 +4,50 @@
 
 mod direct;
 mod order;
+mod selections;
 
 use super::alpha::Alpha;
-use super::plan::{Op, Output, Outputs, Plan, Scan, Standing, Step};
+use super::constraints::{Constants, Constraints};
+use super::known::Known;
+use super::plan::{Inquiry, Op, Plan, Scan, Shortcut, Standing, Step};
 use super::recursion::{Dependence, Ranking, Recursion};
+use super::select::Selection;
 use super::table::{Columns, Table};
 use super::wiring::{Wire, Wiring};
-use crate::program::{Atom, Body, Clause, Item, Slot};
+use crate::program::{Atom, Body, Clause, Expr, Item, Slot};
 use crate::value::{Heap, deep};
+use selections::{Selector, shortcut};
 
 /// Up to this many items, every pattern is tried as the first.
 const EXHAUSTIVE: usize = 12;
 /// A scan that yields more than this is worth doing in sorted order.
 const WIDE: f32 = 6.0;
 
+/// A scan that is expected to yield no more than this gets no selection.
+const NARROW: f32 = if cfg!(debug_assertions) { 1.0 } else { 12.0 };
+
 /// A memory with more rows than this does not stay in the cache.
 const LARGE: usize = 16_384;
 
 /// How atoms get at their elements.
-pub(super) enum Access<'a> {
-    Wired(&'a Wiring),
-    /// By walking the graph where something is known, else through memories, which are added to the
-    /// list.
-    Direct {
-        memories: &'a mut Vec<u32>,
-        usage: Usage,
-    },
+pub(super) struct Access<'a> {
+    /// An atom that has no wire walks the graph where something is known.
+    pub wiring: Option<&'a Wiring>,
+    /// For a lookup: how it is used, and the list of the memories that its plan takes out.
+    pub lookup: Option<(Usage, &'a mut Vec<u32>)>,
+}
+
+impl<'a> Access<'a> {
+    pub fn wired(wiring: &'a Wiring) -> Self {
+        Self {
+            wiring: Some(wiring),
+            lookup: None,
+        }
+    }
+
+    fn usage(&self) -> Option<Usage> {
+        self.lookup.as_ref().map(|lookup| lookup.0)
+    }
 }
 
 /// How often a plan that walks the graph will run.
@@ -38,63 +56,6 @@ pub(super) enum Usage {
     Once,
     InOneTransaction,
     Lasting,
-}
-
-/// What is known of each slot at a point in a plan.
-#[derive(Clone)]
-pub(super) struct Known {
-    bound: Vec<bool>,
-    /// Its owner has given it its representation.
-    exact: Vec<bool>,
-}
-
-impl Known {
-    pub fn new(frame: usize) -> Self {
-        Self {
-            bound: vec![false; frame],
-            exact: vec![false; frame],
-        }
-    }
-
-    pub fn bind(&mut self, slots: impl IntoIterator<Item = Slot>, exact: bool) {
-        for slot in slots {
-            self.bound[slot as usize] = true;
-            self.exact[slot as usize] |= exact;
-        }
-    }
-
-    pub fn has(&self, slot: Slot) -> bool {
-        self.bound[slot as usize]
-    }
-
-    fn allows(&self, item: &Item) -> bool {
-        item.needs.iter().all(|&slot| self.has(slot))
-            && item.exact.iter().all(|&slot| self.exact[slot as usize])
-    }
-
-    fn output(&mut self, column: usize, slot: Slot, owns: bool) -> Output {
-        let op = if !self.has(slot) {
-            Op::Set
-        } else if owns {
-            Op::Adopt
-        } else {
-            Op::Check
-        };
-        self.bind([slot], owns);
-        Output {
-            column: column as u32,
-            slot,
-            op,
-        }
-    }
-
-    fn outputs(&mut self, columns: &[(Slot, bool)]) -> Outputs {
-        columns
-            .iter()
-            .enumerate()
-            .map(|(column, &(slot, owns))| self.output(column, slot, owns))
-            .collect()
-    }
 }
 
 /// An item's expected yield, and whether it uses something that is bound.
@@ -108,6 +69,16 @@ impl Cost {
     fn is_cross_product(self) -> bool {
         !self.connected && self.rows > 1.0
     }
+}
+
+/// Where in a plan an item has its turn.
+#[derive(Clone, Copy)]
+pub(super) struct Turn<'i> {
+    pub top: bool,
+    /// The rows that it is expected to yield.
+    pub rows: f32,
+    /// The items after it that are no patterns.
+    pub later: &'i [&'i Item],
 }
 
 struct Ordering<'i> {
@@ -126,6 +97,10 @@ pub(super) struct Planner<'a> {
     pub sorted_by: Option<Slot>,
     /// The plan will run once, over everything.
     pub in_bulk: bool,
+    /// A scan with one limit is to go outward from that, in order.
+    pub must_sort: bool,
+    /// The plan is to be shown, as it will be once the memories that are small have grown.
+    pub supposes_growth: bool,
     /// The step to be emitted next may run more than once in a run of the plan.
     is_in_loop: bool,
 }
@@ -139,16 +114,19 @@ impl<'a> Planner<'a> {
             seed: None,
             sorted_by: None,
             in_bulk: false,
+            must_sort: false,
+            supposes_growth: false,
             is_in_loop: false,
         }
     }
 
     pub(super) fn wire(&self, atom: &Atom) -> Option<&'a Wire> {
-        if let Access::Wired(wiring) = self.access {
-            Some(&wiring.wires[atom.index])
-        } else {
-            None
-        }
+        let wire = &self.access.wiring?.wires[atom.index];
+        (!wire.columns.is_empty()).then_some(wire)
+    }
+
+    pub(super) fn size(&self, wire: &Wire) -> usize {
+        self.alpha.memories[wire.memory as usize].live
     }
 
     pub(super) fn table(&mut self, memory: usize) -> &mut Table {
@@ -156,11 +134,7 @@ impl<'a> Planner<'a> {
     }
 
     fn recursion(&self) -> Option<&'a Recursion> {
-        if let Access::Wired(wiring) = self.access {
-            Some(&wiring.recursion)
-        } else {
-            None
-        }
+        Some(&self.access.wiring?.recursion)
     }
 
     fn dependence(&self, item: &Item) -> Dependence {
@@ -207,11 +181,12 @@ impl<'a> Planner<'a> {
     }
 
     fn steps(&mut self, items: &[&Item], mut known: Known, top: bool) -> (Vec<Step>, f32) {
-        let is_absorbed = |item: &Item| matches!(self.access, Access::Wired(wiring) if wiring.absorbed[item.index]);
+        let wiring = self.access.wiring;
+        let is_absorbed = |item: &Item| wiring.is_some_and(|wiring| wiring.absorbed[item.index]);
         let items: Vec<&Item> = items
             .iter()
             .copied()
-            .filter(|item| !is_absorbed(item))
+            .filter(|item| !is_absorbed(item) && !item.is_guarded)
             .collect();
         let is_seed = |item: &&Item| {
             top && item
@@ -257,7 +232,7 @@ impl<'a> Planner<'a> {
                 .unwrap_or(best);
         }
         let mut steps = Vec::new();
-        self.emit_all(best.items, &mut known, top, &mut steps);
+        self.emit_all(best.items, &items, &mut known, top, &mut steps);
         for item in items {
             if let Some(threshold) = self
                 .recursion()
@@ -277,21 +252,38 @@ impl<'a> Planner<'a> {
     }
 
     /// Emits the steps of items that are in order, each with the rows that it is expected to yield.
+    /// They are among `all`, which may have others that can never run in this plan.
     fn emit_all(
         &mut self,
         mut waiting: Vec<(&Item, f32)>,
+        all: &[&Item],
         known: &mut Known,
         top: bool,
         steps: &mut Vec<Step>,
     ) {
         let was_in_loop = self.is_in_loop;
+        let mut later: Vec<&Item> = all
+            .iter()
+            .copied()
+            .filter(|item| item.atom().is_none())
+            .collect();
         while let Some(&(item, rows)) = waiting.first() {
+            later.retain(|other| other.index != item.index);
             let positions = self.rivals(&waiting, known);
             if positions.len() > 1 {
                 let rivals: Vec<&Item> = positions.iter().map(|&at| waiting[at].0).collect();
                 self.emit_ways(&rivals, known, top, steps);
             } else {
-                self.emit(item, known, top, rows, steps);
+                self.emit(
+                    item,
+                    known,
+                    Turn {
+                        top,
+                        rows,
+                        later: &later,
+                    },
+                    steps,
+                );
             }
             for position in positions.into_iter().rev() {
                 waiting.remove(position);
@@ -328,8 +320,7 @@ impl<'a> Planner<'a> {
         &mut self,
         item: &Item,
         known: &mut Known,
-        top: bool,
-        rows: f32,
+        turn: Turn<'_>,
         steps: &mut Vec<Step>,
     ) {
         let output =
@@ -337,8 +328,8 @@ impl<'a> Planner<'a> {
         let ranking = self.ranking(item);
         steps.push(match &item.clause {
             Clause::Atom(atom) => match self.wire(atom) {
-                Some(wire) => self.scan(item, atom, wire, known, top, rows),
-                None => return self.emit_direct(item, atom, known, steps),
+                Some(wire) => self.scan(item, atom, wire, known, turn),
+                None => return self.emit_direct(item, atom, known, turn.later, steps),
             },
             Clause::Test(test) => Step::Test(test.clone()),
             Clause::Bind(slot, value, binding) => {
@@ -354,11 +345,18 @@ impl<'a> Planner<'a> {
                 count: count.clone(),
                 steps: self.inner(body, known.clone()),
                 ranking,
+                inquiry: self.inquiry(item),
             },
             Clause::Aggregate(aggregate) => {
-                let steps = self.inner(&aggregate.body, known.clone());
+                let mut steps = self.inner(&aggregate.body, known.clone());
+                let inquiry = self.inquiry(item);
                 Step::Aggregate {
                     aggregate: aggregate.clone(),
+                    shortcut: match inquiry {
+                        Some(_) => shortcut(aggregate, &mut steps),
+                        None => Shortcut::None,
+                    },
+                    inquiry,
                     steps,
                     output: output(known, 0, aggregate.result),
                     ranking,
@@ -368,7 +366,7 @@ impl<'a> Planner<'a> {
                 let mut inside = known.clone();
                 item.gives
                     .iter()
-                    .for_each(|&slot| inside.exact[slot as usize] = false);
+                    .for_each(|&slot| inside.forget_representation(slot));
                 let branches = branches
                     .iter()
                     .map(|branch| self.inner(branch, inside.clone()))
@@ -388,27 +386,105 @@ impl<'a> Planner<'a> {
         });
     }
 
+    /// `None` if the item's result has a rank, is kept up to date in groups, or may differ when it is
+    /// asked for again.
+    fn inquiry(&self, item: &Item) -> Option<Box<Inquiry>> {
+        let has_groups = self.access.lookup.is_none()
+            && item
+                .aggregate()
+                .is_some_and(|aggregate| aggregate.groups_itself);
+        if has_groups || self.dependence(item) != Dependence::None || !item.is_pure() {
+            return None;
+        }
+        let wires = item.walk().filter_map(|inner| self.wire(inner.atom()?));
+        Some(Box::new(Inquiry {
+            item: item.index,
+            inputs: item.needs.clone(),
+            memories: wires.map(|wire| wire.memory as usize).collect(),
+        }))
+    }
+
+    /// What the later items require of a pattern's rows. Constants count if nothing else does, since only
+    /// then can they not spoil a better index.
+    fn constraints(&self, columns: &[(Slot, bool)], known: &Known, later: &[&Item]) -> Constraints {
+        let related = Constraints::of(columns, known, later, Constants::Filter);
+        if related.is_empty() && !related.filters.is_empty() && !self.supposes_growth {
+            Constraints::of(columns, known, later, Constants::Constrain)
+        } else {
+            related
+        }
+    }
+
+    fn selection(
+        &mut self,
+        wire: &Wire,
+        key: &[usize],
+        known: &Known,
+        turn: Turn<'_>,
+    ) -> Option<Selection> {
+        if turn.later.is_empty() || known.has(wire.columns[0].0) {
+            return None;
+        }
+        // The memories of a lookup may be empty until it first runs.
+        let is_narrow = self.access.lookup.is_none()
+            && !self.must_sort
+            && !self.supposes_growth
+            && self.alpha.memories[wire.memory as usize].estimate(key, self.heap) <= NARROW;
+        if is_narrow {
+            return None;
+        }
+        let selector = Selector {
+            columns: &wire.columns,
+            key,
+            known,
+        };
+        let mut selection = selector.select(self.constraints(&wire.columns, known, turn.later))?;
+        if let (None, Some(range)) = (&selection.keyed, &mut selection.ranged) {
+            let has_one_limit = matches!(&range.limits[..], [limit] if limit.is_direct());
+            range.must_sort = self.must_sort && has_one_limit && range.spec.far.is_none();
+        }
+        Some(selection)
+    }
+
     fn scan(
         &mut self,
         item: &Item,
         atom: &Atom,
         wire: &Wire,
         known: &mut Known,
-        top: bool,
-        rows: f32,
+        turn: Turn<'_>,
     ) -> Step {
-        let is_ranked = self.dependence(item) != Dependence::None;
-        let memory = &mut self.alpha.memories[wire.memory as usize];
-        let key = key_columns(&wire.columns, known, memory.spec.has_container());
+        let has_container = self.alpha.memories[wire.memory as usize]
+            .spec
+            .has_container();
+        let key = key_columns(&wire.columns, known, has_container);
+        let is_seed = turn.top && self.seed == Some(atom.index);
+        let selection = (!is_seed)
+            .then(|| self.selection(wire, &key, known, turn))
+            .flatten();
         let sorted_by = self
             .sorted_by
-            .filter(|&slot| top && rows > WIDE && !known.has(slot));
+            .filter(|&slot| turn.top && turn.rows > WIDE && !known.has(slot));
+        let sorted_column = wire
+            .columns
+            .iter()
+            .position(|column| Some(column.0) == sorted_by);
+        // A sorted scan would pass over all rows that a selection by another value leaves out.
+        let sorted_column = sorted_column.filter(|&column| {
+            selection
+                .as_ref()
+                .is_none_or(|selection| match (&selection.keyed, &selection.ranged) {
+                    (None, Some(range)) => {
+                        range.spec.by == Expr::Slot(column as Slot) && range.spec.far.is_none()
+                    }
+                    _ => false,
+                })
+        });
         let standing = match self.seed {
-            _ if !top => Standing::Inner,
+            _ if !turn.top => Standing::Inner,
             Some(seed) if atom.index < seed => Standing::Early,
             _ => Standing::Top,
         };
-        let key_slots = key.iter().map(|&column| wire.columns[column].0).collect();
         let (sets, checks) = known
             .outputs(&wire.columns)
             .into_iter()
@@ -417,26 +493,29 @@ impl<'a> Planner<'a> {
             atom: atom.index,
             memory: wire.memory as usize,
             index: 0,
-            key: key_slots,
+            key: key.iter().map(|&column| wire.columns[column].0).collect(),
             sets,
             checks,
             standing,
-            is_ranked,
+            is_ranked: self.dependence(item) != Dependence::None,
             scouted: 0,
-            frame: known.bound.len(),
+            frame: known.frame(),
+            selection: selection.map(Box::new),
         };
-        if top && self.seed == Some(atom.index) {
+        if is_seed {
             return Step::Seed(scan);
         }
-        if let Some(by) = wire
-            .columns
-            .iter()
-            .position(|column| Some(column.0) == sorted_by)
-        {
-            return Step::Sorted(Scan {
-                index: memory.table.order(&key, by),
-                ..scan
-            });
+        let table = self.table(scan.memory);
+        if let Some(by) = sorted_column {
+            scan.index = table.order(&key, by);
+            return Step::Sorted(scan);
+        }
+        scan.index = table.index(&key);
+        if scan.selection.is_some() {
+            if !key.is_empty() {
+                table.count_buckets(scan.index);
+            }
+            return Step::Select(scan);
         }
         // The probe has checked the key already.
         let probed = scan
@@ -444,10 +523,7 @@ impl<'a> Planner<'a> {
             .extract_if(.., |output| key.contains(&(output.column as usize)));
         scan.sets
             .extend(probed.filter(|output| output.op == Op::Adopt));
-        Step::Scan(Scan {
-            index: memory.table.index(&key),
-            ..scan
-        })
+        Step::Scan(scan)
     }
 }
 

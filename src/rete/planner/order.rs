@@ -1,8 +1,43 @@
 //! Choosing the order of a condition's items, by what each is expected to yield.
 
-use super::{Cost, Known, Ordering, Planner, WIDE, key_columns};
-use crate::program::{Binding, Clause, Item};
+use super::{Cost, NARROW, Ordering, Planner, WIDE, key_columns};
+use crate::program::{Binding, Clause, Item, Slot};
+use crate::rete::constraints::{Constants, Constraints};
+use crate::rete::known::Known;
 use crate::rete::recursion::Dependence;
+use crate::rete::wiring::Wire;
+
+/// With more items than this, the order is chosen without a look at the tests.
+const MOST_COMPARED: usize = 32;
+
+impl Cost {
+    /// The cost of a pattern with these columns, if the `waiting` tests can narrow it down. Nothing tells
+    /// by how much, so it is taken for worse than a good join and better than a bad one.
+    pub(super) fn with_tests(
+        self,
+        columns: &[(Slot, bool)],
+        known: &Known,
+        waiting: &[&Item],
+    ) -> Self {
+        if self.rows <= NARROW || waiting.len() > MOST_COMPARED {
+            return self;
+        }
+        let constraints = Constraints::of(columns, known, waiting, Constants::Filter);
+        if constraints.are_narrow() {
+            Self {
+                rows: self.rows.sqrt(),
+                connected: true,
+            }
+        } else if constraints.is_empty() {
+            self
+        } else {
+            Self {
+                rows: self.rows / 2.0,
+                ..self
+            }
+        }
+    }
+}
 
 impl Planner<'_> {
     pub(super) fn order<'i>(
@@ -32,7 +67,7 @@ impl Planner<'_> {
                 .and_then(|first| waiting.iter().position(|item| item.index == first.index));
             let chosen = match forced {
                 Some(at) if self.seed.is_some() => Some((at, 1.0)),
-                Some(at) => Some((at, self.cost(waiting[at], &known).rows)),
+                Some(at) => Some((at, self.cost(waiting[at], &known, &waiting).rows)),
                 None if blockable_last => self.choose_blockable_last(&waiting, &known),
                 None => self.choose(&waiting, &known, top),
             };
@@ -92,7 +127,7 @@ impl Planner<'_> {
             return Some((at, 1.0));
         }
         let costs: Vec<(usize, Cost)> = ready()
-            .map(|(at, item)| (at, self.cost(item, known)))
+            .map(|(at, item)| (at, self.cost(item, known, waiting)))
             .collect();
         let cheapest = |costs: &mut dyn Iterator<Item = &(usize, Cost)>| {
             costs.copied().min_by(|a, b| {
@@ -114,18 +149,33 @@ impl Planner<'_> {
         Some((at, cost.rows))
     }
 
-    fn cost(&mut self, item: &Item, known: &Known) -> Cost {
+    /// How many rows a probe on these columns is likely to find.
+    fn estimate(&mut self, item: &Item, wire: &Wire, key: &[usize]) -> f32 {
+        const GROWN: usize = 1000;
+        let memory = &mut self.alpha.memories[wire.memory as usize];
+        let is_yet_to_grow = self.supposes_growth && memory.live < GROWN;
+        match key {
+            _ if !is_yet_to_grow => memory.estimate(key, self.heap),
+            _ if item.is_single() || memory.live == 1 => 0.5,
+            [] => GROWN as f32,
+            [0, ..] => 1.0,
+            _ => 1.0 + 3.0 / key.len() as f32,
+        }
+    }
+
+    fn cost(&mut self, item: &Item, known: &Known, waiting: &[&Item]) -> Cost {
         match &item.clause {
             Clause::Atom(atom) => match self.wire(atom) {
                 Some(wire) => {
                     let key = key_columns(&wire.columns, known, atom.place.slot().is_some());
-                    let rows = self.alpha.memories[wire.memory as usize].estimate(&key, self.heap);
-                    Cost {
+                    let rows = self.estimate(item, wire, &key);
+                    let cost = Cost {
                         rows,
                         connected: !key.is_empty(),
-                    }
+                    };
+                    cost.with_tests(&wire.columns, known, waiting)
                 }
-                None => self.direct(atom, known).1,
+                None => self.direct_cost(item, atom, known, waiting),
             },
             Clause::Or(branches) => branches.iter().fold(
                 Cost {
@@ -137,7 +187,7 @@ impl Planner<'_> {
                         .items
                         .iter()
                         .filter(|inner| inner.atom().is_some())
-                        .map(|inner| self.cost(inner, known));
+                        .map(|inner| self.cost(inner, known, &[]));
                     let least = costs
                         .min_by(|a, b| a.rows.total_cmp(&b.rows))
                         .unwrap_or(Cost {

@@ -2,6 +2,7 @@
 
 use super::{Heap, View};
 use crate::value::{Scalar, Word, mix};
+use std::hash::BuildHasher;
 
 impl Heap {
     /// The one representation that all equal values share: `1` for `1.0`, and a float for a wide
@@ -43,6 +44,13 @@ impl Heap {
         self.canonical(a) == self.canonical(b)
     }
 
+    /// The first place in `list` of an item that equals `item`. `None` too if it is no list.
+    #[inline]
+    pub fn place_in(&self, list: Word, item: Word) -> Option<usize> {
+        let list = self.as_list(self.canonical(list))?;
+        list.places.find(&list.items, self.canonical(item))
+    }
+
     /// An order among equal values that depends only on how they are represented: an integer comes
     /// before a float.
     pub fn compare_representations(&self, a: Word, b: Word) -> std::cmp::Ordering {
@@ -53,6 +61,23 @@ impl Heap {
                 None => std::cmp::Ordering::Equal,
             },
             _ => std::cmp::Ordering::Equal,
+        }
+    }
+
+    /// A hash that equal values share, and that stays right after their entries have been freed.
+    pub fn hash_contents(&self, word: Word) -> u64 {
+        match self.view(word) {
+            View::None => 0,
+            View::Scalar(scalar) => {
+                let (letter, bits) = scalar.canonical().bits();
+                mix(mix(1, letter.into()), bits)
+            }
+            View::Text(text) => foldhash::fast::FixedState::default().hash_one(text),
+            View::List(items) => {
+                let add = |hash: u64, &item: &Word| mix(hash, self.hash_contents(item));
+                crate::value::deep(|| items.iter().fold(2, add))
+            }
+            View::Handle(id) => mix(mix(3, 0), id.into()),
         }
     }
 

@@ -6,6 +6,7 @@
 //! [`Checkpoint`].
 
 mod equality;
+mod places;
 
 use super::{
     CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy, Word, fail,
@@ -86,6 +87,7 @@ struct List {
     /// The bytes of all the text in it, at any depth and with repeats.
     text_bytes: u64,
     has_handle: bool,
+    places: places::Places,
 }
 
 /// A word, opened. A handle is the id of its element.
@@ -402,6 +404,7 @@ impl Heap {
             weight,
             text_bytes,
             has_handle,
+            places: places::Places::default(),
         };
         Ok(Word::boxed(self.add(Entry::List(Arc::new(list)))))
     }

@@ -2,6 +2,7 @@
 //! firings and facts.
 
 pub mod generate;
+mod selections;
 pub mod world;
 
 use crate::support::seeded;
@@ -56,7 +57,7 @@ struct Reach {
 }
 
 /// Equal numbers are one value, however they are spelled.
-fn unspelled(line: &str) -> String {
+pub fn unspelled(line: &str) -> String {
     let mut words: Vec<&str> = line.split_inclusive([' ', ',', ']']).collect();
     let trim = |word: &str| {
         word.replace(".0 ", " ")

@@ -1,0 +1,352 @@
+//! The step that finds its rows through a [selection](crate::rete::select).
+
+use super::{Emit, Join};
+use crate::graph::Rank;
+use crate::program::Values;
+use crate::rete::plan::{Scan, Standing, Step};
+use crate::rete::rows::Row;
+use crate::rete::select::{
+    Cursor, Extent, KeyProbe, Limit, Progress, RangeCursor, RangeProbe, Reach, Selection, Source,
+    Total, all_hold,
+};
+use crate::value::{Fallible, Word};
+
+/// A bucket of up to this many rows is always scanned.
+const FEW: usize = if cfg!(debug_assertions) { 1 } else { 12 };
+/// Rows are listed in batches that grow from the first size to the second, since many searches want one.
+const BATCHES: [usize; 2] = if cfg!(debug_assertions) {
+    [1, 4]
+} else {
+    [2, 512]
+};
+/// Looking up a key costs about as much as testing this many rows.
+const ROWS_PER_KEY: usize = if cfg!(debug_assertions) { 1 } else { 4 };
+
+/// How a selection will find its rows this time.
+enum Way {
+    /// No row can match, or give a warning that is still wanted.
+    Nothing,
+    Plain,
+    Indexed(Progress),
+}
+
+/// Limits that have to be solved cost more at each probe, and are used only for a larger bucket.
+fn is_worth_sorting(range: &RangeProbe, size: usize) -> bool {
+    const FEW_FOR_SOLVING: usize = 128;
+    size > FEW_FOR_SOLVING || range.limits.iter().any(Limit::is_direct)
+}
+
+fn selection_of(scan: &Scan) -> &Selection {
+    scan.selection.as_ref().expect("the step has a selection")
+}
+
+impl<'a> Join<'a> {
+    #[inline(never)]
+    pub(super) fn select<const TRAIL: bool>(
+        &mut self,
+        scan: &Scan,
+        rest: &[Step],
+        rank: Rank,
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let (size, work) = (self.bucket_size(scan), self.search.work);
+        let paused = TRAIL.then(|| self.search.trail[rest.len()].cursor.take());
+        let cursor = if TRAIL && self.resuming {
+            paused.flatten().map(|cursor| *cursor)
+        } else {
+            let way = self.choose_way(scan, size);
+            match self.tolerate(way) {
+                None => return false,
+                Some(Way::Nothing) => return true,
+                Some(Way::Plain) => None,
+                Some(Way::Indexed(progress)) => Some(Cursor {
+                    progress,
+                    listed: Vec::new(),
+                    batch: BATCHES[0],
+                    is_through: false,
+                }),
+            }
+        };
+        let is_keyed = matches!(
+            &cursor,
+            Some(Cursor {
+                progress: Progress::Keyed(..),
+                ..
+            })
+        );
+        let mut visited = 0;
+        let finished = match cursor {
+            Some(cursor) => self.follow::<TRAIL>(scan, cursor, &mut visited, rest, rank, emit),
+            None => {
+                let finished = self.scan::<TRAIL>(scan, rest, rank, emit);
+                visited = size.min((self.search.work - work) as usize);
+                finished
+            }
+        };
+        if visited > FEW && !is_keyed {
+            self.pay_rent(scan, visited as u64, size);
+        }
+        finished
+    }
+
+    fn bucket_size(&self, scan: &Scan) -> usize {
+        let table = &self.memories[scan.memory].table;
+        if scan.key.is_empty() {
+            return table.len();
+        }
+        let buckets = table.buckets(scan.index, self.env.heap);
+        buckets.size(self.probe(scan, table, buckets)) as usize
+    }
+
+    /// The values of the scan's own key, in canonical representation.
+    fn key_of(&self, scan: &Scan) -> Values {
+        let value = |&slot: &u32| self.env.heap.canonical(self.search.frame[slot as usize]);
+        scan.key.iter().map(value).collect()
+    }
+
+    /// `None` if one has a handle, whose id may come to mean another element.
+    fn parameters_of(&self, probe: &KeyProbe) -> Option<Values> {
+        let value = |&slot: &u32| {
+            Some(self.search.frame[slot as usize]).filter(|&word| !self.env.heap.has_handle(word))
+        };
+        probe.parameters.iter().map(value).collect()
+    }
+
+    /// The way for a test that fails whatever the row.
+    fn way_to_fail(&self) -> Way {
+        if self.has_warned() {
+            Way::Nothing
+        } else {
+            Way::Plain
+        }
+    }
+
+    fn choose_way(&mut self, scan: &Scan, size: usize) -> Fallible<Way> {
+        let selection = selection_of(scan);
+        let must_sort = selection
+            .ranged
+            .as_ref()
+            .is_some_and(|range| range.must_sort);
+        if size <= FEW && !must_sort {
+            return Ok(Way::Plain);
+        }
+        match all_hold(&selection.guards, &self.search.frame, &mut self.env)? {
+            Some(true) => {}
+            Some(false) => return Ok(Way::Nothing),
+            None => return Ok(self.way_to_fail()),
+        }
+        let selections = &self.memories[scan.memory].selections;
+        if let Some(probe) = &selection.keyed
+            && let Some(parameters) = self.parameters_of(probe)
+        {
+            let key = self.key_of(scan);
+            let source = keyed(probe, &key, scan, &parameters);
+            let (has_warned, most) = (self.has_warned(), size / ROWS_PER_KEY);
+            if selections.is_bought(source)
+                && let Some(hashes) =
+                    probe.hashes(&key, &self.search.frame, has_warned, most, &mut self.env)?
+            {
+                return Ok(Way::Indexed(Progress::Keyed(hashes, 0)));
+            }
+        }
+        let is_ready = |range: &&RangeProbe| {
+            must_sort
+                || (is_worth_sorting(range, size) && selections.is_bought(Source::Ranged(range)))
+        };
+        let Some(range) = selection.ranged.as_ref().filter(is_ready) else {
+            return Ok(Way::Plain);
+        };
+        let reach = Limit::reach(&range.limits, &self.search.frame, &mut self.env)?;
+        let far = match Limit::reach(&range.far_limits, &self.search.frame, &mut self.env)? {
+            Reach::Failing => return Ok(self.way_to_fail()),
+            Reach::Unlimited => None,
+            Reach::Within(extent) => Some(extent),
+        };
+        Ok(match reach {
+            Reach::Failing => self.way_to_fail(),
+            Reach::Unlimited => Way::Plain,
+            Reach::Within(extent) => Way::Indexed(Progress::Ranged(RangeCursor::new(
+                extent,
+                far,
+                range.descending,
+            ))),
+        })
+    }
+
+    /// Counts the rows that were `visited`, of a bucket of this `size`, toward the indexes not yet bought.
+    fn pay_rent(&mut self, scan: &Scan, visited: u64, size: usize) {
+        let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
+        let (selections, table) = (&memory.selections, &memory.table);
+        if let Some(range) = &selection.ranged
+            && is_worth_sorting(range, size)
+        {
+            selections.pay_rent(Source::Ranged(range), visited, table.len(), table);
+        }
+        if let Some(probe) = &selection.keyed
+            && let Some(parameters) = self.parameters_of(probe)
+        {
+            let key = self.key_of(scan);
+            let rows = if parameters.is_empty() {
+                table.len()
+            } else {
+                size
+            };
+            if selections.pay_rent(keyed(probe, &key, scan, &parameters), visited, rows, table) {
+                self.has_kept_words();
+            }
+        }
+    }
+
+    /// Lists the next batch of rows.
+    fn list_more(&mut self, scan: &Scan, cursor: &mut Cursor) -> Fallible<()> {
+        let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
+        let (key, has_warned, table) = (self.key_of(scan), self.has_warned(), &memory.table);
+        let mut most = cursor.batch;
+        let parameters = selection
+            .keyed
+            .as_ref()
+            .and_then(|probe| self.parameters_of(probe));
+        let (env, overhead) = (&mut self.env, &mut self.search.overhead);
+        cursor.listed = match (&mut cursor.progress, &selection.keyed, &selection.ranged) {
+            (Progress::Keyed(hashes, after), Some(probe), _) => {
+                most = most.max(hashes.len());
+                let parameters = parameters.expect("it had them when it began");
+                let source = keyed(probe, &key, scan, &parameters);
+                let wanted = (&hashes[..], *after, most);
+                let listed = memory
+                    .selections
+                    .list_keyed(source, wanted, table, env, overhead)?;
+                // An index that has grown too large is given up. The bucket has its rows in the same order.
+                let listed = listed.unwrap_or_else(|| {
+                    most = usize::MAX;
+                    let rows = table.matching(scan.index, |at| key[at], env.heap);
+                    let stamped = rows.map(|row| (table.stamp(row), row));
+                    stamped.filter(|&(stamp, _)| stamp > *after).collect()
+                });
+                *after = listed.last().map_or(*after, |last| last.0);
+                listed
+            }
+            (Progress::Ranged(place), _, Some(range)) => {
+                let wanted = (&key[..], place, has_warned, most);
+                memory
+                    .selections
+                    .list_ranged(range, wanted, table, env, overhead)?
+            }
+            _ => unreachable!("a cursor reads an index of its selection"),
+        };
+        cursor.listed.reverse();
+        cursor.is_through = cursor.listed.len() < most;
+        cursor.batch = BATCHES[1].min(4 * cursor.batch);
+        Ok(())
+    }
+
+    /// Goes on with each row that an index gives, and counts them in `visited`.
+    fn follow<const TRAIL: bool>(
+        &mut self,
+        scan: &Scan,
+        mut cursor: Cursor,
+        visited: &mut usize,
+        rest: &[Step],
+        rank: Rank,
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let memory = &self.memories[scan.memory];
+        let flags = self.flags[scan.standing as usize];
+        let horizon = self.horizons[scan.standing as usize];
+        let stopping = selection_of(scan)
+            .ranged
+            .as_ref()
+            .filter(|range| range.stops_at_first);
+        let mut first_match: Option<Row> = None;
+        if TRAIL && self.resuming {
+            self.resuming = !self.search.trail[rest.len()].is_unvisited;
+        }
+        loop {
+            if cursor.listed.is_empty() && !cursor.is_through {
+                let listing = self.list_more(scan, &mut cursor);
+                if self.tolerate(listing).is_none() {
+                    return false;
+                }
+            }
+            let Some(&(stamp, row)) = cursor.listed.last() else {
+                return true;
+            };
+            let is_past_horizon = stamp > horizon && matches!(cursor.progress, Progress::Keyed(..));
+            let is_past_first = stopping
+                .zip(first_match)
+                .is_some_and(|(range, first)| !memory.selections.are_level(range, first, row));
+            if is_past_horizon || is_past_first {
+                return true;
+            }
+            let pauses = TRAIL && self.must_pause();
+            if !pauses && !self.tick() {
+                return false;
+            }
+            *visited += 1;
+            let view = memory.table.row(row);
+            let is_visible =
+                view.stamp() == stamp && stamp <= horizon && view.meta() & flags == flags;
+            let mut noting = |join: &mut Self, rank: Rank| {
+                first_match = Some(row);
+                emit(join, rank)
+            };
+            if pauses
+                || (is_visible && !self.visit::<TRAIL>(scan, row, view, rest, rank, &mut noting))
+            {
+                if TRAIL {
+                    self.has_more |= pauses || cursor.listed.len() > 1 || !cursor.is_through;
+                    let saved = &mut self.search.trail[rest.len()];
+                    saved.is_unvisited = pauses;
+                    saved.cursor = Some(Box::new(cursor));
+                }
+                return false;
+            }
+            self.resuming &= !TRAIL;
+            cursor.listed.pop();
+        }
+    }
+
+    /// The interval that the limits of a scan's range come to now, if they do to one.
+    pub(in crate::rete) fn extent(&mut self, scan: &Scan) -> Option<Extent> {
+        let range = scan.selection.as_ref()?.ranged.as_ref()?;
+        let reach = Limit::reach(&range.limits, &self.search.frame, &mut self.env);
+        match self.tolerate(reach)? {
+            Reach::Within(extent) => Some(extent),
+            Reach::Failing | Reach::Unlimited => None,
+        }
+    }
+
+    /// The total of the rows that an exact selection would give. `None` if they have to be visited.
+    pub(in crate::rete) fn total(&mut self, scan: &Scan) -> Option<Total> {
+        let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
+        let range = selection.ranged.as_ref()?;
+        debug_assert!(range.is_exact && range.spec.summed.is_some());
+        if self.bucket_size(scan) <= FEW || !memory.selections.is_bought(Source::Ranged(range)) {
+            return None;
+        }
+        let guards = all_hold(&selection.guards, &self.search.frame, &mut self.env);
+        self.tolerate(guards)?.filter(|&holds| holds)?;
+        let extent = self.extent(scan)?;
+        let (key, view) = (self.key_of(scan), self.flags[Standing::Inner as usize]);
+        let wanted = (&key[..], extent, view, self.has_warned());
+        let overhead = &mut self.search.overhead;
+        let total = memory
+            .selections
+            .total(range, wanted, &memory.table, &mut self.env, overhead);
+        self.tick();
+        self.tolerate(total)?
+    }
+}
+
+fn keyed<'s>(
+    probe: &'s KeyProbe,
+    key: &'s [Word],
+    scan: &Scan,
+    parameters: &'s [Word],
+) -> Source<'s> {
+    Source::Keyed {
+        probe,
+        key: (key, scan.index),
+        parameters,
+    }
+}

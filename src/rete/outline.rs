@@ -1,0 +1,423 @@
+//! Plans in the author's terms, and finding those that have to try every pair of two patterns.
+
+use super::alpha::Alpha;
+use super::deltas::ProductionId;
+use super::known::Known;
+use super::network::Network;
+use super::plan::{Anchor, Op, Plan, Scan, Shortcut, Step};
+use super::planner::{Access, Planner, Usage};
+use super::select::Selection;
+use super::spelling::Speller;
+use super::wiring::Wiring;
+use crate::graph::Graph;
+use crate::program::{Atom, Condition, Expr, Item, Place, Slot};
+use crate::syntax::{Form, Term};
+use crate::value::{Heap, deep};
+
+/// A condition with more patterns than this is shown only as it searches everything.
+const MOST_ENTRIES: usize = 12;
+
+/// How a condition is searched.
+#[derive(Default)]
+pub(crate) struct Outline {
+    /// Indented by two spaces for each level.
+    pub lines: Vec<String>,
+    /// Two patterns of which every pair has to be tried, if there are any.
+    pub pair: Option<[String; 2]>,
+}
+
+impl Network {
+    /// The plans of a rule's condition: to search everything, and for a new match of each pattern.
+    pub fn outline_rule(
+        &mut self,
+        condition: &Condition,
+        production: Option<ProductionId>,
+        graph: &Graph,
+        heap: &Heap,
+    ) -> Outline {
+        let mut empty = Alpha::default();
+        let (wiring, alpha) = match production {
+            Some(id) => (self.productions[id].wiring.clone(), &mut self.alpha),
+            None => (Wiring::connect(condition, &mut empty, heap), &mut empty),
+        };
+        let tops = condition.body.atoms().map(|atom| Some(atom.index));
+        let has_entries = (2..=MOST_ENTRIES).contains(&condition.body.atoms().count());
+        let seeds = std::iter::once(None).chain(tops.filter(|_| has_entries));
+        let sorted_by = condition.order.first().and_then(|key| key.value.as_slot());
+        let mut outline = Outline::default();
+        for seed in seeds {
+            let mut planner = Planner::new(alpha, heap, Access::wired(&wiring));
+            (planner.seed, planner.sorted_by) = (seed, sorted_by);
+            let plan = plan_of(condition, planner);
+            let mut writer = Writer::new(condition, Some(&wiring), alpha, Speller { graph, heap });
+            if seed.is_none() {
+                writer.line(0, "to search everything:".into());
+            }
+            writer.steps(&plan.steps, 1, None);
+            outline.lines.append(&mut writer.outline.lines);
+            outline.pair = outline.pair.or(writer.outline.pair);
+        }
+        outline
+    }
+}
+
+impl Outline {
+    /// The plan with which a `ForEach` or a function agent begins. A pair counts only if
+    /// [wiring](super::lookup) the lookup would not help.
+    pub fn of_lookup(condition: &Condition, graph: &Graph, heap: &Heap) -> Self {
+        let (mut alpha, mut held) = (Alpha::default(), Vec::new());
+        let wiring = Wiring::for_lookup(condition, &mut alpha, &mut held);
+        let [first, wired] = [None, Some(&wiring)].map(|wiring| {
+            let lookup = Some((Usage::Lasting, &mut held));
+            let plan = plan_of(
+                condition,
+                Planner::new(&mut alpha, heap, Access { wiring, lookup }),
+            );
+            let mut writer = Writer::new(condition, wiring, &alpha, Speller { graph, heap });
+            writer.steps(&plan.steps, 0, None);
+            writer.outline
+        });
+        Self {
+            lines: first.lines,
+            pair: wired.pair,
+        }
+    }
+}
+
+fn plan_of(condition: &Condition, mut planner: Planner<'_>) -> Plan {
+    let mut known = Known::new(condition.frame);
+    known.bind(condition.given.iter().copied(), true);
+    planner.supposes_growth = true;
+    planner.plan(&condition.body.items.iter().collect::<Vec<_>>(), known)
+}
+
+struct Writer<'a> {
+    condition: &'a Condition,
+    /// By atom.
+    items: Vec<&'a Item>,
+    wiring: Option<&'a Wiring>,
+    alpha: &'a Alpha,
+    speller: Speller<'a>,
+    /// The slots that patterns with many rows have bound.
+    varying: Vec<Slot>,
+    outline: Outline,
+}
+
+impl<'a> Writer<'a> {
+    fn new(
+        condition: &'a Condition,
+        wiring: Option<&'a Wiring>,
+        alpha: &'a Alpha,
+        speller: Speller<'a>,
+    ) -> Self {
+        let mut items: Vec<&Item> = condition
+            .body
+            .walk()
+            .filter(|item| item.atom().is_some())
+            .collect();
+        items.sort_by_key(|item| item.atom().map(|atom| atom.index));
+        Self {
+            condition,
+            items,
+            wiring,
+            alpha,
+            speller,
+            varying: Vec::new(),
+            outline: Outline::default(),
+        }
+    }
+
+    fn line(&mut self, depth: usize, text: String) {
+        self.outline
+            .lines
+            .push(format!("{}{text}", "  ".repeat(depth)));
+    }
+
+    fn atom(&self, index: usize) -> &'a Atom {
+        self.items[index].atom().expect("they are the patterns")
+    }
+
+    /// One that the author has not named goes by its number.
+    fn variable(&self, slot: Slot) -> Term {
+        let name = &self.condition.names[slot as usize];
+        Term::new(Form::Variable(match name.is_empty() {
+            true => format!("_{slot}").into(),
+            false => name.clone(),
+        }))
+    }
+
+    fn variables(&self, slots: impl IntoIterator<Item = Slot>) -> String {
+        let names = slots
+            .into_iter()
+            .map(|slot| self.variable(slot).to_string());
+        names.collect::<Vec<_>>().join(", ")
+    }
+
+    /// `slot_of` turns the expression's own numbers into slots.
+    fn spell(&self, expr: &Expr, slot_of: impl Fn(Slot) -> Option<Slot>) -> String {
+        let item = || Term::new(Form::Variable("item".into()));
+        let variable = |own: Slot| slot_of(own).map_or_else(item, |slot| self.variable(slot));
+        let wrapped = Term::call(
+            crate::syntax::Keyword::Eval,
+            vec![self.speller.expression(expr, &variable)],
+        );
+        let text = wrapped.to_string();
+        text["Eval(".len()..text.len() - 1].into()
+    }
+
+    fn expression(&self, expr: &Expr) -> String {
+        self.spell(expr, Some)
+    }
+
+    fn pattern(&self, atom: &Atom) -> String {
+        let own = self
+            .speller
+            .pattern(&atom.pattern, |at| self.variable(atom.columns[at]));
+        let is_container = |item: &&Item| {
+            item.atom()
+                .is_some_and(|other| other.place.slot() == Some(atom.element))
+        };
+        let is_named = !self.condition.names[atom.element as usize].is_empty()
+            || self.items.iter().any(is_container);
+        let label = is_named.then(|| format!("{} = ", self.variable(atom.element)));
+        let place = match atom.place {
+            Place::Anywhere => String::new(),
+            Place::Member(slot) => format!(", a member of {}", self.variable(slot)),
+            Place::Inside(slot) => format!(" inside {}", self.variable(slot)),
+            Place::InsideFixed(name) => format!(" inside {}", self.speller.value(name)),
+        };
+        format!("{}{own}{place}", label.unwrap_or_default())
+    }
+
+    /// The slot of each column of a scan's rows.
+    fn columns(&self, scan: &Scan) -> Vec<Slot> {
+        let wire = self.wiring.map(|wiring| &wiring.wires[scan.atom].columns);
+        let atom = self.atom(scan.atom);
+        match wire.filter(|columns| !columns.is_empty()) {
+            Some(columns) => columns.iter().map(|column| column.0).collect(),
+            None => [&[atom.element], &atom.columns[..]].concat(),
+        }
+    }
+
+    /// The pattern, with the tests and the values that its memory takes care of.
+    fn source(&self, scan: &Scan) -> String {
+        let (spec, columns) = (&self.alpha.memories[scan.memory].spec, self.columns(scan));
+        let of_row = |expr: &Expr| self.spell(expr, |column| columns.get(column as usize).copied());
+        let computed = columns[columns.len() - spec.computed.len()..]
+            .iter()
+            .zip(&spec.computed);
+        let values = computed
+            .map(|(&slot, value)| format!("{} = {}", self.variable(slot), of_row(&value.0)));
+        let parts: Vec<String> = spec.guards.iter().map(of_row).chain(values).collect();
+        match self.pattern(self.atom(scan.atom)) {
+            pattern if parts.is_empty() => pattern,
+            pattern => format!("{pattern} where {}", parts.join(" and ")),
+        }
+    }
+
+    /// By what a scan finds its rows.
+    fn means(&self, scan: &Scan) -> Vec<String> {
+        let mut means = Vec::from_iter(
+            (!scan.key.is_empty()).then(|| self.variables(scan.key.iter().copied())),
+        );
+        let Some(Selection { keyed, ranged, .. }) = scan.selection.as_deref() else {
+            return means;
+        };
+        let parameters = keyed
+            .iter()
+            .flat_map(|keyed| keyed.parameters.iter().copied());
+        let slots: Vec<Slot> = self.columns(scan).into_iter().chain(parameters).collect();
+        let spell = |expr: &Expr| self.spell(expr, |at| slots.get(at as usize).copied());
+        if let Some(keyed) = keyed {
+            let alternatives = keyed.spec.alternatives.iter().map(|keys| {
+                let lists = keys
+                    .lists
+                    .iter()
+                    .map(|list| format!("the items of {}", spell(list)));
+                let is_item =
+                    |part: &&Expr| part.as_slot().is_some_and(|at| at as usize >= slots.len());
+                let parts = keys.parts.iter().filter(|part| !is_item(part)).map(spell);
+                lists.chain(parts).collect::<Vec<_>>().join(" and ")
+            });
+            means.push(alternatives.collect::<Vec<_>>().join(" or "));
+        } else if let Some(ranged) = ranged {
+            let values: Vec<String> = [&ranged.spec.by]
+                .into_iter()
+                .chain(&ranged.spec.far)
+                .map(spell)
+                .collect();
+            means.push(format!("a range of {}", values.join(" and ")));
+        }
+        means
+    }
+
+    /// Whether all that a scan has is an index that would have to be built for each row before it.
+    fn has_ever_new_parameters(&self, scan: &Scan) -> bool {
+        let Some(Selection {
+            keyed: Some(keyed),
+            ranged: None,
+            ..
+        }) = scan.selection.as_deref()
+        else {
+            return false;
+        };
+        scan.key.is_empty()
+            && keyed
+                .parameters
+                .iter()
+                .any(|slot| self.varying.contains(slot))
+    }
+
+    /// Gives the atom if it can have many rows.
+    fn scan(
+        &mut self,
+        step: &Step,
+        scan: &Scan,
+        depth: usize,
+        repeating: Option<usize>,
+    ) -> Option<usize> {
+        let is_single =
+            self.items[scan.atom].is_single() || self.alpha.memories[scan.memory].live == 1;
+        let (source, means) = (self.source(scan), self.means(scan));
+        let order = if matches!(step, Step::Sorted(_)) {
+            ", in order"
+        } else {
+            ""
+        };
+        if matches!(step, Step::Seed(_)) {
+            self.line(depth - 1, format!("for a new {source}:"));
+        } else if !means.is_empty() && !self.has_ever_new_parameters(scan) {
+            self.line(
+                depth,
+                format!("find {source} by {}{order}", means.join(" and ")),
+            );
+        } else if is_single {
+            self.line(depth, format!("take {source}"));
+        } else {
+            self.line(depth, format!("go through every {source}{order}"));
+            let pair =
+                repeating.map(|other| [other, scan.atom].map(|atom| self.pattern(self.atom(atom))));
+            self.outline.pair = self.outline.pair.take().or(pair);
+        }
+        if !is_single {
+            self.varying
+                .extend(scan.sets.iter().map(|output| output.slot));
+        }
+        (!is_single).then_some(scan.atom)
+    }
+
+    fn walk(&self, atom: &Atom, anchor: &Anchor) -> String {
+        let pattern = self.pattern(atom);
+        match anchor {
+            Anchor::Element(_) => format!("take {pattern}"),
+            Anchor::EdgesAt(_) => format!("find {pattern} by its ends"),
+            Anchor::Contents => format!("find {pattern} by its container"),
+            Anchor::Attributes { .. } => format!("find {pattern} by its attributes"),
+            Anchor::Everything => format!("go through every {pattern}"),
+        }
+    }
+
+    /// `repeating` is an atom with many rows, for each of which the steps run.
+    fn steps(&mut self, steps: &[Step], depth: usize, mut repeating: Option<usize>) {
+        let mut rest = steps;
+        while let Some(step) = rest.split_off_first() {
+            if let Step::Skip(count) = step {
+                rest = &rest[*count..];
+            } else if let Some(scan) = step.scan() {
+                repeating = self.scan(step, scan, depth, repeating).or(repeating);
+            } else {
+                deep(|| self.step(step, depth, repeating));
+            }
+        }
+    }
+
+    fn step(&mut self, step: &Step, depth: usize, repeating: Option<usize>) {
+        let binding = |slot: Slot, op: Op| {
+            format!(
+                "{} {}",
+                self.variable(slot),
+                if op == Op::Set { "=" } else { "must equal" }
+            )
+        };
+        // An inner search with no inputs has one result for all rows.
+        let (text, inner, has_inputs): (String, Vec<&Vec<Step>>, bool) = match step {
+            Step::Smallest { ways } => (
+                format!("begin with whichever of the next {ways} has the fewest rows"),
+                vec![],
+                false,
+            ),
+            Step::Test(test) => (format!("test {}", self.expression(test)), vec![], false),
+            Step::Bind(value, output, _) => (
+                format!(
+                    "{} {}",
+                    binding(output.slot, output.op),
+                    self.expression(value)
+                ),
+                vec![],
+                false,
+            ),
+            Step::Each(list, output) => {
+                let text = format!(
+                    "{} an item of {}",
+                    binding(output.slot, output.op),
+                    self.expression(list)
+                );
+                (text, vec![], false)
+            }
+            Step::Walk { atom, anchor, .. } => (self.walk(atom, anchor), vec![], false),
+            Step::Exists {
+                negated,
+                steps,
+                inquiry,
+                count,
+                ..
+            } => {
+                let inputs = inquiry
+                    .as_ref()
+                    .map(|own| &own.inputs)
+                    .or(count.as_ref().map(|own| &own.inputs));
+                let head = if *negated { "Not:" } else { "Exists:" };
+                (
+                    head.into(),
+                    vec![steps],
+                    inputs.is_none_or(|inputs| !inputs.is_empty()),
+                )
+            }
+            Step::Or { branches, .. } => ("Or:".into(), branches.iter().collect(), true),
+            Step::Aggregate {
+                aggregate,
+                steps,
+                output,
+                shortcut,
+                ..
+            } => {
+                let how = match (shortcut, aggregate.too_many) {
+                    (Shortcut::Total(_), _) => ", from the totals of an index".into(),
+                    (_, Some(count)) if !aggregate.groups_itself => format!(", up to {count}"),
+                    _ if aggregate.inputs.is_empty() => ", once".into(),
+                    _ => format!(
+                        ", once for each {}",
+                        self.variables(aggregate.inputs.iter().copied())
+                    ),
+                };
+                let text = format!(
+                    "{} {:?}{how}:",
+                    binding(output.slot, output.op),
+                    aggregate.fold
+                );
+                (text, vec![steps], !aggregate.inputs.is_empty())
+            }
+            Step::Place { .. } | Step::Passing { .. } => return,
+            Step::Seed(_) | Step::Scan(_) | Step::Select(_) | Step::Sorted(_) | Step::Skip(_) => {
+                unreachable!("`steps` deals with these")
+            }
+        };
+        self.line(depth, text);
+        for (number, steps) in inner.into_iter().enumerate() {
+            if number > 0 {
+                self.line(depth, "or else:".into());
+            }
+            self.steps(steps, depth + 1, repeating.filter(|_| has_inputs));
+        }
+    }
+}

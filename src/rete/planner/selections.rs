@@ -1,0 +1,237 @@
+//! Turning the [constraints](crate::rete::constraints) on a pattern into a selection, and the shortcuts
+//! that a selection gives an aggregate.
+
+use crate::program::{Aggregate, Expr, Fold, Slot};
+use crate::rete::constraints::{Constraints, Equality};
+use crate::rete::known::Known;
+use crate::rete::plan::{Op, Scan, Shortcut, Step};
+use crate::rete::select::{
+    KeyProbe, KeySpec, Keys, Limit, Probe, RangeProbe, RangeSpec, Selection,
+};
+use crate::value::Word;
+
+/// Counting to no more than this is cheaper than keeping totals.
+const COUNTED_BY_HAND: i64 = if cfg!(debug_assertions) { 2 } else { 64 };
+
+/// The scan that a selection is for.
+pub(super) struct Selector<'a> {
+    pub columns: &'a [(Slot, bool)],
+    /// The columns of its own key.
+    pub key: &'a [usize],
+    pub known: &'a Known,
+}
+
+impl Selector<'_> {
+    pub fn select(&self, constraints: Constraints) -> Option<Selection> {
+        let filters: Vec<Expr> = constraints
+            .filters
+            .iter()
+            .map(|test| self.of_row(test))
+            .collect();
+        let keyed = constraints
+            .has_keys()
+            .then(|| self.keyed(&constraints, filters.clone()));
+        // An index with parameters may never pay, and the range then serves in its place.
+        let has_sure_keys = keyed.as_ref().is_some_and(|own| own.parameters.is_empty());
+        let is_exact = keyed.is_none() && !constraints.is_partial && constraints.ranges.len() == 1;
+        let ranged = self
+            .ranged(constraints.ranges, filters, is_exact)
+            .filter(|_| !has_sure_keys);
+        (keyed.is_some() || ranged.is_some()).then_some(Selection {
+            guards: constraints.guards,
+            keyed,
+            ranged,
+        })
+    }
+
+    fn column(&self, slot: Slot) -> Option<usize> {
+        let owning = self
+            .columns
+            .iter()
+            .position(|&column| column == (slot, true));
+        owning.or_else(|| self.columns.iter().position(|column| column.0 == slot))
+    }
+
+    /// An expression of the row alone, over column numbers.
+    fn of_row(&self, expr: &Expr) -> Expr {
+        expr.with_slots(&|slot| self.column(slot).expect("it reads only the row") as Slot)
+    }
+
+    fn ranged(
+        &self,
+        mut ranges: Vec<(Expr, Vec<Limit>)>,
+        filters: Vec<Expr>,
+        is_exact: bool,
+    ) -> Option<RangeProbe> {
+        ranges.sort_by_key(|range| std::cmp::Reverse(range.1.len()));
+        let mut ranges = ranges.into_iter();
+        let (by, limits) = ranges.next()?;
+        let (far, far_limits) = ranges.next().unzip();
+        let spec = RangeSpec {
+            columns: self.key.to_vec(),
+            filters,
+            by: self.of_row(&by),
+            far: far.map(|far| self.of_row(&far)),
+            summed: None,
+        };
+        Some(RangeProbe::new(
+            spec,
+            limits,
+            far_limits.unwrap_or_default(),
+            is_exact,
+        ))
+    }
+
+    fn keyed(&self, constraints: &Constraints, filters: Vec<Expr>) -> KeyProbe {
+        let lists = &constraints.lists;
+        let parameters_of = |equality: &Equality| {
+            let own = lists_for(&[equality], lists)
+                .into_iter()
+                .map(|list| &list.1);
+            let slots = own.chain([&equality.key]).flat_map(Expr::slots);
+            slots
+                .filter(|&slot| self.known.has(slot))
+                .collect::<Vec<Slot>>()
+        };
+        // One index serves all probes only if it has no parameters, so those are a last resort.
+        let is_sure = |equality: &Equality| parameters_of(equality).is_empty();
+        let mut shared: Vec<&Equality> = constraints.equalities.iter().collect();
+        let mut alternatives = &constraints.alternatives[..];
+        let are_sure = !alternatives.is_empty() && alternatives.iter().all(is_sure);
+        if are_sure || shared.iter().copied().any(is_sure) {
+            shared.retain(|equality| is_sure(equality));
+            alternatives = if are_sure { alternatives } else { &[] };
+        }
+        let mut conjunctions: Vec<Vec<&Equality>> = match alternatives {
+            [] => vec![shared],
+            _ => alternatives
+                .iter()
+                .map(|own| [&[own], &shared[..]].concat())
+                .collect(),
+        };
+        for conjunction in &mut conjunctions {
+            let mut has_list = false;
+            conjunction.retain(|equality| {
+                matches!(equality.probe, Probe::Value(_)) || !std::mem::replace(&mut has_list, true)
+            });
+        }
+        let all = conjunctions.iter().flatten();
+        let mut parameters: Vec<Slot> = all.flat_map(|equality| parameters_of(equality)).collect();
+        parameters.sort_unstable();
+        parameters.dedup();
+        let keys = |conjunction: &Vec<&Equality>| self.keys(conjunction, lists, &parameters);
+        let spec = KeySpec {
+            columns: self.key.to_vec(),
+            filters,
+            alternatives: conjunctions.iter().map(keys).collect(),
+        };
+        let probes = |conjunction: &Vec<&Equality>| {
+            conjunction
+                .iter()
+                .map(|equality| equality.probe.clone())
+                .collect()
+        };
+        KeyProbe::new(spec, parameters, conjunctions.iter().map(probes).collect())
+    }
+
+    fn keys(&self, conjunction: &[&Equality], lists: &[(Slot, Expr)], parameters: &[Slot]) -> Keys {
+        let needed = lists_for(conjunction, lists);
+        let first_item = self.columns.len() + parameters.len();
+        let renumber = |slot: Slot| {
+            let parameter = parameters.iter().position(|&other| other == slot);
+            let item = needed.iter().position(|list| list.0 == slot);
+            let place = parameter.map(|at| self.columns.len() + at);
+            let place = place
+                .or(item.map(|at| first_item + at))
+                .or(self.column(slot));
+            place.expect("a key reads the row, parameters and items") as Slot
+        };
+        let mut keys = Keys {
+            lists: needed
+                .iter()
+                .map(|list| list.1.with_slots(&renumber))
+                .collect(),
+            parts: Vec::new(),
+        };
+        for equality in conjunction {
+            let key = equality.key.with_slots(&renumber);
+            if equality.is_list {
+                keys.parts
+                    .push(Expr::Slot((first_item + keys.lists.len()) as Slot));
+                keys.lists.push(key);
+            } else {
+                keys.parts.push(key);
+            }
+        }
+        keys
+    }
+}
+
+/// Those of the lists whose items the equalities need, in their order.
+fn lists_for<'l>(equalities: &[&Equality], lists: &'l [(Slot, Expr)]) -> Vec<&'l (Slot, Expr)> {
+    let mut slots: Vec<Slot> = equalities.iter().flat_map(|own| own.key.slots()).collect();
+    let mut needed = Vec::new();
+    for list in lists.iter().rev() {
+        if slots.contains(&list.0) {
+            slots.extend(list.1.slots());
+            needed.push(list);
+        }
+    }
+    needed.reverse();
+    needed
+}
+
+/// Finds out whether an aggregate can do without going through all matches of its steps, and tells their
+/// first scan what that takes.
+pub(super) fn shortcut(aggregate: &Aggregate, steps: &mut [Step]) -> Shortcut {
+    if let (Fold::Count, [Step::Scan(scan)]) = (aggregate.fold, &*steps)
+        && scan.key.is_empty()
+        && scan.checks.is_empty()
+    {
+        return Shortcut::Size(scan.memory);
+    }
+    let is_single = |step: &Step| matches!(step, Step::Test(_) | Step::Bind(..));
+    let at = steps.iter().take_while(|step| is_single(step)).count();
+    let Some((Step::Select(scan), rest)) = steps[at..].split_first_mut() else {
+        return Shortcut::None;
+    };
+    let value = over_columns(&aggregate.value, scan);
+    let is_whole_row = scan.checks.len() == scan.key.len();
+    let Some(Selection {
+        keyed: None,
+        ranged: Some(range),
+        ..
+    }) = scan.selection.as_deref_mut()
+    else {
+        return Shortcut::None;
+    };
+    let is_exact =
+        range.is_exact && is_whole_row && rest.iter().all(|step| matches!(step, Step::Test(_)));
+    let is_short = aggregate
+        .too_many
+        .is_some_and(|count| count <= COUNTED_BY_HAND);
+    match (aggregate.fold, value) {
+        (Fold::Count, _) if is_exact && !is_short => range.sum(Expr::Const(Word::count(0))),
+        (Fold::Sum | Fold::Avg, Some(value)) if is_exact => range.sum(value),
+        (Fold::Min | Fold::Max, Some(value))
+            if value == range.spec.by && range.limits.iter().any(Limit::is_direct) =>
+        {
+            range.descending = aggregate.fold == Fold::Max;
+            range.stops_at_first = true;
+            return Shortcut::None;
+        }
+        _ => return Shortcut::None,
+    }
+    Shortcut::Total(at)
+}
+
+/// The expression over column numbers, if the scan's row gives all that it reads.
+fn over_columns(expr: &Expr, scan: &Scan) -> Option<Expr> {
+    let column = |slot: Slot| {
+        let outputs = scan.sets.iter().chain(&scan.checks);
+        let mut giving = outputs.filter(|output| output.slot == slot && output.op != Op::Check);
+        giving.next_back().map(|output| output.column)
+    };
+    let is_of_row = expr.is_pure() && expr.slots().all(|slot| column(slot).is_some());
+    is_of_row.then(|| expr.with_slots(&|slot| column(slot).unwrap_or_default()))
+}

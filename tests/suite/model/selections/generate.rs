@@ -1,0 +1,315 @@
+//! Random data, and random conditions in every spelling that the planner has an index for.
+
+use super::naive::{Expr, Part};
+use fastrand::Rng;
+use metarete::Value;
+
+/// `k` joins, `a` and `b` are numbers, `l` is a list, `t` is text, and `m` is anything.
+pub const KEYS: [&str; 6] = ["k", "a", "b", "l", "t", "m"];
+
+/// In `clean` data, an attribute always has its own kind of value.
+pub fn value(key: &str, is_clean: bool, random: &mut Rng) -> Value {
+    let is_stray = key == "m" || (!is_clean && key != "k" && random.u8(..12) == 0);
+    let kind = if is_stray {
+        random.choice(["a", "a", "t", "flag"]).unwrap()
+    } else {
+        key
+    };
+    match kind {
+        "k" => random.i64(0..2).into(),
+        "flag" => random.bool().into(),
+        "t" => random
+            .choice(["a", "A", "ab", "B", "b", "1"])
+            .unwrap()
+            .into(),
+        "l" => Value::List(
+            (0..random.u8(..4))
+                .map(|_| value("a", is_clean, random))
+                .collect(),
+        ),
+        _ if random.u8(..4) == 0 => (f64::from(random.i8(-2..12)) / 2.0).into(),
+        _ => random.i64(-1..7).into(),
+    }
+}
+
+fn apply<const N: usize>(operator: &'static str, operands: [Expr; N]) -> Expr {
+    Expr::Apply(operator, operands.into())
+}
+
+fn is(value: impl Into<Value>) -> Expr {
+    Expr::Is(value.into())
+}
+
+/// A pattern that gets its attributes as the tests come to need them.
+struct Side {
+    element: String,
+    fields: Vec<(&'static str, String)>,
+}
+
+impl Side {
+    fn get(&mut self, key: &'static str) -> Expr {
+        let name = format!("{}{key}", self.element);
+        if self.fields.iter().all(|field| field.0 != key) {
+            self.fields.push((key, name.clone()));
+        }
+        Expr::Variable(name)
+    }
+
+    fn pattern(self, name: Option<&'static str>) -> Part {
+        Part::Pattern(self.element, name, self.fields)
+    }
+}
+
+pub struct Generator<'a> {
+    random: &'a mut Rng,
+    made: usize,
+    setting: Side,
+}
+
+impl<'a> Generator<'a> {
+    pub fn condition(random: &'a mut Rng) -> Vec<Part> {
+        let setting = Side {
+            element: "s".into(),
+            fields: Vec::new(),
+        };
+        let mut this = Self {
+            random,
+            made: 0,
+            setting,
+        };
+        let (mut first, mut second, mut rest) = (this.side(), None, Vec::new());
+        first.get("a");
+        let shape = this.random.u8(..10);
+        if shape < 4 {
+            let other = second.insert(this.partner(&mut first));
+            rest.extend(this.relations(&mut first, other));
+        }
+        if shape >= 3 {
+            rest.extend(this.inner(second.as_mut().unwrap_or(&mut first), 0));
+        }
+        // What all matches share, and only a test or a computed value reads.
+        match this.random.u8(..10) {
+            0 | 1 => drop(this.setting.get("b")),
+            2 => rest.push(Part::Eval(
+                this.name(),
+                apply("+", [first.get("a"), this.setting.get("a")]),
+            )),
+            3 => rest.push(Part::Test(apply(
+                "<=",
+                [first.get("b"), this.setting.get("b")],
+            ))),
+            4 => {
+                let mut counted = this.side();
+                counted.get("b");
+                rest.push(Part::Fold(
+                    this.name(),
+                    "Count",
+                    is(1),
+                    vec![counted.pattern(None)],
+                ));
+            }
+            _ => {}
+        }
+        let setting =
+            (!this.setting.fields.is_empty()).then(|| this.setting.pattern(Some("setting")));
+        let patterns = [
+            Some(first.pattern(None)),
+            second.map(|side| side.pattern(None)),
+            setting,
+        ];
+        patterns.into_iter().flatten().chain(rest).collect()
+    }
+
+    fn name(&mut self) -> String {
+        self.made += 1;
+        format!("v{}", self.made)
+    }
+
+    fn side(&mut self) -> Side {
+        Side {
+            element: self.name(),
+            fields: Vec::new(),
+        }
+    }
+
+    /// Another pattern, which may share `k`.
+    fn partner(&mut self, of: &mut Side) -> Side {
+        let mut side = self.side();
+        if self.random.u8(..3) == 0 {
+            of.get("k");
+            side.fields
+                .extend(of.fields.iter().find(|field| field.0 == "k").cloned());
+        }
+        side
+    }
+
+    fn inner(&mut self, outer: &mut Side, depth: u8) -> Vec<Part> {
+        let mut side = self.partner(outer);
+        let mut parts = match self.random.u8(..4) {
+            0 => self.relations(outer, &mut side),
+            1 => vec![Part::Test(self.band(outer, &mut side))],
+            _ => vec![Part::Test(self.inequality(outer, &mut side))],
+        };
+        if depth == 0 && self.random.u8(..8) == 0 {
+            parts.extend(self.inner(&mut side, 1));
+        }
+        let heads = [
+            "Not", "Not", "Exists", "Count", "Count", "Count", "Sum", "Avg", "Min", "Max",
+        ];
+        let head = self.random.choice(heads).unwrap();
+        let value = if head == "Count" {
+            is(1)
+        } else {
+            side.get("a")
+        };
+        parts.insert(0, side.pattern(None));
+        if matches!(head, "Not" | "Exists") {
+            return vec![Part::Exists(head == "Not", parts)];
+        }
+        let result = self.name();
+        let limit = [Expr::Variable(result.clone()), is(self.random.i64(0..5))];
+        let limit = Part::Test(apply(
+            self.random.choice(["<", "<=", "==", ">"]).unwrap(),
+            limit,
+        ));
+        let mut found = vec![Part::Fold(result, head, value, parts)];
+        found.extend((head == "Count" && self.random.bool()).then_some(limit));
+        found
+    }
+
+    fn plain(&mut self, side: &mut Side) -> Expr {
+        side.get(self.random.choice(["a", "a", "b"]).unwrap())
+    }
+
+    /// A value of one side, perhaps with the setting in it.
+    fn number(&mut self, side: &mut Side) -> Expr {
+        let plain = self.plain(side);
+        let operator = self.random.choice(["+", "-", "*"]).unwrap();
+        match self.random.u8(..10) {
+            0 => apply("abs", [plain]),
+            1 => apply("/", [plain, is(2)]),
+            2 => apply(operator, [plain, is(self.random.i64(-1..3))]),
+            3 => apply(operator, [plain, self.setting.get("a")]),
+            _ => plain,
+        }
+    }
+
+    fn equality(&mut self, x: &mut Side, y: &mut Side) -> Expr {
+        match self.random.u8(..9) {
+            0 => apply(
+                "==",
+                [
+                    apply("to_lower", [x.get("t")]),
+                    apply("to_lower", [y.get("t")]),
+                ],
+            ),
+            1 => apply("in", [self.number(x), y.get("l")]),
+            2 => apply("contains", [x.get("l"), self.plain(y)]),
+            3 => apply("in", [x.get("t"), y.get("t")]),
+            4 => apply("==", [apply("-", [self.plain(x), self.plain(y)]), is(1)]),
+            5 => apply("in", [self.plain(y), apply("[]", [self.plain(x), is(2)])]),
+            _ => apply("==", [self.number(x), self.number(y)]),
+        }
+    }
+
+    fn inequality(&mut self, x: &mut Side, y: &mut Side) -> Expr {
+        let operator = self.random.choice(["<", "<=", ">", ">="]).unwrap();
+        let difference = |this: &mut Self, x: &mut Side, y: &mut Side| {
+            apply("-", [this.plain(x), this.plain(y)])
+        };
+        match self.random.u8(..12) {
+            0 => apply(operator, [x.get("t"), y.get("t")]),
+            1 => apply(operator, [difference(self, x, y), self.setting.get("b")]),
+            2 => apply(operator, [apply("abs", [difference(self, x, y)]), is(1.5)]),
+            3 => apply("!", [apply(operator, [self.plain(x), self.plain(y)])]),
+            4 => apply(
+                operator,
+                [apply("*", [self.plain(x), self.plain(y)]), is(3)],
+            ),
+            5..9 => apply(operator, [self.plain(x), y.get("a")]),
+            _ => apply(operator, [self.number(x), self.number(y)]),
+        }
+    }
+
+    fn band(&mut self, x: &mut Side, y: &mut Side) -> Expr {
+        let (low, high) = match self.random.u8(..3) {
+            0 => (x.get("a"), x.get("b")),
+            1 => (apply("-", [x.get("a"), is(2)]), x.get("a")),
+            _ => return apply("&&", [self.inequality(x, y), self.inequality(y, x)]),
+        };
+        apply(
+            "&&",
+            [
+                apply("<=", [low, y.get("a")]),
+                apply("<", [y.get("a"), high]),
+            ],
+        )
+    }
+
+    fn relations(&mut self, x: &mut Side, y: &mut Side) -> Vec<Part> {
+        let count = self.random.choice([1, 1, 1, 2]).unwrap();
+        (0..count).flat_map(|_| self.relation(x, y)).collect()
+    }
+
+    fn relation(&mut self, x: &mut Side, y: &mut Side) -> Vec<Part> {
+        let (x, y) = if self.random.bool() { (x, y) } else { (y, x) };
+        let (name, operator) = (self.name(), self.random.choice(["==", "==", "<"]).unwrap());
+        let computed = Expr::Variable(name.clone());
+        let test = match self.random.u8(..15) {
+            0..3 => self.equality(x, y),
+            3 | 4 => self.inequality(x, y),
+            5 => self.band(x, y),
+            6 => apply("||", [self.equality(x, y), self.equality(y, x)]),
+            7 => apply(
+                "||",
+                [apply("==", [x.get("b"), is(0)]), self.equality(x, y)],
+            ),
+            8 => return vec![Part::Either(self.equality(x, y), self.equality(y, x))],
+            // Guards, which keep the rest from failing.
+            9 => {
+                let quotient = apply("/", [is(6), x.get("a")]);
+                apply(
+                    "&&",
+                    [
+                        apply("!=", [x.get("a"), is(0)]),
+                        apply(operator, [quotient, self.plain(y)]),
+                    ],
+                )
+            }
+            10 => {
+                let guard = apply("==", [apply("type_of", [x.get("m")]), is("i64")]);
+                apply(
+                    "&&",
+                    [
+                        guard,
+                        apply(operator, [apply("*", [x.get("m"), is(1)]), self.plain(y)]),
+                    ],
+                )
+            }
+            11 => {
+                let test = apply(operator, [computed, self.number(y)]);
+                return vec![Part::Each(name, x.get("l")), Part::Test(test)];
+            }
+            12 => {
+                let test = apply("==", [apply("+", [self.plain(x), computed]), self.plain(y)]);
+                return vec![Part::Each(name, is(vec![-1, 1])), Part::Test(test)];
+            }
+            13 => {
+                let test = apply(operator, [computed, self.plain(y)]);
+                return vec![Part::Eval(name, self.number(x)), Part::Test(test)];
+            }
+            _ => {
+                let Expr::Variable(bound) = self.plain(y) else {
+                    unreachable!()
+                };
+                let is_list = self.random.bool();
+                return vec![if is_list {
+                    Part::Each(bound, x.get("l"))
+                } else {
+                    Part::Eval(bound, self.number(x))
+                }];
+            }
+        };
+        vec![Part::Test(test)]
+    }
+}
