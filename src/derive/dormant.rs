@@ -8,6 +8,7 @@ use super::claim::{Claim, Subject};
 use super::record::DOUBTFUL;
 use crate::graph::{EdgeIdentity, Graph, Id, Rank};
 use crate::value::{Heap, Key, Map, Marks, Word, deep};
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 /// A value or an element, in a form that outlasts reserved ids.
@@ -22,7 +23,31 @@ enum Lasting {
         ends: Box<[Lasting; 2]>,
         directed: bool,
         key: Word,
+        /// The ends of an undirected edge are sorted. This tells whether it was written the other way round.
+        is_swapped: Uncompared,
     },
+}
+
+/// A flag that makes no difference to equality or order.
+#[derive(Clone, Copy, Eq)]
+struct Uncompared(bool);
+
+impl PartialEq for Uncompared {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Ord for Uncompared {
+    fn cmp(&self, _: &Self) -> Ordering {
+        Ordering::Equal
+    }
+}
+
+impl PartialOrd for Uncompared {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Lasting {
@@ -37,14 +62,16 @@ impl Lasting {
         let mut ends = element
             .ends
             .map(|end| deep(|| Self::of(graph.value(end), graph, heap)));
-        if !element.directed {
-            ends.sort();
+        let is_swapped = !element.directed && ends[0] > ends[1];
+        if is_swapped {
+            ends.reverse();
         }
         Self::Edge {
             name: element.name,
             ends: Box::new(ends),
             directed: element.directed,
             key: heap.canonical(key),
+            is_swapped: Uncompared(is_swapped),
         }
     }
 
@@ -61,9 +88,11 @@ impl Lasting {
                 ref ends,
                 directed,
                 key,
+                is_swapped: Uncompared(is_swapped),
             } => EdgeIdentity {
                 name,
-                ends: ends.each_ref().map(|end| deep(|| end.reserve(graph, heap))),
+                ends: [is_swapped, !is_swapped]
+                    .map(|side| deep(|| ends[usize::from(side)].reserve(graph, heap))),
                 directed,
                 key,
             },

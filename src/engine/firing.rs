@@ -162,6 +162,9 @@ fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) 
             };
         }
     }
+    if !engine.passive.is_empty() {
+        super::returning::note_firing(engine, id, frame);
+    }
     let firing = Firing {
         id,
         production,

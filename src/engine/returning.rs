@@ -9,6 +9,7 @@ use crate::persist::set_aside::{self, SetAside, Shelf};
 use crate::program::{Env, RuleId};
 use crate::rete::Moment;
 use crate::store::Remembered;
+use crate::value::Word;
 
 const FEW: usize = 32;
 /// Trying a match that was set aside costs about as much as looking at this many rows.
@@ -57,6 +58,34 @@ fn drop_outdated(engine: &mut Engine, matches: &mut Vec<SetAside>) {
         }
         !is_outdated
     });
+}
+
+/// A match is about to fire. If it was set aside, an edit has brought it back. On a large shelf no LOAD would
+/// look at its note again.
+#[cold]
+pub(super) fn note_firing(engine: &mut Engine, rule: RuleId, frame: &[Word]) {
+    if !Shelf::of(engine.agents[rule].serial()).has_more_than(0, &engine.notes) {
+        return;
+    }
+    let condition = &engine.agents[rule].compiled().condition;
+    let words: Vec<Word> = condition
+        .identity()
+        .map(|slot| frame[slot as usize])
+        .collect();
+    let identity = lasting(engine, &words);
+    let note = set_aside::find(
+        &engine.notes,
+        condition,
+        &to_remember(engine, rule, &identity),
+    );
+    let is_this = |note: &SetAside| {
+        note.fired
+            .as_ref()
+            .is_some_and(|fired| identity_of(fired) == identity)
+    };
+    if let Some(note) = note.filter(|note| note.follows_an_edit && is_this(note)) {
+        set_aside::remove(&mut engine.notes, &note);
+    }
 }
 
 /// The large shelves of which only some matches can have come back, each with those.
@@ -115,8 +144,12 @@ pub(super) fn end(engine: &mut Engine, mut narrowed: Narrowed, affected: &Affect
     narrowed.retain(|_| !engine.passive.is_empty());
     let mut candidates = Vec::new();
     for shelf in Shelf::all(&engine.notes) {
-        match narrowed.iter_mut().find(|own| own.0 == shelf) {
-            Some((_, some)) => candidates.append(some),
+        match narrowed.iter().find(|own| own.0 == shelf) {
+            // The commit may have put another match in the place of one.
+            Some((_, some)) => candidates.extend(
+                some.iter()
+                    .filter_map(|note| note.read_again(&engine.notes)),
+            ),
             None => candidates.extend(shelf.matches(&engine.notes)),
         }
     }

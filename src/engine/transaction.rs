@@ -12,7 +12,7 @@ use super::refraction::{self, Affected};
 use super::state::Engine;
 use super::{fixpoint, matching, returning};
 use crate::agents::{Editor, Edits, Owner, Reviser, Revision};
-use crate::program::{DoBlock, Env, RuleId};
+use crate::program::{DoBlock, Env, RuleId, with_script_stack};
 use crate::provenance::Origin;
 use crate::report::{Error, Event};
 use crate::rete::ProductionId;
@@ -223,12 +223,22 @@ impl Transaction<'_> {
             Cause::Outside | Cause::Internal => {}
         }
         if let Some(revisions) = self.revisions.take() {
-            self.install(revisions);
+            return self.install_and_conclude(revisions);
         }
         self.conclude();
     }
 
+    /// The first script may have come with this transaction, so that no caller has made room for it.
     #[inline(never)]
+    fn install_and_conclude(&mut self, revisions: Vec<Revision>) {
+        self.install(revisions);
+        if self.engine.agents.has_scripts() {
+            with_script_stack(|| self.conclude());
+        } else {
+            self.conclude();
+        }
+    }
+
     fn install(&mut self, revisions: Vec<Revision>) {
         let edits = std::mem::take(&mut self.engine.edits);
         matching::sync(self.engine);

@@ -33,6 +33,13 @@ pub(crate) struct SetAside {
     pub follows_an_edit: bool,
 }
 
+impl SetAside {
+    /// What its note has now, if there still is one.
+    pub fn read_again(&self, notes: &Notes) -> Option<Self> {
+        Some(read(notes, &self.key, notes.get(&self.key)?))
+    }
+}
+
 fn unedited_mark(key: &str) -> String {
     format!("{UNEDITED}{key}")
 }
@@ -45,7 +52,7 @@ fn key_of(condition: &Condition, fired: &Remembered) -> String {
         .map(|(value, _)| value)
         .collect();
     let digest = Sha256::digest(encode(&elements));
-    format!("{PREFIX}{}/{}", fired.rule, to_hex(&digest[..16]))
+    format!("{}{}", Shelf::of(fired.rule).prefix, to_hex(&digest[..16]))
 }
 
 /// Keeps a fired match of this condition, in place of any other for the same elements.
@@ -76,6 +83,13 @@ pub(crate) struct Shelf {
 }
 
 impl Shelf {
+    /// That of the rule with this serial number.
+    pub fn of(rule: u32) -> Self {
+        Self {
+            prefix: format!("{PREFIX}{rule}/"),
+        }
+    }
+
     pub fn all(notes: &Notes) -> Vec<Self> {
         let (mut shelves, mut from) = (Vec::new(), PREFIX.to_string());
         while let Some(key) = notes

@@ -4,7 +4,7 @@
 //! seed is joined when the rule's turn comes, and only as far as the next match. A row's seed joins
 //! it with older rows alone, so each match is found once, from its newest row.
 
-use super::deferral::{Deferral, Shared};
+use super::deferral::{Deferral, Shared, Turn};
 use super::fired::{Fired, still_holds};
 use super::lookahead::Lookahead;
 use super::memory::{BEGIN, Memory, NOW};
@@ -88,16 +88,22 @@ impl Agenda {
             .is_some_and(|deferral| deferral.is_deferring())
     }
 
-    /// Every match is new, because something that they all share has changed.
+    /// Takes in a change that all matches share. Tells whether that is deferred, and so has been dealt with.
     #[inline]
-    fn renew(&mut self, shared: Shared) {
-        let Some(deferral) = &mut self.deferral else {
-            return self.start_afresh();
-        };
-        match (deferral.note_change(shared), &mut self.queue) {
-            (Some(tried), Some(queue)) => queue.put_back(tried.into_iter()),
-            (Some(tried), None) => deferral.put_back(tried),
-            (None, _) => self.start_afresh(),
+    fn renew(&mut self, shared: Shared) -> bool {
+        let tried = self
+            .deferral
+            .as_mut()
+            .and_then(|deferral| deferral.note_change(shared));
+        tried.map(|tried| self.put_back(tried)).is_some()
+    }
+
+    /// Gives matches of the items that are not deferred another turn.
+    fn put_back(&mut self, matches: Vec<Pending>) {
+        match (&mut self.queue, &mut self.deferral) {
+            (Some(queue), _) => queue.put_back(matches.into_iter()),
+            (None, Some(deferral)) => deferral.put_back(matches),
+            (None, None) => unreachable!("only a rule that defers has such matches"),
         }
     }
 
@@ -105,25 +111,23 @@ impl Agenda {
     /// may be new matches. [`queue_new_rows`](Self::queue_new_rows) must follow.
     #[inline]
     pub fn rows_changed(&mut self, top: usize, memory: &Memory, born: usize) -> bool {
+        let is_deferred = match born {
+            0 => self
+                .deferral
+                .as_ref()
+                .is_some_and(|own| own.is_deferred(Shared::Row(top))),
+            _ => self.renew(Shared::Row(top)),
+        };
         if memory.live == born {
             // No earlier match is left. This is what makes a control vertex cheap.
-            if born == 1 {
-                self.renew(Shared::Row(top));
-            } else {
+            if !is_deferred {
                 self.start_afresh();
             }
             self.fired.clear();
             return born > 0;
         }
-        if self
-            .deferral
-            .as_ref()
-            .is_some_and(|own| own.is_deferred(Shared::Row(top)))
-        {
-            self.start_afresh();
-        }
         self.fired.may_have_lapsed |= memory.transaction.len() > born;
-        if !self.fresh {
+        if !self.fresh && !is_deferred {
             for row in memory
                 .transaction
                 .iter()
@@ -211,8 +215,10 @@ impl Agenda {
                 self.fired.revise(Some((tracer, &values)), watch, context);
             }
             if may_enable && values.is_empty() {
-                self.renew(Shared::Result(watch.tracers[tracer].outer));
-                is_renewed = true;
+                is_renewed = self.renew(Shared::Result(watch.tracers[tracer].outer));
+                if !is_renewed {
+                    self.start_afresh();
+                }
             } else if may_enable && !self.fresh {
                 let rows = context.alpha.memories[context.memory(watch.tracers[tracer].atom)].live;
                 if self
@@ -232,11 +238,7 @@ impl Agenda {
         let (now, has_inner) = (context.alpha.clock, !watch.tracers.is_empty());
         let (entry, row, memory, horizon) = loop {
             if self.fresh {
-                if watch
-                    .tops
-                    .iter()
-                    .any(|&atom| context.alpha.memories[context.memory(atom)].live == 0)
-                {
+                if watch.lacks_rows(context) {
                     return None;
                 }
                 self.fresh = false;
@@ -281,8 +283,10 @@ impl Agenda {
     /// Puts the next unfired match in the search's frame and rows. Tells whether there is one.
     #[inline]
     pub fn next(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
-        let found = match self.deferral {
-            Some(_) if self.fresh || self.is_deferring() => self.next_with_counters(watch, context),
+        let found = match &self.deferral {
+            Some(deferral) if self.fresh || deferral.is_concerned() => {
+                self.next_with_counters(watch, context)
+            }
             _ => self.next_whole(watch, context),
         };
         if !found {
@@ -307,6 +311,13 @@ impl Agenda {
     /// The next match of a rule that defers its counters, or is about to decide whether to.
     #[inline(never)]
     fn next_with_counters(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
+        if self
+            .deferral
+            .as_ref()
+            .is_some_and(|deferral| deferral.is_due())
+        {
+            self.start_afresh();
+        }
         let deferral = self.deferral.as_mut().expect("the rule has counters");
         if self.fresh {
             deferral.begin(watch, context);
@@ -339,6 +350,9 @@ impl Agenda {
         watch: &mut Watch,
         context: &mut Context<'_, '_>,
     ) -> Option<bool> {
+        if watch.lacks_rows(context) {
+            return Some(false);
+        }
         loop {
             let pending = if self.queue.is_some() {
                 self.fill_queue(watch, context).then_some(())?;
@@ -359,7 +373,8 @@ impl Agenda {
             if deferral.is_spent(patience) || context.search.overflow.is_some() {
                 return None;
             }
-            if deferral.complete(pending, &self.fired, watch, context) {
+            if let Turn::Match(again) = deferral.complete(pending, &self.fired, watch, context) {
+                self.put_back(Vec::from_iter(again));
                 return Some(true);
             }
         }

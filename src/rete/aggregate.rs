@@ -17,6 +17,8 @@ use smallvec::SmallVec;
 /// Smaller groups are cheaper to count again than to keep.
 const KEPT_FROM: i64 = 6;
 
+/// A search that looks at this many rows in vain is worth a group, however few matches it has.
+const LONG: u64 = if cfg!(debug_assertions) { 6 } else { 64 };
 /// A result is remembered if it took more rows than this.
 const REMEMBERED_FROM: u64 = if cfg!(debug_assertions) { 2 } else { 24 };
 
@@ -130,7 +132,7 @@ impl Join<'_> {
             .filter(|groups| !groups.is_empty())?;
         let view = self.flags[Standing::Inner as usize];
         let checkpoint = self.env.heap.checkpoint();
-        let result = groups.0.get_mut(&self.group_key(aggregate))?.result(
+        let result = groups.by_key.get_mut(&self.group_key(aggregate))?.result(
             view,
             self.rounds,
             aggregate.fold,
@@ -147,7 +149,6 @@ impl Join<'_> {
     /// on.
     #[inline(never)]
     pub(super) fn exists(&mut self, count: &Aggregate, steps: &[Step]) -> bool {
-        const LONG: u64 = 64;
         if let Some(kept) = self.kept(count) {
             return kept.value != Word::count(0);
         }
@@ -156,7 +157,7 @@ impl Join<'_> {
             && !self.groups.is_empty()
             && self.flags[Standing::Inner as usize] == NOW
         {
-            self.compute(count, steps, i64::from(!count.inputs.is_empty()));
+            self.compute(count, steps, 1);
         }
         found
     }
@@ -167,7 +168,7 @@ impl Join<'_> {
             .unwrap_or_else(|| self.compute(aggregate, steps, KEPT_FROM))
     }
 
-    /// Keeps the group if it has at least `kept_from` matches.
+    /// Keeps the group if it has at least `kept_from` matches, or was costly. `i64::MAX` keeps none.
     pub(super) fn compute(
         &mut self,
         aggregate: &Aggregate,
@@ -183,7 +184,7 @@ impl Join<'_> {
         let too_many = aggregate
             .too_many
             .filter(|_| groups.is_none() && !steps_are_ranked(steps));
-        let mut accumulator = Accumulator::default();
+        let (mut accumulator, before) = (Accumulator::default(), self.search.work);
         let finished = self.run_and_forget(steps, &mut |join, rank| {
             let checkpoint = join.env.heap.checkpoint();
             let value = join.value(&aggregate.value);
@@ -206,24 +207,26 @@ impl Join<'_> {
         }
         let result = accumulator.result(fold, &mut self.env);
         let result = self.tolerate(result);
-        if let Some(groups) =
-            groups.filter(|_| finished && view == NOW && accumulator.matches >= kept_from)
-        {
+        let is_costly = self.search.work - before > LONG + 4 * accumulator.matches as u64;
+        let is_worth_keeping =
+            accumulator.matches >= kept_from || (is_costly && kept_from < i64::MAX);
+        if let Some(groups) = groups.filter(|_| finished && view == NOW && is_worth_keeping) {
             self.has_kept_words();
             accumulator.keep(&self.env);
             let round = self.rounds.current;
             let group = Group {
                 accumulator,
+                is_costly,
                 created: round,
                 changed: round,
                 now: result,
                 before: None,
                 begin: None,
             };
+            let spare = self.env.graph.len() / LONG as usize + 16;
             groups
                 .borrow_mut()
-                .0
-                .insert(self.group_key(aggregate), group);
+                .insert(self.group_key(aggregate), group, spare);
         }
         result.unwrap_or_default()
     }
@@ -232,7 +235,7 @@ impl Join<'_> {
     #[inline]
     pub(super) fn update_group(&mut self, aggregate: &Aggregate, gained: bool, rank: Rank) {
         let (key, rounds) = (self.group_key(aggregate), self.rounds);
-        let groups = &mut self.groups[aggregate.index].borrow_mut().0;
+        let groups = &mut self.groups[aggregate.index].borrow_mut().by_key;
         let Some(group) = groups.get_mut(&key) else {
             return;
         };
@@ -255,7 +258,7 @@ impl Join<'_> {
             &self.env,
         );
         // An empty group's key may never be asked for again, unless it is the only one.
-        if group.accumulator.matches == 0 && !key.is_empty() {
+        if group.accumulator.matches == 0 && !key.is_empty() && !group.is_costly {
             groups.remove(&key);
         }
         self.tolerate(added);

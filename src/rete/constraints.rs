@@ -5,7 +5,7 @@
 
 use super::known::Known;
 use super::select::{Limit, Probe};
-use crate::program::{Binding, Clause, Expr, Item, Slot};
+use crate::program::{Aggregate, Binding, Clause, Expr, Fold, Item, Slot};
 use crate::syntax::Operator;
 use crate::value::Word;
 
@@ -134,6 +134,23 @@ fn without_negation(test: Expr) -> Expr {
     Expr::Binary(opposite, both.clone())
 }
 
+/// `a <= b` for `a < b || (a == b && …)`, which is how a tie is broken.
+fn loosened(branches: &[Vec<&Expr>]) -> Option<Expr> {
+    let (lesser, greater, _) = branches
+        .iter()
+        .flatten()
+        .find_map(|test| test.as_inequality())?;
+    let implies_it = |test: &&Expr| match (test, test.as_inequality()) {
+        (_, Some((own_lesser, own_greater, _))) => (own_lesser, own_greater) == (lesser, greater),
+        (Expr::Binary(Operator::Equal, both), _) => {
+            [(lesser, greater), (greater, lesser)].contains(&(&both[0], &both[1]))
+        }
+        _ => false,
+    };
+    let is_implied = branches.iter().all(|branch| branch.iter().any(implies_it));
+    is_implied.then(|| binary(Operator::AtMost, lesser.clone(), greater.clone()))
+}
+
 /// The operands of a call of the standard function with this name.
 fn arguments_of<'e>(expr: &'e Expr, name: &str) -> Option<&'e [Expr]> {
     match expr {
@@ -217,10 +234,10 @@ impl Reader<'_> {
         };
         match &item.clause {
             Clause::Test(test) => {
-                for conjunct in test.chain(Operator::And) {
-                    self.read_conjunct(conjunct);
-                }
-                return;
+                return self.read_test(test);
+            }
+            Clause::Aggregate(aggregate) if self.known.has(aggregate.result) => {
+                self.read_extreme(aggregate)
             }
             // Its test says the same.
             Clause::Bind(.., Binding::Implied) => return,
@@ -248,6 +265,63 @@ impl Reader<'_> {
         self.found.is_partial = true;
     }
 
+    fn read_test(&mut self, test: &Expr) {
+        // What a part that relates the two sides reads of the row, it may be there to guard.
+        let mut guarded: Vec<Slot> = Vec::new();
+        for conjunct in test.chain(Operator::And) {
+            let resolved = self.resolve(conjunct);
+            let whole = resolved.as_ref().unwrap_or(conjunct);
+            let own: Vec<Slot> = whole
+                .slots()
+                .filter(|&slot| !self.known.has(slot))
+                .collect();
+            // An index would run a script or make a range for the rows that the guard is to spare.
+            if whole.is_shareable() || own.iter().all(|slot| !guarded.contains(slot)) {
+                self.read_conjunct(conjunct);
+            } else {
+                self.found.is_partial = true;
+            }
+            if resolved.is_none_or(|resolved| !self.uses(&resolved).is_row_alone()) {
+                guarded.extend(own);
+            }
+        }
+    }
+
+    /// The known result of a `Min` or a `Max` is the value of one of its matches, and so passes their tests.
+    fn read_extreme(&mut self, aggregate: &Aggregate) {
+        let (Fold::Min | Fold::Max, Some(value)) = (aggregate.fold, aggregate.value.as_slot())
+        else {
+            return;
+        };
+        for item in aggregate
+            .body
+            .items
+            .iter()
+            .filter(|item| item.needs.contains(&value))
+        {
+            let Clause::Test(test) = &item.clause else {
+                continue;
+            };
+            for conjunct in test.chain(Operator::And) {
+                let mut exact = Vec::new();
+                conjunct.exact_slots(&mut exact);
+                if conjunct.as_inequality().is_some()
+                    && !exact.contains(&value)
+                    && conjunct.is_shareable()
+                {
+                    let as_result = |slot: Slot| {
+                        if slot == value {
+                            aggregate.result
+                        } else {
+                            slot
+                        }
+                    };
+                    self.read_conjunct(&conjunct.with_slots(&as_result));
+                }
+            }
+        }
+    }
+
     fn read_conjunct(&mut self, conjunct: &Expr) {
         let resolved = self.resolve(conjunct).map(without_negation);
         let uses = resolved.as_ref().map(|test| self.uses(test));
@@ -262,7 +336,13 @@ impl Reader<'_> {
                 (None, 1) => false,
                 _ => {
                     let conjuncts = branches.iter().map(|branch| branch.chain(Operator::And));
-                    self.read_alternatives(conjuncts.collect())
+                    let branches: Vec<Vec<&Expr>> = conjuncts.collect();
+                    if let Some(loose) = loosened(&branches).and_then(|test| self.resolve(&test)) {
+                        self.found.is_partial = true;
+                        self.read_comparison(&loose)
+                    } else {
+                        self.read_alternatives(branches)
+                    }
                 }
             };
             if is_taken {

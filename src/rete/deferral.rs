@@ -1,8 +1,8 @@
 //! Keeps a change to a counter from making a rule search afresh.
 //!
-//! A *counter* is a pattern with one row, or an aggregate or a `Not` with no inputs, that only tests and
-//! computed values read. When it changes, every match is new, and the rule normally starts its search
-//! again. That is cheap, unless each search has to pass over all that is done already, or to sort all
+//! A *counter* is a pattern with few rows, or an aggregate or a `Not` with no inputs, that only tests and
+//! computed values read: the next number, or the idle workers. A new row of it matches with all the rest, so
+//! the rule searches all that again. That is cheap, unless each search has to pass over all that is done already, or to sort all
 //! that waits.
 //!
 //! Once such searches have cost enough, the counter and what reads it are *deferred*. The rule then
@@ -24,6 +24,8 @@ const FIRST_PRICE: u64 = if cfg!(debug_assertions) { 2 } else { 2048 };
 /// Deferring has paid if it has lasted through this many changes.
 const LASTING: u64 = 8;
 const MOST_ITEMS: usize = 64;
+/// A pattern with more rows than this is not deferred.
+const MOST_ROWS: usize = 64;
 
 /// The indexes of these items, and of those that read them. `None` if they cannot be deferred.
 fn with_readers(counters: &[usize], condition: &Condition, wiring: &Wiring) -> Option<Vec<usize>> {
@@ -92,10 +94,17 @@ pub(super) struct Deferral {
 /// What has changed for all matches at once.
 #[derive(Clone, Copy)]
 pub(super) enum Shared {
-    /// The one row of the atom with this position among the top ones.
+    /// The rows of the atom with this position among the top ones.
     Row(usize),
     /// The result of the item with this position in the body.
     Result(usize),
+}
+
+/// What the deferred items have made of a match of the others.
+pub(super) enum Turn {
+    Nothing,
+    /// The search stands on an unfired match. If they may make more, this has what needs another turn.
+    Match(Option<Pending>),
 }
 
 impl Deferral {
@@ -155,7 +164,7 @@ impl Deferral {
     }
 
     /// Takes in a change. If that is to a deferred counter, this gives the matches that need another
-    /// turn. If not, the rule must search afresh.
+    /// turn. If not, the rule must search for what is new.
     pub fn note_change(&mut self, shared: Shared) -> Option<Vec<Pending>> {
         let counter = self.counter(shared)?;
         if let Some(deferring) = self
@@ -190,23 +199,38 @@ impl Deferral {
         if self.rent < self.price {
             return watch.defer(&[]);
         }
-        let has_one_row = |atom: usize| context.alpha.memories[context.memory(atom)].live == 1;
+        let has_few_rows =
+            |atom: usize| context.alpha.memories[context.memory(atom)].live <= MOST_ROWS;
         let items = context.condition.body.items.iter();
         let counters: Vec<usize> = items
             .filter(|item| self.blamed.contains(&item.index))
-            .filter(|item| item.atom().is_none_or(|atom| has_one_row(atom.index)))
+            .filter(|item| item.atom().is_none_or(|atom| has_few_rows(atom.index)))
             .map(|item| item.index)
             .collect();
         let deferred =
             with_readers(&counters, context.condition, context.wiring).unwrap_or_default();
         watch.defer(&deferred);
+        if deferred.is_empty() {
+            self.price = std::mem::take(&mut self.rent).saturating_mul(2);
+        }
         self.deferring = (!deferred.is_empty()).then(|| Deferring {
             counters,
             ..Deferring::default()
         });
     }
 
-    /// Counts the rows that a search afresh has looked at.
+    /// Whether the next search has a part in deciding what is deferred, or defers something.
+    #[inline]
+    pub fn is_concerned(&self) -> bool {
+        self.is_to_blame || self.is_deferring()
+    }
+
+    /// Whether it is worth searching afresh in order to defer.
+    pub fn is_due(&self) -> bool {
+        !self.is_deferring() && self.rent >= self.price
+    }
+
+    /// Counts the rows that a search after a change to a counter has looked at.
     pub fn pay_rent(&mut self, rows: u64) {
         if std::mem::take(&mut self.is_to_blame) && rows > CHEAP && !self.is_deferring() {
             self.rent += rows;
@@ -245,30 +269,41 @@ impl Deferral {
         })
     }
 
-    /// Gives the match that the search stands on its turn. Tells whether the deferred items make an
-    /// unfired match of it.
+    /// Gives the match that the search stands on its turn.
     pub fn complete(
         &mut self,
         pending: Pending,
         fired: &Fired,
         watch: &mut Watch,
         context: &mut Context<'_, '_>,
-    ) -> bool {
+    ) -> Turn {
         let deferring = self
             .deferring
             .as_mut()
             .expect("only then are items left out");
         let plan = watch.plan(Entry::Deferred, context);
-        let is_stopped = !context.join(NOW).run(&plan.steps, &mut |_, _| false);
-        let fits = is_stopped && context.search.overflow.is_none();
+        let is_stopped = !context.join(NOW).run(&plan.steps, &mut |join, _| {
+            let has_fired = fired.contains(join);
+            deferring.waste += u64::from(has_fired);
+            has_fired
+        });
+        if !is_stopped || context.search.overflow.is_some() {
+            deferring.waste += 1;
+            deferring.tried.push(pending);
+            return Turn::Nothing;
+        }
         // The other items no longer hold, and will leave a seed if they come to again.
-        if fits && !still_holds(watch, context) {
-            return false;
+        if !still_holds(watch, context) {
+            return Turn::Nothing;
+        }
+        let items = context.condition.body.items.iter();
+        let counters = items.filter(|item| deferring.counters.contains(&item.index));
+        let mut atoms = counters.filter_map(Item::atom);
+        if atoms.any(|atom| context.alpha.memories[context.memory(atom.index)].live > 1) {
+            return Turn::Match(Some(pending));
         }
         deferring.tried.push(pending);
-        let is_unfired = fits && !fired.contains(&context.join(NOW));
-        deferring.waste += u64::from(!is_unfired);
-        is_unfired
+        Turn::Match(None)
     }
 
     pub fn mark(&self, marks: &mut Marks) {

@@ -225,6 +225,8 @@ fn in_order(a: &(Word, Rank), b: &(Word, Rank), env: &Env<'_>) -> std::cmp::Orde
 #[derive(Clone)]
 pub(super) struct Group {
     pub(super) accumulator: Accumulator,
+    /// Whether it took long to compute for the matches that it had, and so is worth keeping with none.
+    pub(super) is_costly: bool,
     pub(super) created: u64,
     pub(super) changed: u64,
     /// The result now, before the round of the last change, and before its transaction; each if it
@@ -236,12 +238,26 @@ pub(super) struct Group {
 
 /// The kept groups of one aggregate, by the canonical values of its inputs.
 #[derive(Clone, Default)]
-pub(super) struct Groups(pub Map<SmallVec<[Word; 2]>, Group>);
+pub(super) struct Groups {
+    pub by_key: Map<SmallVec<[Word; 2]>, Group>,
+    /// How many there were when the empty ones were last dropped.
+    swept: usize,
+}
 
 impl Groups {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.by_key.is_empty()
+    }
+
+    /// An empty group's key may never be asked for again. So those go whenever the groups have doubled, and
+    /// grown by `spare` more.
+    pub fn insert(&mut self, key: SmallVec<[Word; 2]>, group: Group, spare: usize) {
+        if self.by_key.len() > 2 * self.swept + spare {
+            self.by_key.retain(|_, group| group.accumulator.matches > 0);
+            self.swept = self.by_key.len();
+        }
+        self.by_key.insert(key, group);
     }
 }
 

@@ -43,7 +43,10 @@ impl Planner<'_> {
         };
         for (position, &(item, _)) in waiting.iter().enumerate().skip(1) {
             // A filter binds nothing, so it can wait until the rivals have run.
-            if matches!(item.clause, Clause::Test(_) | Clause::Exists { .. }) {
+            let comes_again = waiting[position + 1..]
+                .iter()
+                .any(|other| other.0.index == item.index);
+            if matches!(item.clause, Clause::Test(_) | Clause::Exists { .. }) && !comes_again {
                 continue;
             }
             let is_rival =

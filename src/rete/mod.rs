@@ -39,6 +39,7 @@ mod ranking;
 mod recursion;
 mod remembering;
 mod rows;
+mod saturation;
 mod scopes;
 mod scout;
 mod seeds;
@@ -51,6 +52,7 @@ mod tracer;
 mod tuples;
 mod walk;
 mod watch;
+mod wide_trace;
 mod widening;
 mod wiring;
 

@@ -246,7 +246,12 @@ impl<'a> Writer<'a> {
                 .chain(&ranged.spec.far)
                 .map(spell)
                 .collect();
-            means.push(format!("a range of {}", values.join(" and ")));
+            let how = if ranged.limits.is_empty() {
+                "the order"
+            } else {
+                "a range"
+            };
+            means.push(format!("{how} of {}", values.join(" and ")));
         }
         means
     }
@@ -383,6 +388,11 @@ impl<'a> Writer<'a> {
                     inputs.is_none_or(|inputs| !inputs.is_empty()),
                 )
             }
+            Step::Or { branches, .. } if branches.len() == 1 => (
+                "take the values that come of:".into(),
+                branches.iter().collect(),
+                true,
+            ),
             Step::Or { branches, .. } => ("Or:".into(), branches.iter().collect(), true),
             Step::Aggregate {
                 aggregate,

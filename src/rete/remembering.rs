@@ -162,6 +162,7 @@ impl Network {
             {
                 return None;
             }
+            watch.defer(&[]);
             let (last_work, mut gained) = (context.search.work + rows, Vec::new());
             let mut search =
                 |watch: &mut Watch, entry: Entry, seed: Row, context: &mut Context<'_, '_>| {

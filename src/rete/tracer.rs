@@ -154,6 +154,9 @@ impl<'a> Collector<'a> {
             outputs: &mut outputs,
         };
         let widening = is_open.then(|| trace.widen()).flatten();
+        if widening.is_none() {
+            trace.close_cycle();
+        }
         let complete = self.is_plain && self.wanted.iter().all(|slot| outputs.contains(slot));
         self.found.push(Tracer {
             atom: self.around[start].1,

@@ -11,8 +11,10 @@ use super::plan::{Output, Plan, Step};
 use super::planner::{Access, Planner};
 use super::recursion::Dependence;
 use super::rows::Row;
+use super::saturation::Enough;
 use super::tracer::{Tracer, tracers};
 use super::tuples::keep_distinct;
+use super::wide_trace::{Stop, WideTrace};
 use super::wiring::Wiring;
 use crate::graph::Rank;
 use crate::program::{Body, Condition, Env, Item, Slot};
@@ -55,24 +57,6 @@ const TRACER_ENTRIES: usize = 4;
 pub(super) fn flags_for(gained: bool) -> [u64; 3] {
     let view = if gained { NOW } else { BEFORE };
     [view, view, NOW | BEFORE]
-}
-
-/// How many rows a widened trace may look at for each that it could give or starts from.
-const TRACES_PER_ROW: u64 = if cfg!(debug_assertions) { 2 } else { 8 };
-
-/// Whether a plan has at least `count` matches among the rows with the flag `view`. The join's frame and
-/// flags are left as they were.
-fn has_as_many(join: &mut Join<'_>, plan: &Plan, view: u64, count: i64) -> bool {
-    let frame = crate::program::Values::from_slice(&join.search.frame);
-    let flags = std::mem::replace(&mut join.flags, [view; 3]);
-    let mut found = 0;
-    join.run_and_forget(&plan.steps, &mut |_, _| {
-        found += 1;
-        found < count
-    });
-    join.flags = flags;
-    join.search.frame.copy_from_slice(&frame);
-    found >= count
 }
 
 /// What every search of one production needs.
@@ -156,6 +140,13 @@ impl Watch {
             self.deferred = items.to_vec();
             self.forget_plans();
         }
+    }
+
+    /// Whether some atom at the top has no row, so that there is no match.
+    #[inline]
+    pub fn lacks_rows(&self, context: &Context<'_, '_>) -> bool {
+        let is_empty = |&atom: &usize| context.alpha.memories[context.memory(atom)].live == 0;
+        self.tops.iter().any(is_empty)
     }
 
     /// The atoms at the top of the body that are not deferred.
@@ -282,8 +273,7 @@ impl Watch {
         );
         traced.clear();
         self.plan(Entry::Trace(tracer), context);
-        let saturation = self.saturation(tracer, context);
-        // A widened trace may give each outer row again and again. It then takes them all instead.
+        let stop = self.stop(tracer, context);
         let widened = self.tracers[tracer]
             .widening
             .as_ref()
@@ -300,30 +290,26 @@ impl Watch {
         } else {
             &memory.transaction
         };
-        let changed = touched.iter().filter(|&row| {
+        let mut changed = touched.iter().filter(|&row| {
             memory
                 .change(row, past)
                 .is_some_and(|now| wanted[usize::from(now)])
         });
-        let outer_table = widened.map(|wire| &join.memories[wire.memory as usize].table);
-        let patience =
-            outer_table.map(|table| TRACES_PER_ROW * (table.len() + touched.len()) as u64);
-        let last_work = patience.map_or(u64::MAX, |rows| join.search.work + rows);
-        for row in changed.take(if outputs.is_empty() { 1 } else { usize::MAX }) {
-            if let Some((wire, table)) = widened
-                .zip(outer_table)
-                .filter(|_| join.search.work > last_work)
-            {
-                traced.clear();
-                for row in table.rows() {
-                    let column = |slot: &Slot| wire.columns.iter().position(|own| own.0 == *slot);
-                    let columns = outputs.iter().filter_map(column);
-                    traced.extend(columns.map(|column| table.row(row).get(column)));
-                    traced.push(Word::NONE);
-                }
-                join.search.overhead += table.len() as u64;
-                break;
-            }
+        if let Some((wire, plan)) = widened.zip(plan) {
+            let trace = WideTrace {
+                plan,
+                outputs,
+                wire,
+                stop,
+            };
+            trace.run(&mut join, (&mut changed, touched.len()), past, &mut traced);
+        }
+        let wanted_rows = match (widened, outputs.len()) {
+            (Some(_), _) => 0,
+            (None, 0) => 1,
+            (None, _) => usize::MAX,
+        };
+        for row in changed.take(wanted_rows) {
             join.seed = row;
             if outputs.is_empty() {
                 traced.push(Word::NONE);
@@ -349,13 +335,6 @@ impl Watch {
                 }
             } else if let Some(plan) = plan {
                 join.run(&plan.steps, &mut |join, _| {
-                    if let Some((inside, count)) = &saturation
-                        && [past, NOW]
-                            .iter()
-                            .all(|&view| has_as_many(join, inside, view, *count))
-                    {
-                        return false;
-                    }
                     traced.extend(outputs.iter().map(|&slot| join.search.frame[slot as usize]));
                     traced.push(Word::NONE);
                     join.may_hold(traced.len() / (outputs.len() + 1))
@@ -375,15 +354,10 @@ impl Watch {
         self.traced.len() / (outputs.len() + 1)
     }
 
-    /// If a tracer may stop at a saturated row: the plan that counts inner matches, and the count that
-    /// saturates. Its own plan must have been made.
+    /// How a tracer tells a saturated row, if it may stop at one. Its own plan must have been made.
     #[inline]
-    fn saturation(
-        &mut self,
-        tracer: usize,
-        context: &mut Context<'_, '_>,
-    ) -> Option<(Arc<Plan>, i64)> {
-        let count = self.tracers[tracer].widening.as_ref()?.saturation?;
+    fn stop(&mut self, tracer: usize, context: &mut Context<'_, '_>) -> Option<Stop> {
+        let enough = self.tracers[tracer].widening.as_ref()?.saturation?;
         let outer = &self.body.items[self.tracers[tracer].outer];
         // A rank can change although the count does not matter.
         if context.wiring.recursion.dependence(outer) != Dependence::None {
@@ -398,7 +372,23 @@ impl Watch {
             return None;
         };
         let is_in_order = scan.selection.as_ref()?.ranged.as_ref()?.must_sort;
-        is_in_order.then(|| (self.plan(Entry::Inside(tracer), context).clone(), count))
+        match enough {
+            _ if !is_in_order => None,
+            Enough::Matches(count) => Some(Stop::Matches(
+                self.plan(Entry::Inside(tracer), context).clone(),
+                count,
+            )),
+            Enough::Better => {
+                let aggregate = outer
+                    .aggregate()
+                    .filter(|_| self.tracers[tracer].complete)?
+                    .clone();
+                Some(Stop::Better(
+                    self.plan(Entry::Outer(tracer), context).clone(),
+                    aggregate,
+                ))
+            }
+        }
     }
 
     /// One of the tuples that `trace` found.

@@ -4,22 +4,21 @@
 //! with the outer, so a new score could concern any match. A *widened* [tracer](super::tracer) joins the
 //! outer pattern too, and gives just the rows that pass the tests.
 //!
-//! That can still be half of them. But if all that matters is whether there are so many inner matches,
-//! and the one test is an inequality, then rows further from the limit only have more. So the trace goes
-//! outward, and stops at the first row that was *saturated* both before and after the change.
+//! That can still be half of them. So where it can, the trace goes outward from the changed row, and stops
+//! at the first row that is [saturated](super::saturation) both before and after the change.
 
 use super::constraints::{Constants, Constraints};
 use super::known::Known;
+use super::saturation::{Enough, Saturation};
 use super::wiring::Wiring;
 use crate::program::{Binding, Body, Clause, Item, Slot};
-use crate::syntax::Operator;
 
 #[derive(Clone)]
 pub(super) struct Widening {
     /// The outer atom.
     pub atom: usize,
-    /// The count of inner matches that saturates, if the trace may stop there.
-    pub saturation: Option<i64>,
+    /// What saturates an outer row, if the trace may stop there.
+    pub saturation: Option<Enough>,
 }
 
 /// A changed row's way out, as far as shared variables lead.
@@ -52,6 +51,25 @@ impl<'a> Trace<'a> {
         let all = inner.chain(self.body.items.iter().filter(computes));
         all.filter(|item| !self.wiring.absorbed[item.index] && item.is_pure())
             .collect()
+    }
+
+    /// If the path leads through several inner patterns to variables that one outer pattern has together,
+    /// adds that too. The planner can then go round the cycle the cheaper way.
+    pub fn close_cycle(&mut self) {
+        let has_all = |item: &&Item| {
+            let columns = self.columns(item);
+            self.outputs
+                .iter()
+                .all(|&slot| columns.iter().any(|own| own.0 == slot))
+        };
+        let mut inside = self
+            .outer
+            .walk()
+            .filter(|item| self.path.contains(&item.index));
+        if !inside.any(|item| has_all(&item)) {
+            let top = self.body.items.iter().find(has_all);
+            self.path.extend(top.map(|item| item.index));
+        }
     }
 
     /// Adds an outer pattern to the path, if the tests narrow one down.
@@ -105,27 +123,24 @@ impl<'a> Trace<'a> {
         })
     }
 
-    /// The count that saturates, if the outer item has one and sees the outside through one inequality
-    /// beside the shared variables.
-    fn saturation(&self) -> Option<i64> {
-        let count = match &self.outer.clause {
-            Clause::Exists { .. } => 1,
-            Clause::Aggregate(aggregate) => aggregate.too_many?,
-            _ => return None,
+    /// What saturates the outer item, if a trace can stop at that.
+    fn saturation(&self) -> Option<Enough> {
+        let is_free =
+            |slot: Slot| self.outer.needs.contains(&slot) && !self.outputs.contains(&slot);
+        let enough = Saturation::of(self.outer, is_free)?.enough;
+        let inside = || {
+            self.outer
+                .walk()
+                .filter(|item| self.path.contains(&item.index))
         };
-        let [body] = self.around else { return None };
-        let is_free = |slot: &Slot| self.outer.needs.contains(slot) && !self.outputs.contains(slot);
-        let mut reading = body
-            .items
-            .iter()
-            .filter(|item| item.needs.iter().chain(&item.gives).any(is_free));
-        let (Clause::Test(test), None) = (&reading.next()?.clause, reading.next()) else {
-            return None;
-        };
-        let mut conjuncts = test.chain(Operator::And);
-        conjuncts.retain(|conjunct| conjunct.slots().any(|slot| is_free(&slot)));
-        let is_monotone = matches!(conjuncts[..], [conjunct] if conjunct.as_inequality().is_some());
-        (is_monotone && self.outer.exact.iter().all(is_free)).then_some(count)
+        let is_of_path =
+            |slot: Slot| inside().any(|item| self.columns(item).contains(&(slot, true)));
+        let has_value = self
+            .outer
+            .expression()
+            .is_none_or(|value| value.slots().all(is_of_path));
+        let is_plain = self.outer.exact.iter().all(|&slot| is_free(slot));
+        (self.around.len() == 1 && has_value && is_plain).then_some(enough)
     }
 }
 

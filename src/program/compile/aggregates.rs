@@ -3,7 +3,7 @@
 use super::Compiler;
 use super::dependencies::first_bindings;
 use super::scope::Scope;
-use crate::program::{Aggregate, Body, Clause, Expr, Fold, Item, Slot};
+use crate::program::{Aggregate, Binding, Body, Clause, Expr, Fold, Item, Slot};
 use crate::syntax::{Keyword, Operator, Span, Term};
 use crate::value::Word;
 use std::sync::Arc;
@@ -109,14 +109,27 @@ impl Compiler<'_> {
     }
 }
 
-/// Whether the body of `item` can bind all that it needs from outside by itself.
+/// Whether the body of `item` can bind all that it needs from outside by itself: in its patterns, or by a
+/// `Test` that equates it with a value of theirs.
 fn groups_itself(body: &Body, item: &Item) -> bool {
-    let binds_inputs = |owned: Vec<Vec<Slot>>| {
-        item.needs
-            .iter()
-            .all(|slot| owned.iter().any(|own| own.contains(slot)))
+    let is_of_pattern = |slot: &Slot| {
+        let mut patterns = body.items.iter().filter(|inner| inner.atom().is_some());
+        patterns.any(|pattern| pattern.gives.contains(slot))
     };
-    item.exact.is_empty() && first_bindings(&body.items, |_| false).is_ok_and(binds_inputs)
+    let is_equated = |slot: Slot| {
+        body.items.iter().any(|inner| {
+            matches!(&inner.clause, Clause::Bind(own, value, Binding::Implied)
+                if *own == slot && value.as_slot().is_some())
+                && inner.needs.iter().all(is_of_pattern)
+        })
+    };
+    let binds_inputs = |owned: Vec<Vec<Slot>>| {
+        let is_bound =
+            |slot: &Slot| is_equated(*slot) || owned.iter().any(|own| own.contains(slot));
+        item.needs.iter().all(is_bound)
+    };
+    let is_given = |slot: Slot| item.needs.contains(&slot) && is_equated(slot);
+    item.exact.is_empty() && first_bindings(&body.items, is_given).is_ok_and(binds_inputs)
 }
 
 /// Tells each `Count` of a conjunction the number from which on a test such as `$n < 3` is false.

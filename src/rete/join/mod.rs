@@ -93,6 +93,8 @@ pub(super) struct Join<'a> {
     /// Inside a `Not` or an aggregate whose candidates can be blocked: the highest rank that has
     /// blocked one so far.
     pub blockers: Option<Rank>,
+    /// The index of the `Not` or the aggregate that has last turned a candidate down, if it has no groups.
+    blocked_by: Option<usize>,
     /// Counts the times that something has kept words of a match.
     keepings: u64,
     /// The matches of the steps in hand are only looked at, not kept.
@@ -139,6 +141,7 @@ impl<'a> Join<'a> {
             horizons: [u64::MAX; 3],
             seed: NO_ROW,
             blockers: None,
+            blocked_by: None,
             keepings: 0,
             frees_bindings: false,
             resuming: false,
@@ -200,6 +203,10 @@ impl<'a> Join<'a> {
     pub fn go_on_for(&mut self, rows: u64) {
         self.max_work = self.search.work.saturating_add(self.allowed_steps);
         self.pause_after = self.search.work + rows.min(self.allowed_steps / 2);
+    }
+
+    pub fn allowed_steps(&self) -> u64 {
+        self.allowed_steps
     }
 
     /// Has the search overflow once it has looked at so many rows.
@@ -419,7 +426,11 @@ impl<'a> Join<'a> {
                     Some(count) => Word::bool(join.exists(count, steps)),
                     None => Word::bool(join.witness(steps, false).is_some()),
                 };
-                self.recall_or(inquiry.as_deref(), exists) != Word::bool(*negated)
+                let holds = self.recall_or(inquiry.as_deref(), exists) != Word::bool(*negated);
+                if !holds {
+                    self.blocked_by = inquiry.as_ref().map(|inquiry| inquiry.item);
+                }
+                holds
             }
             Step::Exists {
                 negated,
@@ -456,7 +467,11 @@ impl<'a> Join<'a> {
                         let quick = join.take_shortcut(aggregate, steps, *shortcut);
                         quick.unwrap_or_else(|| join.aggregate(aggregate, steps).value)
                     };
-                    self.recall_or(inquiry.as_deref(), fold).some()
+                    let result = self.recall_or(inquiry.as_deref(), fold).some();
+                    if result.is_none() {
+                        self.blocked_by = inquiry.as_ref().map(|inquiry| inquiry.item);
+                    }
+                    result
                 } else {
                     let folded = self.ranked_aggregate(aggregate, steps, *ranking);
                     rank = rank.max(folded.rank);

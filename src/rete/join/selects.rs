@@ -9,7 +9,7 @@ use crate::rete::select::{
     Cursor, Extent, KeyProbe, Limit, Progress, RangeCursor, RangeProbe, Reach, Selection, Source,
     Total, all_hold,
 };
-use crate::value::{Fallible, Word};
+use crate::value::{Fallible, Interval, Word};
 
 /// A bucket of up to this many rows is always scanned.
 const FEW: usize = if cfg!(debug_assertions) { 1 } else { 12 };
@@ -33,7 +33,7 @@ enum Way {
 /// Limits that have to be solved cost more at each probe, and are used only for a larger bucket.
 fn is_worth_sorting(range: &RangeProbe, size: usize) -> bool {
     const FEW_FOR_SOLVING: usize = 128;
-    size > FEW_FOR_SOLVING || range.limits.iter().any(Limit::is_direct)
+    size > FEW_FOR_SOLVING || range.limits.is_empty() || range.limits.iter().any(Limit::is_direct)
 }
 
 fn selection_of(scan: &Scan) -> &Selection {
@@ -162,15 +162,34 @@ impl<'a> Join<'a> {
             Reach::Unlimited => None,
             Reach::Within(extent) => Some(extent),
         };
-        Ok(match reach {
-            Reach::Failing => self.way_to_fail(),
-            Reach::Unlimited => Way::Plain,
-            Reach::Within(extent) => Way::Indexed(Progress::Ranged(RangeCursor::new(
-                extent,
-                far,
-                range.descending,
-            ))),
-        })
+        // Values of two classes do not compare, so one row says nothing of those of another class.
+        let sole_class = match range.stops_at_block {
+            Some(_) => {
+                let (key, table) = (self.key_of(scan), &self.memories[scan.memory].table);
+                selections.sole_class(
+                    range,
+                    &key,
+                    table,
+                    &mut self.env,
+                    &mut self.search.overhead,
+                )?
+            }
+            None => None,
+        };
+        let extent = match (reach, sole_class) {
+            (Reach::Failing, _) => return Ok(self.way_to_fail()),
+            (Reach::Unlimited, None) => return Ok(Way::Plain),
+            (Reach::Unlimited, Some(class)) => Extent {
+                interval: Interval::whole(class),
+                admits_others: false,
+            },
+            (Reach::Within(extent), _) => extent,
+        };
+        let cursor = RangeCursor::new(extent, far, range.descending);
+        Ok(Way::Indexed(Progress::Ranged(
+            cursor,
+            sole_class.and(range.stops_at_block),
+        )))
     }
 
     /// Counts the rows that were `visited`, of a bucket of this `size`, toward the indexes not yet bought.
@@ -226,7 +245,7 @@ impl<'a> Join<'a> {
                 *after = listed.last().map_or(*after, |last| last.0);
                 listed
             }
-            (Progress::Ranged(place), _, Some(range)) => {
+            (Progress::Ranged(place, _), _, Some(range)) => {
                 let wanted = (&key[..], place, has_warned, most);
                 memory
                     .selections
@@ -283,6 +302,7 @@ impl<'a> Join<'a> {
                 return false;
             }
             *visited += 1;
+            self.blocked_by = None;
             let view = memory.table.row(row);
             let is_visible =
                 view.stamp() == stamp && stamp <= horizon && view.meta() & flags == flags;
@@ -302,6 +322,10 @@ impl<'a> Join<'a> {
                 return false;
             }
             self.resuming &= !TRAIL;
+            if matches!(cursor.progress, Progress::Ranged(_, Some(item)) if self.blocked_by == Some(item))
+            {
+                return true;
+            }
             cursor.listed.pop();
         }
     }

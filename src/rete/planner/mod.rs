@@ -336,6 +336,25 @@ impl<'a> Planner<'a> {
                 Step::Bind(value.clone(), output(known, 0, *slot), *binding)
             }
             Clause::Each(slot, list) => Step::Each(list.clone(), output(known, 0, *slot)),
+            // It comes before its turn to list values, as an `Or` of one branch would.
+            Clause::Exists { body, .. } if !known.allows(item) => {
+                let branches = vec![self.inner(body, known.clone())];
+                let free: Vec<Slot> = item
+                    .needs
+                    .iter()
+                    .copied()
+                    .filter(|&slot| !known.has(slot))
+                    .collect();
+                let outputs = free
+                    .into_iter()
+                    .enumerate()
+                    .map(|(column, slot)| known.output(column, slot, false));
+                Step::Or {
+                    branches,
+                    outputs: outputs.collect(),
+                    ranking,
+                }
+            }
             Clause::Exists {
                 negated,
                 body,
@@ -438,7 +457,10 @@ impl<'a> Planner<'a> {
             key,
             known,
         };
-        let mut selection = selector.select(self.constraints(&wire.columns, known, turn.later))?;
+        let mut selection = selector.select(
+            self.constraints(&wire.columns, known, turn.later),
+            turn.later,
+        )?;
         if let (None, Some(range)) = (&selection.keyed, &mut selection.ranged) {
             let has_one_limit = matches!(&range.limits[..], [limit] if limit.is_direct());
             range.must_sort = self.must_sort && has_one_limit && range.spec.far.is_none();

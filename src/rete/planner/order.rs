@@ -39,6 +39,14 @@ impl Cost {
     }
 }
 
+impl<'i> Ordering<'i> {
+    fn add(&mut self, item: &'i Item, rows: f32) {
+        self.work += self.rows * (1.0 + rows);
+        self.rows *= rows.max(0.1);
+        self.items.push((item, rows));
+    }
+}
+
 impl Planner<'_> {
     pub(super) fn order<'i>(
         &mut self,
@@ -74,6 +82,14 @@ impl Planner<'_> {
             let Some((at, rows)) = chosen else {
                 return order;
             };
+            if top
+                && forced.is_none()
+                && let Some((item, fewer)) = self.better_source(&waiting, &known, rows)
+            {
+                known.bind(item.needs.iter().copied(), false);
+                order.add(item, fewer);
+                continue;
+            }
             let item = waiting.remove(at);
             match item.atom().and_then(|atom| self.wire(atom)) {
                 Some(wire) => wire
@@ -85,10 +101,52 @@ impl Planner<'_> {
                     .iter()
                     .for_each(|slot| known.bind([*slot], item.owns.contains(slot))),
             }
-            order.work += order.rows * (1.0 + rows);
-            order.rows *= rows.max(0.1);
-            order.items.push((item, rows));
+            order.add(item, rows);
         }
+    }
+
+    /// An `Exists` that relates what is known to what is not can list the values for the latter. This gives one
+    /// that is expected to list far fewer than `rows`, and how many. It still has its turn as a test.
+    fn better_source<'i>(
+        &mut self,
+        waiting: &[&'i Item],
+        known: &Known,
+        rows: f32,
+    ) -> Option<(&'i Item, f32)> {
+        let wiring = self
+            .access
+            .wiring
+            .filter(|_| rows > NARROW && waiting.len() <= MOST_COMPARED)?;
+        waiting.iter().find_map(|&item| {
+            let Clause::Exists {
+                negated: false,
+                body,
+                ..
+            } = &item.clause
+            else {
+                return None;
+            };
+            let is_given = |slot: &Slot| {
+                body.items
+                    .iter()
+                    .any(|own| own.atom().is_some() && own.gives.contains(slot))
+            };
+            let (bound, free): (Vec<Slot>, Vec<Slot>) =
+                item.needs.iter().partition(|&&slot| known.has(slot));
+            let is_fit = !bound.is_empty()
+                && !free.is_empty()
+                && free.iter().all(is_given)
+                && item.exact.is_empty()
+                && item.is_pure()
+                && self.dependence(item) == Dependence::None;
+            let inner = body
+                .items
+                .iter()
+                .filter(|own| !wiring.absorbed[own.index] && !own.is_guarded);
+            let inner: Vec<&Item> = inner.collect();
+            let listed = is_fit.then(|| self.order(&inner, known.clone(), None, false).rows)?;
+            (2.0 * listed < rows).then_some((item, listed))
+        })
     }
 
     /// The best item that cannot be blocked, or else the first that can, in the order of the text.

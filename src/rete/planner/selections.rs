@@ -1,10 +1,11 @@
 //! Turning the [constraints](crate::rete::constraints) on a pattern into a selection, and the shortcuts
 //! that a selection gives an aggregate.
 
-use crate::program::{Aggregate, Expr, Fold, Slot};
+use crate::program::{Aggregate, Clause, Expr, Fold, Item, Slot};
 use crate::rete::constraints::{Constraints, Equality};
 use crate::rete::known::Known;
 use crate::rete::plan::{Op, Scan, Shortcut, Step};
+use crate::rete::saturation::{Enough, Saturation};
 use crate::rete::select::{
     KeyProbe, KeySpec, Keys, Limit, Probe, RangeProbe, RangeSpec, Selection,
 };
@@ -22,7 +23,16 @@ pub(super) struct Selector<'a> {
 }
 
 impl Selector<'_> {
-    pub fn select(&self, constraints: Constraints) -> Option<Selection> {
+    /// `later` are the items that the constraints come from.
+    pub fn select(&self, mut constraints: Constraints, later: &[&Item]) -> Option<Selection> {
+        let blocker = later
+            .iter()
+            .find_map(|item| Some((item.index, self.saturation(item)?)));
+        if let Some((_, saturation)) = &blocker
+            && constraints.is_empty()
+        {
+            constraints.ranges.push((saturation.by.clone(), Vec::new()));
+        }
         let filters: Vec<Expr> = constraints
             .filters
             .iter()
@@ -34,14 +44,37 @@ impl Selector<'_> {
         // An index with parameters may never pay, and the range then serves in its place.
         let has_sure_keys = keyed.as_ref().is_some_and(|own| own.parameters.is_empty());
         let is_exact = keyed.is_none() && !constraints.is_partial && constraints.ranges.len() == 1;
-        let ranged = self
+        let mut ranged = self
             .ranged(constraints.ranges, filters, is_exact)
             .filter(|_| !has_sure_keys);
+        if let Some((range, (item, saturation))) = ranged.as_mut().zip(blocker)
+            && range.spec.by == self.of_row(saturation.by)
+        {
+            range.descending = saturation.descending;
+            range.stops_at_block = Some(item);
+        }
         (keyed.is_some() || ranged.is_some()).then_some(Selection {
             guards: constraints.guards,
             keyed,
             ranged,
         })
+    }
+
+    /// If the item turns down every row whose value is beyond that of one that it has turned down.
+    fn saturation<'i>(&self, item: &'i Item) -> Option<Saturation<'i>> {
+        let is_free = |slot: Slot| item.needs.contains(&slot) && !self.known.has(slot);
+        let saturation = Saturation::of(item, is_free)?;
+        let turns_down = saturation.enough != Enough::Better
+            && !matches!(item.clause, Clause::Exists { negated: false, .. });
+        let is_of_row = saturation
+            .by
+            .slots()
+            .all(|slot| self.columns.contains(&(slot, true)));
+        let is_settled = item
+            .exact
+            .iter()
+            .all(|&slot| is_free(slot) || self.known.is_exact(slot));
+        (turns_down && is_of_row && is_settled).then_some(saturation)
     }
 
     fn column(&self, slot: Slot) -> Option<usize> {
@@ -218,6 +251,7 @@ pub(super) fn shortcut(aggregate: &Aggregate, steps: &mut [Step]) -> Shortcut {
         {
             range.descending = aggregate.fold == Fold::Max;
             range.stops_at_first = true;
+            range.stops_at_block = None;
             return Shortcut::None;
         }
         _ => return Shortcut::None,

@@ -43,7 +43,8 @@ pub(super) struct Selection {
 pub(super) enum Progress {
     /// The keys, and the stamp of the last row that has been listed.
     Keyed(SmallVec<[u64; 4]>, u64),
-    Ranged(RangeCursor),
+    /// With the item whose turning a row down ends the scan, if there is one.
+    Ranged(RangeCursor, Option<usize>),
 }
 
 /// A scan of an index.

@@ -44,6 +44,8 @@ pub(in crate::rete) struct RangeProbe {
     pub must_sort: bool,
     /// Whether only the first value that leads to a match is wanted, as by `Min` or `Max`.
     pub stops_at_first: bool,
+    /// The index of an item after it that, once it turns a row down, turns down all further ones.
+    pub stops_at_block: Option<usize>,
 }
 
 impl RangeProbe {
@@ -63,6 +65,7 @@ impl RangeProbe {
             is_exact,
             must_sort: false,
             stops_at_first: false,
+            stops_at_block: None,
         }
     }
 
@@ -341,6 +344,23 @@ impl RangeIndex {
             };
             cursor.after = None;
         }
+    }
+
+    /// The class of a group's values, if they all have the same.
+    pub fn sole_class(&self, group: &[Word]) -> Option<Class> {
+        let tree = self.trees.get(group)?;
+        let [first, last] = [false, true].map(|descending| {
+            let mut class = Class::Nothing;
+            tree.visit(&|_| Ordering::Equal, descending, &mut |piece| match piece {
+                Piece::Node(_) => Next::Enter,
+                Piece::Entry(entry) => {
+                    class = class_of(&entry.place.0);
+                    Next::Stop
+                }
+            });
+            class
+        });
+        (first == last && first != Class::Nothing).then_some(first)
     }
 
     /// Whether two rows have equal values.

@@ -15,7 +15,7 @@ use super::total::Total;
 use crate::program::{Env, Expr, Values};
 use crate::rete::rows::Row;
 use crate::rete::table::Table;
-use crate::value::{Fallible, Map, Marks, Runs, Word, mix};
+use crate::value::{Class, Fallible, Map, Marks, Runs, Word, mix};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Indexing a row costs about as much as looking at this many.
@@ -353,6 +353,18 @@ impl Selections {
         let (found, passed) = self.with_ranged(probe, table, env, work, list)?;
         *work += passed;
         Ok(found)
+    }
+
+    /// [`RangeIndex::sole_class`].
+    pub fn sole_class(
+        &self,
+        probe: &RangeProbe,
+        group: &[Word],
+        table: &Table,
+        env: &mut Env<'_>,
+        work: &mut u64,
+    ) -> Fallible<Option<Class>> {
+        self.with_ranged(probe, table, env, work, |index| index.sole_class(group))
     }
 
     /// Whether two rows that the index has just listed have equal values.

@@ -1,6 +1,6 @@
 //! An equality is a hashed join however it is spelled, and whichever side changes.
 
-use super::{assert_join_is_linear, assert_linear, lines, rule};
+use super::{arriving, assert_join_is_linear, assert_linear, lines, rule};
 
 fn x(i: usize, _: usize) -> String {
     format!("Vertex(x={i})")
@@ -94,5 +94,43 @@ fn round_a_triangle_at_a_hub() {
     });
     assert_linear("Vertex(cyclic=true)", |n| {
         (format!("{}Do(Condition({triangle}), {mark})", star(n)), 3)
+    });
+}
+
+#[test]
+fn through_an_exists() {
+    let cousins =
+        "$a = Vertex(level=$l, parent=$p), $b = Vertex(level=$l, parent=$q), Test($p < $q),
+        Exists($p = Vertex(parent=$g), $q = Vertex(parent=$g))";
+    assert_linear("Edge()", |n| {
+        let child = |i: usize| {
+            format!(
+                "Vertex(Name={}, level=1, parent={}) Vertex(Name={}, parent=g{})",
+                n + i,
+                i,
+                i,
+                i / 2
+            )
+        };
+        (
+            lines(n, child) + &*rule(cousins, "Derive(Edge(vS=$a, vE=$b))"),
+            n / 2,
+        )
+    });
+    let granted = "$r = Vertex(by=$u, reads=$f), Exists(Edge(Name=grant, vS=$g, vE=$d), In($g, $u = Vertex()), In($d, $f = Vertex()))";
+    assert_linear("Vertex(allowed=true)", |n| {
+        let request = |i| {
+            format!(
+                "Metavertex(Name=team, u{i}), Metavertex(Name=folder, f{i}), Vertex(by=u{i}, reads=f{i})"
+            )
+        };
+        let rule = rule(granted, "Derive(Set($r, allowed=true))");
+        (
+            format!(
+                "Edge(Name=grant, vS=team, vE=folder) {rule}{}",
+                arriving(n, request)
+            ),
+            n,
+        )
     });
 }

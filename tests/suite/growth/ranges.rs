@@ -110,6 +110,53 @@ fn ranks_running_totals_and_the_latest_before() {
     }
 }
 
+#[test]
+fn the_next_and_the_previous() {
+    let times = |n: usize| arriving(n, |i| format!("Vertex(t={i})"));
+    let link = "Derive(Edge(vS=$a, vE=$b))";
+    for (fold, test) in [("Min", "$u > $t"), ("Max", "$u < $t")] {
+        let nearest = format!("$a = Vertex(t=$t), $m = {fold}($u, Vertex(t=$u), Test({test}))");
+        assert_linear("Vertex(near=_)", |n| {
+            (
+                times(n) + &*rule(&nearest, "Derive(Set($a, near=$m))"),
+                n - 1,
+            )
+        });
+    }
+    let previous =
+        "$a = Vertex(t=$t), $m = Max($u, Vertex(t=$u), Test($u < $t)), $b = Vertex(t=$m)";
+    assert_linear("Edge()", |n| (times(n) + &*rule(previous, link), n - 1));
+    let none_between = "$a = Vertex(t=$t), $b = Vertex(t=$m), Test($t < $m), Not(Vertex(t=$u), Test($t < $u && $u < $m))";
+    assert_linear("Edge()", |n| {
+        (
+            lines(n, |i| format!("Vertex(t={})", mixed(i, n))) + &*rule(none_between, link),
+            n - 1,
+        )
+    });
+}
+
+#[test]
+fn the_oldest_lot_for_each_order() {
+    let condition = "$o = Vertex(wants=$s), $l = Vertex(sku=$s, day=$d), Not(Vertex(sku=$s, day=$e), Test($e < $d))";
+    assert_linear("Vertex(day=_)", |n| {
+        let lots = lines(n, |i| format!("Vertex(sku=1, day={})", mixed(i, n)));
+        (
+            lots + &*rule(condition, "Remove($o, $l)")
+                + &*arriving(n - 5, |_| "Vertex(wants=1)".into()),
+            5,
+        )
+    });
+}
+
+#[test]
+fn the_latest_with_a_tie_break() {
+    let latest =
+        "Vertex(t=$t, id=$i), Not(Vertex(t=$u, id=$j), Test($u > $t || ($u == $t && $j > $i)))";
+    assert_linear(latest, |n| {
+        (lines(n, |i| format!("Vertex(t={}, id={i})", i / 2)), 1)
+    });
+}
+
 /// Solving an inequality for one side must lose no row to rounding, to overflow or to text.
 #[test]
 fn a_solved_inequality_finds_what_trying_every_pair_finds() {

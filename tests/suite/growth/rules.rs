@@ -32,6 +32,54 @@ fn numbering() {
 }
 
 #[test]
+fn workers_that_take_what_is_ready() {
+    for workers in [1, 4] {
+        assert_linear("Vertex(state=built)", |n| {
+            let pool = lines(workers, |i| format!("Vertex(Name=w{i}, idle=true)"));
+            let tasks = lines(n, |i| {
+                format!(
+                    "Vertex(Name={}, state=waiting, needs={}, urgency={})",
+                    i + 1,
+                    i / 2,
+                    i % 10
+                )
+            });
+            let agent = "Agent(Name=make,
+              Rule(OrderBy($u),
+                Condition($t = Vertex(state=waiting, needs=$p, urgency=$u), $w = Vertex(idle=true), Exists($p = Vertex(state=built))),
+                Action(Set($t, state=running, on=$w), Set($w, idle=false))),
+              Rule(Condition($t = Vertex(state=running, on=$w)), Action(Set($t, state=built), Set($w, idle=true))))";
+            (
+                format!("Vertex(Name=0, state=built) {pool}{tasks}{agent}"),
+                n + 1,
+            )
+        });
+    }
+}
+
+#[test]
+fn one_group_that_grows() {
+    for condition in [
+        "Forall($j = Vertex(of=$team), $j = Vertex(done=true))",
+        "$n = Count(Vertex(of=$other), Test($other == $team)), Test($n > 0)",
+    ] {
+        assert_linear("Vertex(fine=true)", |n| {
+            let rule = rule(
+                &format!("$team = Vertex(kind=team), {condition}"),
+                "Derive(Set($team, fine=true))",
+            );
+            (
+                format!(
+                    "Vertex(Name=t, kind=team) {rule}{}",
+                    arriving(n, |_| "Vertex(of=t, done=true)".into())
+                ),
+                1,
+            )
+        });
+    }
+}
+
+#[test]
 fn agents_one_by_one() {
     let conditions: [fn(usize) -> String; 3] = [
         |i| format!("$$v = Vertex(id={i})"),

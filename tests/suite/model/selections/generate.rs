@@ -84,6 +84,9 @@ impl<'a> Generator<'a> {
             let other = second.insert(this.partner(&mut first));
             rest.extend(this.relations(&mut first, other));
         }
+        if shape == 2 {
+            rest = this.bridge(&mut first, second.as_mut().unwrap());
+        }
         if shape >= 3 {
             rest.extend(this.inner(second.as_mut().unwrap_or(&mut first), 0));
         }
@@ -98,6 +101,11 @@ impl<'a> Generator<'a> {
                 "<=",
                 [first.get("b"), this.setting.get("b")],
             ))),
+            5 if second.is_none() => {
+                let mut pool = this.side();
+                rest.insert(0, Part::Test(apply("==", [pool.get("b"), is(1)])));
+                second = Some(pool);
+            }
             4 => {
                 let mut counted = this.side();
                 counted.get("b");
@@ -177,6 +185,50 @@ impl<'a> Generator<'a> {
         found
     }
 
+    /// Relates two patterns by nothing but an inner condition.
+    fn bridge(&mut self, x: &mut Side, y: &mut Side) -> Vec<Part> {
+        let [Expr::Variable(from), Expr::Variable(to)] = [x.get("a"), y.get("b")] else {
+            unreachable!()
+        };
+        let (middle, mut inner) = (self.name(), self.side());
+        match self.random.u8(..3) {
+            0 => {
+                let halves = [
+                    vec![("a", from), ("m", middle.clone())],
+                    vec![("b", to), ("m", middle)],
+                ];
+                vec![Part::Exists(
+                    false,
+                    halves
+                        .map(|fields| Part::Pattern(self.name(), None, fields))
+                        .into(),
+                )]
+            }
+            // The latest before, and what it says.
+            1 => {
+                let test = Part::Test(apply("<", [inner.get("b"), x.get("a")]));
+                vec![Part::Fold(
+                    to,
+                    "Max",
+                    inner.get("b"),
+                    vec![inner.pattern(None), test],
+                )]
+            }
+            // The next, with none between.
+            _ => {
+                let between = [
+                    apply("<", [x.get("a"), inner.get("b")]),
+                    apply("<", [inner.get("b"), y.get("b")]),
+                ];
+                let none = Part::Exists(
+                    true,
+                    vec![inner.pattern(None), Part::Test(apply("&&", between))],
+                );
+                vec![Part::Test(apply("<", [x.get("a"), y.get("b")])), none]
+            }
+        }
+    }
+
     fn plain(&mut self, side: &mut Side) -> Expr {
         side.get(self.random.choice(["a", "a", "b"]).unwrap())
     }
@@ -219,6 +271,16 @@ impl<'a> Generator<'a> {
         };
         match self.random.u8(..12) {
             0 => apply(operator, [x.get("t"), y.get("t")]),
+            9 => {
+                let tie = [
+                    apply("==", [y.get("a"), x.get("a")]),
+                    apply("<", [x.get("b"), y.get("b")]),
+                ];
+                apply(
+                    "||",
+                    [apply(operator, [x.get("a"), y.get("a")]), apply("&&", tie)],
+                )
+            }
             1 => apply(operator, [difference(self, x, y), self.setting.get("b")]),
             2 => apply(operator, [apply("abs", [difference(self, x, y)]), is(1.5)]),
             3 => apply("!", [apply(operator, [self.plain(x), self.plain(y)])]),

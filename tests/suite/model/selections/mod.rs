@@ -330,7 +330,7 @@ fn run_trial(seed: u64) -> Reach {
 
 #[test]
 fn the_trials_reach_every_kind_of_plan() {
-    let reached: Vec<Reach> = (0..60).map(run_trial).collect();
+    let reached: Vec<Reach> = (0..90).map(run_trial).collect();
     let fruitful: Vec<&Reach> = reached.iter().filter(|reach| reach.firings > 10).collect();
     for kind in [
         "a range of",
@@ -340,6 +340,8 @@ fn the_trials_reach_every_kind_of_plan() {
         "the totals",
         "up to",
         "in order",
+        "the order of",
+        "the values that come of",
         "Not:",
     ] {
         let has_it = |reach: &&Reach| {
