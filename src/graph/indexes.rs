@@ -23,7 +23,7 @@ const SCANS_AFTER_EVICTION: i32 = 16;
 /// An index outlasts at least this many edits and transactions that have no use for it.
 const LEAST_PATIENCE: usize = if cfg!(debug_assertions) { 16 } else { 1 << 16 };
 /// A graph of up to this many elements is always scanned.
-const SMALL: usize = if cfg!(debug_assertions) { 0 } else { 64 };
+const SMALL: usize = if cfg!(debug_assertions) { 1 } else { 64 };
 
 /// What is behind these locks is right between any two statements, so a panic harms none of it.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -464,10 +464,15 @@ impl Reader<'_> {
                 return Some(vec![(own.clone(), limit)]);
             }
         }
-        match arguments_of(lesser, "abs") {
-            Some([inner]) => self.both_ways(inner, &Expr::Const(Word::count(0)), Some(greater)),
-            _ => Some(vec![self.solve(&[(false, lesser), (true, greater)])?]),
-        }
+        // No side of a right triangle is longer than its hypotenuse.
+        let Some(sides) = arguments_of(lesser, "abs").or(arguments_of(lesser, "hypot")) else {
+            return Some(vec![self.solve(&[(false, lesser), (true, greater)])?]);
+        };
+        let zero = Expr::Const(Word::count(0));
+        let limits = sides
+            .iter()
+            .filter_map(|side| self.both_ways(side, &zero, Some(greater)));
+        Some(limits.flatten().collect()).filter(|limits: &Vec<_>| !limits.is_empty())
     }
 
     /// The limits for `a` and `b` to differ by no more than `width`, or not at all.

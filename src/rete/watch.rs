@@ -41,7 +41,7 @@ pub(super) enum Entry {
     Traced(usize),
     /// The same, to evaluate only the item that the tracer is in.
     Outer(usize),
-    /// All that this item needs, to search its body.
+    /// All that this item needs, to see whether it is [saturated](super::saturation).
     Inside(usize),
     /// A match of the items that are not [deferred](super::deferral), to evaluate those that are.
     Deferred,
@@ -244,7 +244,11 @@ impl Watch {
             Entry::Inside(tracer) => {
                 let outer = items[self.tracers[tracer].outer];
                 known.bind(outer.needs.iter().copied(), true);
-                items = outer.bodies().iter().flat_map(|body| &body.items).collect();
+                let widening = self.tracers[tracer].widening.as_ref();
+                items = match widening.and_then(|widening| widening.saturation) {
+                    Some(Enough::Better) => vec![outer],
+                    _ => outer.bodies().iter().flat_map(|body| &body.items).collect(),
+                };
             }
             Entry::Deferred => {
                 let searched = items.extract_if(.., |item| !self.deferred.contains(&item.index));
@@ -372,22 +376,11 @@ impl Watch {
             return None;
         };
         let is_in_order = scan.selection.as_ref()?.ranged.as_ref()?.must_sort;
+        let aggregate = outer.aggregate().cloned();
+        let plan = is_in_order.then(|| self.plan(Entry::Inside(tracer), context).clone())?;
         match enough {
-            _ if !is_in_order => None,
-            Enough::Matches(count) => Some(Stop::Matches(
-                self.plan(Entry::Inside(tracer), context).clone(),
-                count,
-            )),
-            Enough::Better => {
-                let aggregate = outer
-                    .aggregate()
-                    .filter(|_| self.tracers[tracer].complete)?
-                    .clone();
-                Some(Stop::Better(
-                    self.plan(Entry::Outer(tracer), context).clone(),
-                    aggregate,
-                ))
-            }
+            Enough::Matches(count) => Some(Stop::Matches(plan, count)),
+            Enough::Better => Some(Stop::Better(plan, aggregate?)),
         }
     }
 

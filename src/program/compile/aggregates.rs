@@ -31,7 +31,8 @@ impl Compiler<'_> {
             );
         }
         let (body, value) = self.inner(head, items, |this| {
-            let inner = this.conjunction(term.positional().skip(skip), scope);
+            let mut inner = this.conjunction(term.positional().skip(skip), scope);
+            this.list_inputs(&mut inner);
             let value = match term.positional().next() {
                 Some(value) if fold != Fold::Count => this.plain_operand(value),
                 _ => Expr::Const(Word::TRUE),
@@ -64,6 +65,45 @@ impl Compiler<'_> {
             aggregate.inputs = item.needs.clone();
         }
         items.push(item);
+    }
+
+    /// `Test($home == $team || $away == $team)` implies `$team = Each([$home, $away])`. With that added, a
+    /// match tells which groups it belongs to, so that they can be kept up to date.
+    fn list_inputs(&mut self, items: &mut Vec<Item>) {
+        let is_of_pattern = |slot: &Slot| {
+            let mut patterns = items.iter().filter(|item| item.atom().is_some());
+            patterns.any(|pattern| pattern.gives.contains(slot))
+        };
+        let mut implied = Vec::new();
+        for item in items.iter() {
+            let Clause::Test(test) = &item.clause else {
+                continue;
+            };
+            let inputs = item
+                .needs
+                .iter()
+                .filter(|&slot| self.is_outer(*slot) && !is_of_pattern(slot));
+            for &input in inputs {
+                let values_of = |conjunct: &Expr| {
+                    let branches = conjunct.chain(Operator::Or);
+                    let value_of = |branch: &&Expr| {
+                        equated(branch, input)
+                            .filter(|own| !self.is_outer(*own) && is_of_pattern(own))
+                            .map(Expr::Slot)
+                    };
+                    let values: Box<[Expr]> =
+                        branches.iter().map(value_of).collect::<Option<_>>()?;
+                    (values.len() > 1).then_some(values)
+                };
+                let values = test.chain(Operator::And).into_iter().find_map(values_of);
+                implied.extend(
+                    values.map(|values| (item.span, input, Expr::Other(Operator::List, values))),
+                );
+            }
+        }
+        for (span, input, list) in implied {
+            items.push(self.item(span, Clause::Each(input, Arc::new(list)), vec![input]));
+        }
     }
 
     /// Makes the item for an `Exists`, or the negated one for a `Not` or a `Forall`.
@@ -107,6 +147,22 @@ impl Compiler<'_> {
         }
         item
     }
+}
+
+/// A slot that a conjunction requires to equal this one.
+fn equated(conjunction: &Expr, slot: Slot) -> Option<Slot> {
+    conjunction
+        .chain(Operator::And)
+        .into_iter()
+        .find_map(|conjunct| {
+            let Expr::Binary(Operator::Equal, both) = conjunct else {
+                return None;
+            };
+            let (left, right) = both[0].as_slot().zip(both[1].as_slot())?;
+            (left == slot)
+                .then_some(right)
+                .or((right == slot).then_some(left))
+        })
 }
 
 /// Whether the body of `item` can bind all that it needs from outside by itself: in its patterns, or by a

@@ -185,7 +185,7 @@ impl<'a> Join<'a> {
             },
             (Reach::Within(extent), _) => extent,
         };
-        let cursor = RangeCursor::new(extent, far, range.descending);
+        let cursor = Box::new(RangeCursor::new(extent, far, range.descending));
         Ok(Way::Indexed(Progress::Ranged(
             cursor,
             sole_class.and(range.stops_at_block),
@@ -246,7 +246,7 @@ impl<'a> Join<'a> {
                 listed
             }
             (Progress::Ranged(place, _), _, Some(range)) => {
-                let wanted = (&key[..], place, has_warned, most);
+                let wanted = (&key[..], &mut **place, has_warned, most);
                 memory
                     .selections
                     .list_ranged(range, wanted, table, env, overhead)?

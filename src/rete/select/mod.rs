@@ -44,7 +44,7 @@ pub(super) enum Progress {
     /// The keys, and the stamp of the last row that has been listed.
     Keyed(SmallVec<[u64; 4]>, u64),
     /// With the item whose turning a row down ends the scan, if there is one.
-    Ranged(RangeCursor, Option<usize>),
+    Ranged(Box<RangeCursor>, Option<usize>),
 }
 
 /// A scan of an index.

@@ -1,5 +1,6 @@
 //! Everyday programs cost what their data costs. These tests count the rows that searches look at.
 
+mod alike;
 mod joins;
 mod lookups;
 mod plans;

@@ -19,6 +19,7 @@ fn a_point_in_a_band() {
 fn values_that_are_near_each_other() {
     for test in [
         "abs($x - $y) < 1",
+        "hypot($x - $y,0.5) < 1",
         "$x - $y > -1 && $y - $x >= 0",
         "$y >= $x, $y < $x + 1",
     ] {
@@ -114,7 +115,7 @@ fn ranks_running_totals_and_the_latest_before() {
 fn the_next_and_the_previous() {
     let times = |n: usize| arriving(n, |i| format!("Vertex(t={i})"));
     let link = "Derive(Edge(vS=$a, vE=$b))";
-    for (fold, test) in [("Min", "$u > $t"), ("Max", "$u < $t")] {
+    for (fold, test) in [("Min", "$u >= $t + 1"), ("Max", "$u < $t")] {
         let nearest = format!("$a = Vertex(t=$t), $m = {fold}($u, Vertex(t=$u), Test({test}))");
         assert_linear("Vertex(near=_)", |n| {
             (
@@ -198,6 +199,7 @@ fn a_solved_inequality_finds_what_trying_every_pair_finds() {
         "$x * $y + 0.1 < 0.4",
         "-($x + 1) < $y + $y",
         "abs($x - $y) <= 0.1",
+        "hypot($x - $y, $x + 0.1) <= 0.5",
         "$x + $y == 1e16",
         "$x + $y == \"a1\"",
     ] {

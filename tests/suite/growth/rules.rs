@@ -62,6 +62,7 @@ fn one_group_that_grows() {
     for condition in [
         "Forall($j = Vertex(of=$team), $j = Vertex(done=true))",
         "$n = Count(Vertex(of=$other), Test($other == $team)), Test($n > 0)",
+        "$n = Count(Vertex(of=$home, done=$away), Test($home == $team || $away == $team)), Test($n > 0)",
     ] {
         assert_linear("Vertex(fine=true)", |n| {
             let rule = rule(

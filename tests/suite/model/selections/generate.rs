@@ -153,9 +153,18 @@ impl<'a> Generator<'a> {
 
     fn inner(&mut self, outer: &mut Side, depth: u8) -> Vec<Part> {
         let mut side = self.partner(outer);
-        let mut parts = match self.random.u8(..4) {
+        let mut parts = match self.random.u8(..5) {
             0 => self.relations(outer, &mut side),
             1 => vec![Part::Test(self.band(outer, &mut side))],
+            4 => {
+                let [first, second] =
+                    ["a", "b"].map(|key| apply("==", [side.get(key), outer.get("a")]));
+                vec![Part::Test(if self.random.bool() {
+                    first
+                } else {
+                    apply("||", [first, second])
+                })]
+            }
             _ => vec![Part::Test(self.inequality(outer, &mut side))],
         };
         if depth == 0 && self.random.u8(..8) == 0 {

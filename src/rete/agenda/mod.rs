@@ -4,12 +4,14 @@
 //! seed is joined when the rule's turn comes, and only as far as the next match. A row's seed joins
 //! it with older rows alone, so each match is found once, from its newest row.
 
-use super::deferral::{Deferral, Shared, Turn};
+mod counters;
+
+use super::deferral::{Deferral, Shared};
 use super::fired::{Fired, still_holds};
 use super::lookahead::Lookahead;
 use super::memory::{BEGIN, Memory, NOW};
 use super::opened::Opened;
-use super::ordered::{Pending, Queue};
+use super::ordered::Queue;
 use super::plan::Step;
 use super::rows::NO_ROW;
 use super::seeds::{End, RowSeed, Seed, Seeds};
@@ -86,25 +88,6 @@ impl Agenda {
         self.deferral
             .as_ref()
             .is_some_and(|deferral| deferral.is_deferring())
-    }
-
-    /// Takes in a change that all matches share. Tells whether that is deferred, and so has been dealt with.
-    #[inline]
-    fn renew(&mut self, shared: Shared) -> bool {
-        let tried = self
-            .deferral
-            .as_mut()
-            .and_then(|deferral| deferral.note_change(shared));
-        tried.map(|tried| self.put_back(tried)).is_some()
-    }
-
-    /// Gives matches of the items that are not deferred another turn.
-    fn put_back(&mut self, matches: Vec<Pending>) {
-        match (&mut self.queue, &mut self.deferral) {
-            (Some(queue), _) => queue.put_back(matches.into_iter()),
-            (None, Some(deferral)) => deferral.put_back(matches),
-            (None, None) => unreachable!("only a rule that defers has such matches"),
-        }
     }
 
     /// Takes in the change to a top atom's memory, which has `born` new rows. Tells whether there
@@ -305,78 +288,6 @@ impl Agenda {
             self.next_in_order(watch, context)
         } else {
             self.next_in_any_order(watch, context)
-        }
-    }
-
-    /// The next match of a rule that defers its counters, or is about to decide whether to.
-    #[inline(never)]
-    fn next_with_counters(&mut self, watch: &mut Watch, context: &mut Context<'_, '_>) -> bool {
-        if self
-            .deferral
-            .as_ref()
-            .is_some_and(|deferral| deferral.is_due())
-        {
-            self.start_afresh();
-        }
-        let deferral = self.deferral.as_mut().expect("the rule has counters");
-        if self.fresh {
-            deferral.begin(watch, context);
-        }
-        if deferral.is_deferring() {
-            let (allowance, patience) = (context.allowance, deferral.patience(watch, context));
-            context.allowance.steps = allowance.steps.min(patience);
-            let found = self.next_deferring(patience, watch, context);
-            context.allowance = allowance;
-            // An overflow may be the deferring's own doing. If not, it comes again.
-            match (context.search.overflow.take(), found) {
-                (None, Some(found)) => return found,
-                _ => self.start_afresh(),
-            }
-            watch.defer(&[]);
-        }
-        let before = context.search.work + context.search.overhead;
-        let found = self.next_whole(watch, context);
-        let rows = context.search.work + context.search.overhead - before;
-        self.deferral
-            .iter_mut()
-            .for_each(|deferral| deferral.pay_rent(rows));
-        found
-    }
-
-    /// `None` if the rule should stop deferring.
-    fn next_deferring(
-        &mut self,
-        patience: u64,
-        watch: &mut Watch,
-        context: &mut Context<'_, '_>,
-    ) -> Option<bool> {
-        if watch.lacks_rows(context) {
-            return Some(false);
-        }
-        loop {
-            let pending = if self.queue.is_some() {
-                self.fill_queue(watch, context).then_some(())?;
-                self.queue.as_mut()?.pop(&self.fired, watch, context)
-            } else if self.next_found(watch, context) {
-                Some(Pending::of(context.search, context.alpha.clock))
-            } else {
-                let mut again = std::iter::from_fn(|| self.deferral.as_mut()?.take_back());
-                again.find(|pending| {
-                    pending.restore(context.search);
-                    pending.has_rows(watch.searched_tops(), context)
-                })
-            };
-            let Some(pending) = pending else {
-                return Some(false);
-            };
-            let deferral = self.deferral.as_mut()?;
-            if deferral.is_spent(patience) || context.search.overflow.is_some() {
-                return None;
-            }
-            if let Turn::Match(again) = deferral.complete(pending, &self.fired, watch, context) {
-                self.put_back(Vec::from_iter(again));
-                return Some(true);
-            }
         }
     }
 
