@@ -6,7 +6,7 @@ use super::groups::{Accumulator, Folded, Group};
 use super::join::Join;
 use super::memo::Question;
 use super::memory::NOW;
-use super::plan::{Inquiry, Shortcut, Standing, Step};
+use super::plan::{Inquiry, Op, Output, Shortcut, Standing, Step};
 use super::recursion::Ranking;
 use super::select::Total;
 use crate::graph::Rank;
@@ -80,6 +80,24 @@ impl Join<'_> {
         if self.search.overflow.is_none() && (memo.is_brief || !has_handle) {
             memo.insert(question, version, result);
             self.has_kept_words();
+        }
+    }
+
+    /// Whether the result rules the candidate out, and would with any more matches too.
+    #[inline]
+    pub(super) fn is_past(
+        &self,
+        aggregate: &Aggregate,
+        result: Option<Word>,
+        output: Output,
+    ) -> bool {
+        let wanted = self.search.frame[output.slot as usize];
+        let order = |result: Word| self.env.graph.compare(self.env.heap, result, wanted);
+        match (aggregate.fold, result) {
+            (Fold::Count, result) => result.is_none(),
+            (Fold::Min, Some(result)) if output.op != Op::Set => order(result).is_lt(),
+            (Fold::Max, Some(result)) if output.op != Op::Set => order(result).is_gt(),
+            _ => false,
         }
     }
 

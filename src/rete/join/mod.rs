@@ -468,7 +468,7 @@ impl<'a> Join<'a> {
                         quick.unwrap_or_else(|| join.aggregate(aggregate, steps).value)
                     };
                     let result = self.recall_or(inquiry.as_deref(), fold).some();
-                    if result.is_none() {
+                    if self.is_past(aggregate, result, *output) {
                         self.blocked_by = inquiry.as_ref().map(|inquiry| inquiry.item);
                     }
                     result

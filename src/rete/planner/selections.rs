@@ -64,8 +64,11 @@ impl Selector<'_> {
     fn saturation<'i>(&self, item: &'i Item) -> Option<Saturation<'i>> {
         let is_free = |slot: Slot| item.needs.contains(&slot) && !self.known.has(slot);
         let saturation = Saturation::of(item, is_free)?;
-        let turns_down = saturation.enough != Enough::Better
-            && !matches!(item.clause, Clause::Exists { negated: false, .. });
+        let turns_down = match (&item.clause, saturation.enough) {
+            (Clause::Exists { negated, .. }, _) => *negated,
+            (Clause::Aggregate(aggregate), Enough::Better) => self.known.has(aggregate.result),
+            _ => true,
+        };
         let is_of_row = saturation
             .by
             .slots()

@@ -116,17 +116,11 @@ fn the_next_and_the_previous() {
     let times = |n: usize| arriving(n, |i| format!("Vertex(t={i})"));
     let link = "Derive(Edge(vS=$a, vE=$b))";
     for (fold, test) in [("Min", "$u >= $t + 1"), ("Max", "$u < $t")] {
-        let nearest = format!("$a = Vertex(t=$t), $m = {fold}($u, Vertex(t=$u), Test({test}))");
-        assert_linear("Vertex(near=_)", |n| {
-            (
-                times(n) + &*rule(&nearest, "Derive(Set($a, near=$m))"),
-                n - 1,
-            )
-        });
+        let nearest = format!(
+            "$a = Vertex(t=$t), $m = {fold}($u, Vertex(t=$u), Test({test})), $b = Vertex(t=$m)"
+        );
+        assert_linear("Edge()", |n| (times(n) + &*rule(&nearest, link), n - 1));
     }
-    let previous =
-        "$a = Vertex(t=$t), $m = Max($u, Vertex(t=$u), Test($u < $t)), $b = Vertex(t=$m)";
-    assert_linear("Edge()", |n| (times(n) + &*rule(previous, link), n - 1));
     let none_between = "$a = Vertex(t=$t), $b = Vertex(t=$m), Test($t < $m), Not(Vertex(t=$u), Test($t < $u && $u < $m))";
     assert_linear("Edge()", |n| {
         (

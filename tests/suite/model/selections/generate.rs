@@ -213,12 +213,14 @@ impl<'a> Generator<'a> {
                         .into(),
                 )]
             }
-            // The latest before, and what it says.
+            // The nearest or the farthest, and what it says.
             1 => {
-                let test = Part::Test(apply("<", [inner.get("b"), x.get("a")]));
+                let head = self.random.choice(["Min", "Max"]).unwrap();
+                let operator = self.random.choice(["<", ">="]).unwrap();
+                let test = Part::Test(apply(operator, [inner.get("b"), x.get("a")]));
                 vec![Part::Fold(
                     to,
-                    "Max",
+                    head,
                     inner.get("b"),
                     vec![inner.pattern(None), test],
                 )]
