@@ -135,7 +135,8 @@ def order_book(n: int) -> Program:
     bids = [2 * i for i in range(n // 2)]
     asks = [n // 2 + 2 * i + 1 for i in range(n // 2)]
     records = [f"Vertex(side=buy, price={p})" for p in bids] + [f"Vertex(side=sell, price={p})" for p in asks]
-    return Program(rules, records, [], "Vertex(traded=_)", sum(b >= a for b, a in zip(reversed(bids), asks)))
+    trades = sum(bid >= ask for bid, ask in zip(reversed(bids), asks, strict=True))
+    return Program(rules, records, [], "Vertex(traded=_)", trades)
 
 
 def dosing(n: int) -> Program:
@@ -420,7 +421,25 @@ def alerts(n: int) -> Program:
 PROGRAMS: dict[str, Callable[[int], Program]] = {
     program.__name__: program
     for program in (
-        hotel, fraud, web_log, payroll, warehouse, order_book, dosing, timetable, access, geofence,
-        materials, league, subscriptions, life, contacts, builds, ledger, genealogy, archive, alerts,
+        hotel,
+        fraud,
+        web_log,
+        payroll,
+        warehouse,
+        order_book,
+        dosing,
+        timetable,
+        access,
+        geofence,
+        materials,
+        league,
+        subscriptions,
+        life,
+        contacts,
+        builds,
+        ledger,
+        genealogy,
+        archive,
+        alerts,
     )
 }
