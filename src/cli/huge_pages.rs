@@ -8,7 +8,7 @@ use rustix::thread::{disable_transparent_huge_pages, transparent_huge_pages_are_
 use std::time::Duration;
 
 /// The resident bytes from which huge pages are used.
-const THRESHOLD: usize = 64 << 20;
+const THRESHOLD: usize = 128 << 20;
 const FIRST_PAUSE: Duration = Duration::from_millis(2);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 

@@ -35,7 +35,9 @@ pub(crate) enum Notice {
 #[derive(Clone, Default)]
 pub(crate) struct Network {
     pub(super) alpha: Alpha,
-    pub(super) productions: Slab<Production>,
+    /// Boxed, because they are large, and a slab that grows copies them all and leaves room for as
+    /// many again.
+    pub(super) productions: Slab<Box<Production>>,
     /// By the condition's id.
     lookups: Map<u64, Lookup>,
     /// For every search but a rule's own.
@@ -84,9 +86,8 @@ impl Network {
     /// before using it.
     pub fn add(&mut self, condition: Arc<Condition>, fires: bool, heap: &Heap) -> ProductionId {
         self.reached.clear();
-        let id = self
-            .productions
-            .insert(Production::new(condition, fires, &mut self.alpha, heap));
+        let production = Production::new(condition, fires, &mut self.alpha, heap);
+        let id = self.productions.insert(Box::new(production));
         self.productions[id]
             .agenda
             .iter_mut()
@@ -153,7 +154,7 @@ impl Network {
             memo,
             has_warned,
             ..
-        } = &mut self.productions[id];
+        } = &mut *self.productions[id];
         let search = if own { search } else { &mut self.scratch };
         search.has_warned = *has_warned;
         search.fit(condition);
@@ -513,7 +514,7 @@ impl Network {
     /// The rows that a production's searches have looked at, with those of its rule's actions, and the
     /// time that following it has taken.
     pub fn work(&self, id: ProductionId) -> (u64, std::time::Duration) {
-        let Production { search, time, .. } = &self.productions[id];
+        let Production { search, time, .. } = &*self.productions[id];
         (search.work + search.overhead, *time)
     }
 

@@ -71,6 +71,7 @@ impl Default for Updates {
 
 /// What a load has read but not acted on.
 pub(crate) struct Loaded {
+    /// Empty unless there are scenarios.
     pub sources: Sources,
     pub scenarios: Vec<Term>,
     /// For each source, if the statements were selected.
@@ -92,7 +93,7 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
     if let Statements::Prepared(prepared) = request.statements {
         prepared.check_parameters(request.parameters)?;
     }
-    let (scenarios, labels) = Transaction::run(engine, Cause::Outside, |transaction| {
+    Transaction::run(engine, Cause::Outside, |transaction| {
         let (mut unwritten, labels) =
             write_statements(transaction.engine(), &sources, &mut request);
         if let Updates::LeaveOut = request.updates {
@@ -107,12 +108,18 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
         if sources.len() >= LARGE_TEXT {
             transaction.engine().postpone_collection();
         }
-        Ok((scenarios, labels))
-    })?;
-    Ok(Loaded {
-        sources,
-        scenarios,
-        labels,
+        // The commit fills the network's memories, which can take the place of the text.
+        let sources = if scenarios.is_empty() {
+            drop(sources);
+            Sources::new(Vec::new())
+        } else {
+            sources
+        };
+        Ok(Loaded {
+            sources,
+            scenarios,
+            labels,
+        })
     })
 }
 
