@@ -9,18 +9,19 @@ use crate::value::{Heap, Key, Word};
 
 /// What a search by attributes has found.
 pub(crate) struct Found {
-    /// In ascending order. Some may not be alive.
-    pub ids: Vec<Id>,
+    /// In ascending order. Some may not be alive. `None` if they would be too many.
+    pub ids: Option<Vec<Id>>,
     /// How many elements it went through for want of an index, or to build one.
     pub scanned: u64,
 }
 
 impl Graph {
     /// The elements that have what one of the `sought` asks for: whichever is rarest, or nearly so.
-    pub fn elements_with(&self, heap: &Heap, sought: &[Sought]) -> Found {
+    /// It gives up on finding `too_many`.
+    pub fn elements_with(&self, heap: &Heap, sought: &[Sought], too_many: usize) -> Found {
         let mut scanned = 0;
         let mut indexes = smallvec::SmallVec::<[AttributeIndex; 2]>::new();
-        let mut ids = rarest(sought.len(), |at, most| {
+        let mut ids = rarest(sought.len(), too_many, |at, most| {
             if at == indexes.len() {
                 let build = || {
                     scanned += u64::from(self.end);
@@ -33,13 +34,16 @@ impl Graph {
         if ids.is_none() {
             let lists: Vec<Vec<Id>> = sought.iter().map(|one| self.scan(heap, one)).collect();
             scanned += u64::from(self.end);
-            ids = rarest(lists.len(), |at, most| {
+            ids = rarest(lists.len(), too_many, |at, most| {
                 Some(lists[at].iter().copied().take(most).collect())
             });
         }
         let mut ids = ids.expect("a scan always has an answer");
         ids.sort_unstable();
-        Found { ids, scanned }
+        Found {
+            ids: (ids.len() < too_many).then_some(ids),
+            scanned,
+        }
     }
 
     fn values_of(&self, key: Key) -> impl Iterator<Item = (Id, Word)> + '_ {
@@ -64,15 +68,20 @@ impl Graph {
 }
 
 /// Of `count` lists, the first that is about as short as any. `start(at, most)` gives up to `most` ids
-/// of one list, so the cost follows the shortest. `None` as soon as `start` gives that.
-fn rarest(count: usize, mut start: impl FnMut(usize, usize) -> Option<Vec<Id>>) -> Option<Vec<Id>> {
+/// of one list, so the cost follows the shortest. `None` as soon as `start` gives that. If all have
+/// `too_many`, it gives so many of the last.
+fn rarest(
+    count: usize,
+    too_many: usize,
+    mut start: impl FnMut(usize, usize) -> Option<Vec<Id>>,
+) -> Option<Vec<Id>> {
     const GROWTH: usize = 4;
     debug_assert!(count > 0);
     let mut most = if count == 1 { usize::MAX } else { GROWTH };
     loop {
         for at in 0..count {
-            let ids = start(at, most)?;
-            if ids.len() < most {
+            let ids = start(at, most.min(too_many))?;
+            if ids.len() < most.min(too_many) || (most >= too_many && at + 1 == count) {
                 return Some(ids);
             }
         }

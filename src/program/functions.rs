@@ -9,6 +9,9 @@ use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Value, Word, fail};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+/// Rounding moves a sum of a few terms by far less than this part of their size.
+pub(crate) const ROUNDING_SLACK: f64 = 1.0 / (1u64 << 44) as f64;
+
 pub(crate) type HostFunction = Arc<dyn Fn(&[Value]) -> Result<Value, String> + Send + Sync>;
 pub(crate) type HostFunctions = BTreeMap<String, HostFunction>;
 
@@ -18,6 +21,7 @@ enum Provider {
     Script(Arc<Script>),
     Host(HostFunction),
     Range,
+    LeastSum,
     Standard(Option<Native>),
 }
 
@@ -35,7 +39,7 @@ impl PartialEq for Function {
         let is_same_provider = match (&self.0.provider, &other.0.provider) {
             (Provider::Script(own), Provider::Script(other)) => Arc::ptr_eq(own, other),
             (Provider::Host(own), Provider::Host(other)) => Arc::ptr_eq(own, other),
-            (Provider::Range, Provider::Range) => true,
+            (Provider::Range, Provider::Range) | (Provider::LeastSum, Provider::LeastSum) => true,
             (Provider::Standard(_), Provider::Standard(_)) => true,
             _ => false,
         };
@@ -83,6 +87,15 @@ impl Function {
         Ok(Self(Arc::new(Definition { name, provider })))
     }
 
+    /// A float that the exact sum of some numbers is not below, even if rounding has moved each of them
+    /// a little. No program can call it: it is for the keys of indexes.
+    pub fn least_sum() -> Self {
+        Self(Arc::new(Definition {
+            name: "sum".into(),
+            provider: Provider::LeastSum,
+        }))
+    }
+
     pub fn name(&self) -> &str {
         &self.0.name
     }
@@ -109,6 +122,7 @@ impl Function {
             .collect();
         let result = match &self.0.provider {
             Provider::Range => return range(&values, env),
+            Provider::LeastSum => least_sum(&values)?,
             Provider::Standard(_) => script::call_standard(name, values, &mut env.heap.meter)?,
             Provider::Script(script) => script.call(name, values, &mut env.heap.meter)?,
             // A panic must not unwind through a half-made transaction.
@@ -157,6 +171,17 @@ fn unresolved(
             .into(),
     };
     Problem::error(span, format!("unknown function `{name}`")).hint(hint)
+}
+
+fn least_sum(terms: &[Value]) -> Fallible<Value> {
+    let lowered = |term: &Value| {
+        term.as_float()
+            .map(|term| term - term.abs() * ROUNDING_SLACK)
+    };
+    match terms.iter().map(lowered).sum::<Option<f64>>() {
+        Some(sum) if sum.is_finite() => Ok(Value::Float(sum)),
+        _ => fail!("these values have no sum"),
+    }
 }
 
 /// Computes `range(from, to)` or `range(from, to, step)` as a list, which leaves out `to`.

@@ -58,7 +58,7 @@ pub(crate) use data::{attribute_key, check_name, check_storable};
 pub(crate) use env::Env;
 pub(crate) use expr::{Expr, Slot};
 pub(crate) use footprint::{Footprint, Predicate};
-pub(crate) use functions::{HostFunction, HostFunctions};
+pub(crate) use functions::{Function, HostFunction, HostFunctions, ROUNDING_SLACK};
 pub(crate) use impact::Impact;
 pub(crate) use monotony::{Threshold, Trend, is_monotone};
 pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};

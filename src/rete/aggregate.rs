@@ -78,6 +78,7 @@ impl Join<'_> {
             .iter()
             .any(|&input| self.env.heap.has_handle(input));
         if self.search.overflow.is_none() && (memo.is_brief || !has_handle) {
+            memo.has_handle |= has_handle || self.env.heap.has_handle(result);
             memo.insert(question, version, result);
             self.has_kept_words();
         }

@@ -66,6 +66,11 @@ pub(super) struct Lookup {
     pub memories: Vec<u32>,
     /// The rows that it has wasted, while it may yet be wired.
     waste: Option<u64>,
+    /// All the rows that its matches do not account for, and the size of the graph at its last run.
+    cost: u64,
+    graph_size: u64,
+    /// What earlier runs have found out, if it reads nothing but memories.
+    memo: Option<Memo>,
 }
 
 impl Lookup {
@@ -78,6 +83,9 @@ impl Lookup {
             plan: None,
             wiring: None,
             memories: Vec::new(),
+            cost: 0,
+            graph_size: 0,
+            memo: None,
             waste: (is_pure && condition.atoms > 0).then_some(0),
         };
         lookup.make_plan(condition, alpha, heap);
@@ -101,6 +109,27 @@ impl Lookup {
         } else {
             self.memories = taken;
         }
+    }
+
+    /// What lingering memories might have saved of a `Do`'s search. One search, however long, is no
+    /// habit, so this is at most a pass over the graph.
+    pub fn avoidable_cost(&self, alpha: &Alpha) -> u64 {
+        let is_its_own = |&memory: &u32| alpha.memories[memory as usize].users == 1;
+        match self.usage {
+            Usage::Lasting | Usage::Once => 0,
+            Usage::InOneTransaction if self.memories.iter().any(is_its_own) => self.graph_size,
+            Usage::InOneTransaction => self.cost.min(self.graph_size),
+        }
+    }
+
+    /// Drops the words that it has kept.
+    pub fn forget_results(&mut self) {
+        self.memo = None;
+    }
+
+    fn reads_only_memories(&self) -> bool {
+        let has_all = |wiring: &Wiring| wiring.wires.iter().all(|wire| !wire.columns.is_empty());
+        self.wiring.as_deref().is_some_and(has_all)
     }
 
     /// Wires it if its first plan has wasted too much. Tells whether it has, so that a sync must follow.
@@ -145,7 +174,8 @@ impl Lookup {
             self.make_plan(condition, alpha, env.heap);
         }
         let plan = self.plan.as_ref().expect("just planned");
-        let (before, memo) = (search.work, RefCell::new(Memo::for_one_search()));
+        let (before, overhead) = (search.work, search.overhead);
+        let memo = RefCell::new(self.memo.take().unwrap_or_else(Memo::for_lookup));
         search.has_warned = false;
         let mut join = Join::new(
             Env::new(env.graph, env.heap),
@@ -158,12 +188,18 @@ impl Lookup {
             join.try_for(patience(env.graph));
         }
         let found = super::with_stack_for(condition, || list(plan, condition, &mut join, wanted));
+        let (unneeded, work) = (join.unneeded, search.work - before);
+        let useful = |found: &Matches| ROWS_PER_RUN + ROWS_PER_MATCH * found.count as u64;
+        if let Ok(found) = &found {
+            self.cost += (work + search.overhead - overhead).saturating_sub(useful(found));
+            self.graph_size = env.graph.size() as u64;
+            // A run that is answered from the memo would not warn.
+            let may_last = self.reads_only_memories() && found.failure.is_none();
+            self.memo = Some(memo.into_inner()).filter(|memo| may_last && !memo.has_handle);
+        }
         if let Some(waste) = &mut self.waste {
             *waste = match &found {
-                Ok(found) => {
-                    let useful = ROWS_PER_RUN + ROWS_PER_MATCH * found.count as u64;
-                    *waste + (search.work - before).saturating_sub(useful)
-                }
+                Ok(found) => *waste + (work + unneeded).saturating_sub(useful(found)),
                 Err(Overflow::Steps) => u64::MAX,
                 Err(_) => 0,
             };

@@ -19,12 +19,14 @@ pub(super) struct Memo {
     results: Map<Question, (u64, Word)>,
     /// A bit for each item that may have a result, by its index modulo 64.
     items: u64,
-    /// It ends before the graph changes, so that a handle keeps its meaning.
+    /// If it has a handle, it ends before the graph changes, so that the handle keeps its meaning.
     pub is_brief: bool,
+    /// Whether some input or result has a handle.
+    pub has_handle: bool,
 }
 
 impl Memo {
-    pub fn for_one_search() -> Self {
+    pub fn for_lookup() -> Self {
         Self {
             is_brief: true,
             ..Self::default()

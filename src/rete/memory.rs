@@ -161,6 +161,10 @@ pub(super) struct Memory {
     pub selections: Selections,
     /// Goes up whenever any view of its rows changes.
     pub version: u64,
+    /// Goes up whenever a row stops matching, or may have a new representation.
+    pub losses: u64,
+    /// Whether it is kept for [`Do`s to come](super::habits).
+    pub lingers: bool,
     pub origins: Paged<Origin>,
     /// Rows that match now.
     pub live: usize,
@@ -194,6 +198,8 @@ impl Memory {
             spec,
             selections: Selections::default(),
             version: 0,
+            losses: 0,
+            lingers: false,
             origins: Paged::default(),
             live: 0,
             round: Runs::default(),
@@ -259,6 +265,7 @@ impl Memory {
     #[inline(always)]
     pub fn publish_round(&mut self) {
         self.version += 1;
+        self.losses += u64::from(self.recast);
         self.selections
             .note_changes(&self.round, self.recast, &self.table);
     }
@@ -269,6 +276,7 @@ impl Memory {
         let touched = u64::from(now) | IN_ROUND | IN_TRANSACTION;
         let old = self.table.change_flags(row, |flags| flags & !NOW | touched);
         self.live = if now { self.live + 1 } else { self.live - 1 };
+        self.losses += u64::from(!now);
         if old & IN_ROUND == 0 {
             self.round.push(row);
         }

@@ -19,6 +19,7 @@ mod dispatch;
 mod fired;
 mod following;
 mod groups;
+mod habits;
 mod intersection;
 mod join;
 mod known;

@@ -4,6 +4,7 @@
 use super::alpha::Alpha;
 use super::deltas::{Deltas, Follower, ProductionId, Reporting};
 use super::groups::{Groups, Rounds};
+use super::habits::Habits;
 use super::join::Search;
 use super::listeners::Listeners;
 use super::lookup::{Lookup, Matches};
@@ -40,6 +41,7 @@ pub(crate) struct Network {
     pub(super) productions: Slab<Box<Production>>,
     /// By the condition's id.
     lookups: Map<u64, Lookup>,
+    habits: Habits,
     /// For every search but a rule's own.
     pub(super) scratch: Search,
     /// The rows that lookups have looked at, and the productions that have been removed.
@@ -332,6 +334,10 @@ impl Network {
             self.tell_rules(firing, env);
         }
         self.alpha.end_transaction(env);
+        let (edits, size) = (env.graph.log().len(), env.graph.size());
+        if self.habits.age(edits, size, &mut self.alpha) {
+            self.reached.clear();
+        }
         self.rounds.first_of_transaction = self.rounds.current + 1;
     }
 
@@ -448,8 +454,14 @@ impl Network {
             Usage::InOneTransaction
         };
         let lookup = self.lookups.entry(condition.id).or_insert_with(|| {
+            let memories = self.alpha.memories.len();
+            if !lasting {
+                let size = env.graph.size();
+                self.habits
+                    .prepare(condition, &mut self.alpha, size, env.heap);
+            }
             let lookup = Lookup::new(condition, &mut self.alpha, env.heap, usage);
-            if !lookup.memories.is_empty() {
+            if self.alpha.memories.len() > memories || !lookup.memories.is_empty() {
                 self.reached.clear();
             }
             lookup
@@ -497,8 +509,12 @@ impl Network {
     }
 
     pub fn forget(&mut self, condition: &Condition) {
-        let lookup = self.lookups.remove(&condition.id);
-        for memory in lookup.into_iter().flat_map(|lookup| lookup.memories) {
+        let Some(lookup) = self.lookups.remove(&condition.id) else {
+            return;
+        };
+        self.habits
+            .charge(condition, lookup.avoidable_cost(&self.alpha));
+        for memory in lookup.memories {
             self.reached.clear();
             self.alpha.release(memory);
         }
@@ -527,6 +543,8 @@ impl Network {
     /// Marks the words that the network needs, and drops those that it can compute again.
     pub fn mark(&mut self, marks: &mut Marks) {
         self.alpha.mark(marks);
+        self.habits.mark(&self.alpha, marks);
+        self.lookups.values_mut().for_each(Lookup::forget_results);
         for (_, production) in &mut self.productions {
             production.groups.fill(Groups::default().into());
             production.memo = Memo::default().into();

@@ -240,18 +240,25 @@ impl<'a> Writer<'a> {
                 lists.chain(parts).collect::<Vec<_>>().join(" and ")
             });
             means.push(alternatives.collect::<Vec<_>>().join(" or "));
-        } else if let Some(ranged) = ranged {
-            let values: Vec<String> = [&ranged.spec.by]
-                .into_iter()
-                .chain(&ranged.spec.far)
-                .map(spell)
-                .collect();
-            let how = if ranged.limits.is_empty() {
+        } else if let Some(first) = ranged.first() {
+            let mut values: Vec<String> = Vec::new();
+            for rival in ranged {
+                for value in [&rival.spec.by].into_iter().chain(&rival.spec.far) {
+                    let value = spell(value);
+                    values.extend((!values.contains(&value)).then_some(value));
+                }
+            }
+            let how = if first.limits.is_empty() {
                 "the order"
             } else {
                 "a range"
             };
-            means.push(format!("{how} of {}", values.join(" and ")));
+            let sieve = if ranged.iter().any(|rival| rival.sieve.is_some()) {
+                ", without what a Not has turned down"
+            } else {
+                ""
+            };
+            means.push(format!("{how} of {}{sieve}", values.join(" and ")));
         }
         means
     }
@@ -260,13 +267,14 @@ impl<'a> Writer<'a> {
     fn has_ever_new_parameters(&self, scan: &Scan) -> bool {
         let Some(Selection {
             keyed: Some(keyed),
-            ranged: None,
+            ranged,
             ..
         }) = scan.selection.as_deref()
         else {
             return false;
         };
         scan.key.is_empty()
+            && ranged.is_empty()
             && keyed
                 .parameters
                 .iter()
@@ -315,7 +323,7 @@ impl<'a> Writer<'a> {
         let pattern = self.pattern(atom);
         match anchor {
             Anchor::Element(_) => format!("take {pattern}"),
-            Anchor::EdgesAt(_) => format!("find {pattern} by its ends"),
+            Anchor::EdgesAt(..) => format!("find {pattern} by its ends"),
             Anchor::Contents => format!("find {pattern} by its container"),
             Anchor::Attributes { .. } => format!("find {pattern} by its attributes"),
             Anchor::Everything => format!("go through every {pattern}"),

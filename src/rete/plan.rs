@@ -118,8 +118,9 @@ pub(super) struct Inquiry {
 #[derive(Debug)]
 pub(super) enum Anchor {
     Element(Expr),
-    /// The edges at whichever of these ends has the fewest.
-    EdgesAt(Vec<Expr>),
+    /// The edges at whichever of these ends has the fewest, or those that meet one of the requirements
+    /// if they are fewer still.
+    EdgesAt(Vec<Expr>, Vec<(Key, Requirement)>),
     /// The atom's place.
     Contents,
     /// The elements that meet the rarest of the requirements, or else the contents of the atom's place
@@ -153,6 +154,8 @@ pub(super) enum Step {
     Bind(Arc<Expr>, Output, Binding),
     Each(Arc<Expr>, Output),
     Exists {
+        /// Its index in the condition.
+        item: usize,
         negated: bool,
         steps: Vec<Step>,
         count: Option<Arc<Aggregate>>,

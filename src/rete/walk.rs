@@ -51,14 +51,20 @@ impl<'a> Join<'a> {
                 let id = name.and_then(|name| self.element(name).or_else(|| stub(self, name)));
                 visit(self, &mut id.into_iter())
             }
-            Anchor::EdgesAt(ends) => {
+            Anchor::EdgesAt(ends, requirements) => {
                 let ends = ends
                     .iter()
                     .map(|end| self.value(end).and_then(|end| self.element(end)));
                 let end = ends
                     .min_by_key(|end| end.map(|end| graph.degree(end)))
                     .flatten();
-                end.is_none_or(|end| visit(self, &mut graph.edges_at(end)))
+                let Some(end) = end else { return true };
+                let degree = graph.degree(end) as usize;
+                let found = (degree > FEW_CONTENTS).then(|| self.meeting(requirements, degree));
+                match found.flatten() {
+                    Some(ids) => self.visit_listed(atom, ids, outputs, rest, emit),
+                    None => visit(self, &mut graph.edges_at(end)),
+                }
             }
             Anchor::Contents => visit(self, &mut self.contents_of(atom)),
             Anchor::Attributes {
@@ -68,9 +74,10 @@ impl<'a> Join<'a> {
                 let is_within = |join: &Self, most: usize| {
                     *is_place_known && join.contents_of(atom).nth(most).is_none()
                 };
-                let found = (!is_within(self, FEW_CONTENTS)).then(|| self.meeting(requirements));
+                let found = (!is_within(self, FEW_CONTENTS))
+                    .then(|| self.meeting(requirements, usize::MAX));
                 match found.flatten().filter(|ids| !is_within(self, ids.len())) {
-                    Some(ids) => visit(self, &mut ids.into_iter()),
+                    Some(ids) => self.visit_listed(atom, ids, outputs, rest, emit),
                     None if *is_place_known => visit(self, &mut self.contents_of(atom)),
                     None => self.walk_everything(atom, outputs, rest, emit),
                 }
@@ -93,17 +100,17 @@ impl<'a> Join<'a> {
     }
 
     /// The elements that meet the rarest requirement, and perhaps some more. `None` if none of the
-    /// requirements comes to anything that an index can look for.
-    fn meeting(&mut self, requirements: &[(Key, Requirement)]) -> Option<Vec<Id>> {
+    /// requirements comes to anything that an index can look for, or to fewer than `most` elements.
+    fn meeting(&mut self, requirements: &[(Key, Requirement)], most: usize) -> Option<Vec<Id>> {
         let checkpoint = self.env.heap.checkpoint();
         let sought = |(key, requirement): &(Key, Requirement)| self.sought(*key, requirement);
         let sought: Vec<Sought> = requirements.iter().filter_map(sought).collect();
-        let found =
-            (!sought.is_empty()).then(|| self.env.graph.elements_with(self.env.heap, &sought));
+        let (graph, heap) = (self.env.graph, &*self.env.heap);
+        let found = (!sought.is_empty()).then(|| graph.elements_with(heap, &sought, most));
         self.env.heap.free_since(checkpoint, Word::NONE);
         let found = found?;
         self.search.overhead += found.scanned;
-        Some(found.ids)
+        found.ids
     }
 
     /// `None` also if an expression fails. The test that it comes from will warn of that.
@@ -128,6 +135,20 @@ impl<'a> Join<'a> {
                 _ => None,
             },
         }
+    }
+
+    fn visit_listed(
+        &mut self,
+        atom: &Atom,
+        ids: Vec<Id>,
+        outputs: &[Output],
+        rest: &[Step],
+        emit: Emit<'_, 'a>,
+    ) -> bool {
+        let mut ids = ids.into_iter();
+        let finished = self.visit_elements(atom, &mut ids, outputs, rest, emit);
+        self.note_unneeded(ids.len() as u64);
+        finished
     }
 
     fn visit_elements(

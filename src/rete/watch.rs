@@ -375,7 +375,7 @@ impl Watch {
         let (Step::Select(scan), None) = (branching.next()?, branching.next()) else {
             return None;
         };
-        let is_in_order = scan.selection.as_ref()?.ranged.as_ref()?.must_sort;
+        let is_in_order = scan.selection.as_ref()?.range()?.must_sort;
         let aggregate = outer.aggregate().cloned();
         let plan = is_in_order.then(|| self.plan(Entry::Inside(tracer), context).clone())?;
         match enough {

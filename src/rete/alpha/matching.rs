@@ -1,6 +1,6 @@
 //! Matching one element afresh, and comparing the result with the rows that it has.
 
-use super::Alpha;
+use super::{Alpha, SHORT};
 use crate::graph::{Element, Id, Rank};
 use crate::program::{Env, Reach};
 use crate::rete::memory::{BEFORE, NOW, RowRef, Site, touch};
@@ -26,8 +26,12 @@ impl Alpha {
         let element = &graph[id];
         if element.alive {
             self.candidates.clear();
-            self.dispatch
-                .candidates(id, element, touched, env.heap, &mut self.candidates);
+            if touched == touch::FILL && self.unfilled.len() <= SHORT {
+                self.candidates.extend(&self.unfilled);
+            } else {
+                self.dispatch
+                    .candidates(id, element, touched, env.heap, &mut self.candidates);
+            }
             self.draft.forget();
             for index in 0..self.candidates.len() {
                 self.match_element(

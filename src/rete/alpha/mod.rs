@@ -16,6 +16,7 @@ use super::memory::{Memory, NOW, RowRef, Site, Spec};
 use super::rows::Row;
 use super::scopes::Scopes;
 use crate::graph::{Graph, Id};
+use crate::program::Pattern;
 use crate::report::Overflow;
 use crate::value::{Heap, Map, Marks, Paged};
 use dirty::Dirty;
@@ -25,6 +26,8 @@ use std::sync::Arc;
 use unclaimed::Unclaimed;
 
 const RECENT: usize = 32;
+/// Lists longer than this are not searched one by one.
+const SHORT: usize = 16;
 
 #[derive(Clone, Default)]
 pub(super) struct Alpha {
@@ -54,7 +57,8 @@ pub(super) struct Alpha {
     leaving: Vec<Row>,
     /// Counts the times that some memory has moved to another [band of sizes](Memory::note_size).
     pub size_changes: u64,
-    families: u64,
+    /// The last number that has been given to a family of memories, or to the owner of an index.
+    numbers: u64,
     /// Counts the rounds that have filled new memories, and the elements that they have looked at.
     fills: u64,
     pub scanned: u64,
@@ -83,8 +87,8 @@ impl Alpha {
                 .map(|&other| &self.memories[other as usize]);
             let relative = neighbours
                 .find(|other| (&other.spec.pattern, other.spec.site) == (&spec.pattern, spec.site));
-            self.families += 1;
-            let family = relative.map_or(self.families, |relative| relative.family);
+            let family = relative.map(|relative| relative.family);
+            let family = family.unwrap_or_else(|| self.new_number());
             let id = self.memories.insert(Memory::new(spec.clone(), family)) as u32;
             let interest = self.memories[id as usize].interest;
             self.draft.make_room_for(&self.memories[id as usize]);
@@ -97,6 +101,21 @@ impl Alpha {
         });
         self.memories[id as usize].users += 1;
         id
+    }
+
+    /// One that has not been given before.
+    pub fn new_number(&mut self) -> u64 {
+        self.numbers += 1;
+        self.numbers
+    }
+
+    /// Whether the pattern has a memory that is kept for [`Do`s](super::habits).
+    pub fn has_lingering(&self, pattern: &Pattern) -> bool {
+        let find = || {
+            self.by_spec
+                .get(&Spec::plain(pattern.clone(), Site::Anywhere))
+        };
+        !self.by_spec.is_empty() && find().is_some_and(|&id| self.memories[id as usize].lingers)
     }
 
     fn count_site(&mut self, site: Site, more: bool) {

@@ -1,14 +1,13 @@
 //! One round: reading the graph's log, and going through the elements that it names.
 
-use super::{Alpha, RECENT};
+use super::{Alpha, RECENT, SHORT};
 use crate::graph::{Change, Graph, Id, Sought};
 use crate::program::{Env, Field, Reach};
 use crate::rete::memory::{RowRef, Site, Spec, touch};
 use crate::rete::scout::FEWEST;
-use crate::value::{BATCH, Heap, Key};
+use crate::syntax::Operator;
+use crate::value::{BATCH, Heap, Interval, Key};
 
-/// Lists longer than this are not searched one by one.
-const SHORT: usize = 16;
 const FILLS_BEFORE_INDEXES: u64 = if cfg!(debug_assertions) { 1 } else { 8 };
 
 impl Alpha {
@@ -234,12 +233,46 @@ fn candidates(
         let tests = spec.pattern.attribute_tests();
         let sought: Vec<Sought> = tests
             .map(|(key, value)| Sought::any_of(key, &[value], heap))
+            .chain(guarded_range(spec, graph, heap))
             .collect();
         if !sought.is_empty() {
-            let found = graph.elements_with(heap, &sought);
+            let found = graph.elements_with(heap, &sought, usize::MAX);
             *scanned += found.scanned;
-            return Some(found.ids);
+            return found.ids;
         }
     }
     inside.map(|root| contents(root).collect())
+}
+
+/// The range to which the first comparisons of the guards confine an attribute, if they compare it with
+/// constants. No other part of a guard runs for an element outside it, so no warning is lost.
+fn guarded_range(spec: &Spec, graph: &Graph, heap: &Heap) -> Option<Sought> {
+    let tests = spec
+        .guards
+        .iter()
+        .flat_map(|guard| guard.chain(Operator::And));
+    let mut limits = tests
+        .map_while(|test| {
+            let (lesser, greater, is_included) = test.as_inequality()?;
+            let is_high = greater.as_const().is_some();
+            let (own, limit) = if is_high {
+                (lesser, greater)
+            } else {
+                (greater, lesser)
+            };
+            Some((own.as_slot()?, limit.as_const()?, is_high, is_included))
+        })
+        .peekable();
+    let &(column, first, ..) = limits.peek()?;
+    let class = heap.view(first).class();
+    let mut interval = Interval::whole(class);
+    for (own, limit, is_high, is_included) in limits {
+        if own != column || heap.view(limit).class() != class {
+            break;
+        }
+        interval.narrow(graph.export(heap, limit), is_high, is_included);
+    }
+    let place = (column as usize).checked_sub(1 + usize::from(spec.has_container()))?;
+    let key = spec.pattern.columns.get(place)?.visible_attribute()?;
+    Sought::can_order(class).then(|| Sought::within_or_unlike(key, &interval))
 }

@@ -95,6 +95,8 @@ pub(super) struct Join<'a> {
     pub blockers: Option<Rank>,
     /// The index of the `Not` or the aggregate that has last turned a candidate down, if it has no groups.
     blocked_by: Option<usize>,
+    /// The index of the `Not` that has last turned a candidate down.
+    negated_by: Option<usize>,
     /// Counts the times that something has kept words of a match.
     keepings: u64,
     /// The matches of the steps in hand are only looked at, not kept.
@@ -105,6 +107,8 @@ pub(super) struct Join<'a> {
     max_work: u64,
     /// For a plan that is only being tried: the work at which it is given up, and the most that is allowed.
     trial: Option<(u64, u64)>,
+    /// See [`note_unneeded`](Self::note_unneeded).
+    pub unneeded: u64,
     /// The rows that the search for one match may look at.
     allowed_steps: u64,
     pub max_matches: usize,
@@ -135,6 +139,7 @@ impl<'a> Join<'a> {
             groups: &[],
             memo: None,
             trial: None,
+            unneeded: 0,
             search,
             rounds: Rounds::default(),
             flags: [NOW; 3],
@@ -142,6 +147,7 @@ impl<'a> Join<'a> {
             seed: NO_ROW,
             blockers: None,
             blocked_by: None,
+            negated_by: None,
             keepings: 0,
             frees_bindings: false,
             resuming: false,
@@ -221,6 +227,16 @@ impl<'a> Join<'a> {
     pub fn extend_trial(&mut self, rows: u64) {
         if let Some((end, _)) = &mut self.trial {
             *end += rows;
+        }
+    }
+
+    /// Counts elements that were listed and then not needed. They bring a trial nearer to its end.
+    pub fn note_unneeded(&mut self, count: u64) {
+        self.search.overhead += count;
+        self.unneeded += count;
+        if let Some((end, _)) = &mut self.trial {
+            *end = end.saturating_sub(count);
+            self.max_work = self.max_work.min(*end);
         }
     }
 
@@ -416,6 +432,7 @@ impl<'a> Join<'a> {
             }
             Step::Bind(..) => return self.bind::<TRAIL>(step, rest, rank, emit),
             Step::Exists {
+                item,
                 negated,
                 steps,
                 count,
@@ -429,6 +446,7 @@ impl<'a> Join<'a> {
                 let holds = self.recall_or(inquiry.as_deref(), exists) != Word::bool(*negated);
                 if !holds {
                     self.blocked_by = inquiry.as_ref().map(|inquiry| inquiry.item);
+                    self.negated_by = negated.then_some(*item);
                 }
                 holds
             }

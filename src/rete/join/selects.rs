@@ -4,10 +4,10 @@ use super::{Emit, Join};
 use crate::graph::Rank;
 use crate::program::Values;
 use crate::rete::plan::{Scan, Standing, Step};
-use crate::rete::rows::Row;
+use crate::rete::rows::{NOW, Row};
 use crate::rete::select::{
-    Cursor, Extent, KeyProbe, Limit, Progress, RangeCursor, RangeProbe, Reach, Selection, Source,
-    Total, all_hold,
+    Cursor, Extent, KeyProbe, Limit, Progress, RangeCursor, RangeProbe, Reach, Selection, Sieve,
+    Source, Total, all_hold,
 };
 use crate::value::{Fallible, Interval, Word};
 
@@ -32,8 +32,16 @@ enum Way {
 
 /// Limits that have to be solved cost more at each probe, and are used only for a larger bucket.
 fn is_worth_sorting(range: &RangeProbe, size: usize) -> bool {
-    const FEW_FOR_SOLVING: usize = 128;
+    const FEW_FOR_SOLVING: usize = if cfg!(debug_assertions) { 3 } else { 128 };
     size > FEW_FOR_SOLVING || range.limits.is_empty() || range.limits.iter().any(Limit::is_direct)
+}
+
+/// The ordered index that a scan reads, if it reads one.
+fn range_of<'s>(scan: &'s Scan, progress: &Progress) -> Option<&'s RangeProbe> {
+    match progress {
+        Progress::Ranged { rival, .. } => Some(&selection_of(scan).ranged[*rival]),
+        Progress::Keyed(..) => None,
+    }
 }
 
 fn selection_of(scan: &Scan) -> &Selection {
@@ -67,13 +75,11 @@ impl<'a> Join<'a> {
                 }),
             }
         };
-        let is_keyed = matches!(
-            &cursor,
-            Some(Cursor {
-                progress: Progress::Keyed(..),
-                ..
-            })
-        );
+        let range = cursor
+            .as_ref()
+            .and_then(|cursor| range_of(scan, &cursor.progress));
+        let is_keyed = cursor.is_some() && range.is_none();
+        let is_new = !(TRAIL && self.resuming);
         let mut visited = 0;
         let finished = match cursor {
             Some(cursor) => self.follow::<TRAIL>(scan, cursor, &mut visited, rest, rank, emit),
@@ -85,6 +91,10 @@ impl<'a> Join<'a> {
         };
         if visited > FEW && !is_keyed {
             self.pay_rent(scan, visited as u64, size);
+        }
+        if let Some(range) = range.filter(|_| selection_of(scan).ranged.len() > 1) {
+            let selections = &self.memories[scan.memory].selections;
+            selections.note_trial(range, visited as u64, if is_new { size } else { 0 });
         }
         finished
     }
@@ -123,10 +133,7 @@ impl<'a> Join<'a> {
 
     fn choose_way(&mut self, scan: &Scan, size: usize) -> Fallible<Way> {
         let selection = selection_of(scan);
-        let must_sort = selection
-            .ranged
-            .as_ref()
-            .is_some_and(|range| range.must_sort);
+        let must_sort = selection.range().is_some_and(|range| range.must_sort);
         if size <= FEW && !must_sort {
             return Ok(Way::Plain);
         }
@@ -153,9 +160,24 @@ impl<'a> Join<'a> {
             must_sort
                 || (is_worth_sorting(range, size) && selections.is_bought(Source::Ranged(range)))
         };
-        let Some(range) = selection.ranged.as_ref().filter(is_ready) else {
+        if selection.range().filter(is_ready).is_none() {
             return Ok(Way::Plain);
+        }
+        let rival = match &selection.ranged[..] {
+            [_] => 0,
+            rivals => selections.choose_rival(rivals, &self.memories[scan.memory].table),
         };
+        let way = self.ranged_way(scan, rival)?;
+        // A rival that tells nothing this time has cost the whole bucket.
+        if matches!(way, Way::Plain) && selection.ranged.len() > 1 {
+            selections.note_trial(&selection.ranged[rival], size as u64, size);
+        }
+        Ok(way)
+    }
+
+    fn ranged_way(&mut self, scan: &Scan, rival: usize) -> Fallible<Way> {
+        let range = &selection_of(scan).ranged[rival];
+        let selections = &self.memories[scan.memory].selections;
         let reach = Limit::reach(&range.limits, &self.search.frame, &mut self.env)?;
         let far = match Limit::reach(&range.far_limits, &self.search.frame, &mut self.env)? {
             Reach::Failing => return Ok(self.way_to_fail()),
@@ -163,18 +185,11 @@ impl<'a> Join<'a> {
             Reach::Within(extent) => Some(extent),
         };
         // Values of two classes do not compare, so one row says nothing of those of another class.
-        let sole_class = match range.stops_at_block {
-            Some(_) => {
-                let (key, table) = (self.key_of(scan), &self.memories[scan.memory].table);
-                selections.sole_class(
-                    range,
-                    &key,
-                    table,
-                    &mut self.env,
-                    &mut self.search.overhead,
-                )?
-            }
-            None => None,
+        let sole_class = if range.stops_at_block.is_some() || range.limits.is_empty() {
+            let (key, table) = (self.key_of(scan), &self.memories[scan.memory].table);
+            selections.sole_class(range, &key, table, &mut self.env, &mut self.search.overhead)?
+        } else {
+            None
         };
         let extent = match (reach, sole_class) {
             (Reach::Failing, _) => return Ok(self.way_to_fail()),
@@ -185,18 +200,24 @@ impl<'a> Join<'a> {
             },
             (Reach::Within(extent), _) => extent,
         };
-        let cursor = Box::new(RangeCursor::new(extent, far, range.descending));
-        Ok(Way::Indexed(Progress::Ranged(
-            cursor,
-            sole_class.and(range.stops_at_block),
-        )))
+        Ok(Way::Indexed(Progress::Ranged {
+            rival,
+            place: Box::new(RangeCursor::new(extent, far, range.descending)),
+            stops_at_block: sole_class.and(range.stops_at_block),
+        }))
+    }
+
+    /// How many rows the memories of a sieve have lost. `None` unless they are seen as they are now.
+    fn losses(&self, sieve: &Sieve) -> Option<u64> {
+        let losses = sieve.memories.iter().map(|&at| self.memories[at].losses);
+        (self.flags[Standing::Inner as usize] == NOW).then(|| losses.sum())
     }
 
     /// Counts the rows that were `visited`, of a bucket of this `size`, toward the indexes not yet bought.
     fn pay_rent(&mut self, scan: &Scan, visited: u64, size: usize) {
         let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
         let (selections, table) = (&memory.selections, &memory.table);
-        if let Some(range) = &selection.ranged
+        if let Some(range) = selection.range()
             && is_worth_sorting(range, size)
         {
             selections.pay_rent(Source::Ranged(range), visited, table.len(), table);
@@ -216,17 +237,19 @@ impl<'a> Join<'a> {
         }
     }
 
-    /// Lists the next batch of rows.
-    fn list_more(&mut self, scan: &Scan, cursor: &mut Cursor) -> Fallible<()> {
+    /// Lists the next batch of rows. Gives how many entries the index has looked at and left out.
+    fn list_more(&mut self, scan: &Scan, cursor: &mut Cursor) -> Fallible<usize> {
         let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
         let (key, has_warned, table) = (self.key_of(scan), self.has_warned(), &memory.table);
-        let mut most = cursor.batch;
+        let (mut most, mut passed) = (cursor.batch, 0);
         let parameters = selection
             .keyed
             .as_ref()
             .and_then(|probe| self.parameters_of(probe));
+        let range = range_of(scan, &cursor.progress);
+        let losses = range.and_then(|range| self.losses(range.sieve.as_ref()?));
         let (env, overhead) = (&mut self.env, &mut self.search.overhead);
-        cursor.listed = match (&mut cursor.progress, &selection.keyed, &selection.ranged) {
+        cursor.listed = match (&mut cursor.progress, &selection.keyed, range) {
             (Progress::Keyed(hashes, after), Some(probe), _) => {
                 most = most.max(hashes.len());
                 let parameters = parameters.expect("it had them when it began");
@@ -245,18 +268,24 @@ impl<'a> Join<'a> {
                 *after = listed.last().map_or(*after, |last| last.0);
                 listed
             }
-            (Progress::Ranged(place, _), _, Some(range)) => {
+            (Progress::Ranged { place, .. }, _, Some(range)) => {
+                let selections = &memory.selections;
+                if range.sieve.is_some() {
+                    selections.restore(range, losses, table, env, overhead)?;
+                }
                 let wanted = (&key[..], &mut **place, has_warned, most);
-                memory
-                    .selections
-                    .list_ranged(range, wanted, table, env, overhead)?
+                let (listed, entries) =
+                    selections.list_ranged(range, wanted, table, env, overhead)?;
+                *overhead += entries;
+                passed = entries as usize;
+                listed
             }
             _ => unreachable!("a cursor reads an index of its selection"),
         };
         cursor.listed.reverse();
         cursor.is_through = cursor.listed.len() < most;
         cursor.batch = BATCHES[1].min(4 * cursor.batch);
-        Ok(())
+        Ok(passed)
     }
 
     /// Goes on with each row that an index gives, and counts them in `visited`.
@@ -272,10 +301,8 @@ impl<'a> Join<'a> {
         let memory = &self.memories[scan.memory];
         let flags = self.flags[scan.standing as usize];
         let horizon = self.horizons[scan.standing as usize];
-        let stopping = selection_of(scan)
-            .ranged
-            .as_ref()
-            .filter(|range| range.stops_at_first);
+        let range = range_of(scan, &cursor.progress);
+        let stopping = range.filter(|range| range.stops_at_first);
         let mut first_match: Option<Row> = None;
         if TRAIL && self.resuming {
             self.resuming = !self.search.trail[rest.len()].is_unvisited;
@@ -283,9 +310,10 @@ impl<'a> Join<'a> {
         loop {
             if cursor.listed.is_empty() && !cursor.is_through {
                 let listing = self.list_more(scan, &mut cursor);
-                if self.tolerate(listing).is_none() {
+                let Some(passed) = self.tolerate(listing) else {
                     return false;
-                }
+                };
+                *visited += passed;
             }
             let Some(&(stamp, row)) = cursor.listed.last() else {
                 return true;
@@ -302,7 +330,7 @@ impl<'a> Join<'a> {
                 return false;
             }
             *visited += 1;
-            self.blocked_by = None;
+            (self.blocked_by, self.negated_by) = (None, None);
             let view = memory.table.row(row);
             let is_visible =
                 view.stamp() == stamp && stamp <= horizon && view.meta() & flags == flags;
@@ -322,9 +350,18 @@ impl<'a> Join<'a> {
                 return false;
             }
             self.resuming &= !TRAIL;
-            if matches!(cursor.progress, Progress::Ranged(_, Some(item)) if self.blocked_by == Some(item))
+            if let Progress::Ranged { stops_at_block, .. } = cursor.progress
+                && stops_at_block.is_some()
+                && stops_at_block == self.blocked_by
             {
                 return true;
+            }
+            if let Some(range) = range
+                && let Some(sieve) = &range.sieve
+                && self.negated_by == Some(sieve.item)
+                && let Some(losses) = self.losses(sieve)
+            {
+                memory.selections.sift(range, row, losses);
             }
             cursor.listed.pop();
         }
@@ -332,7 +369,7 @@ impl<'a> Join<'a> {
 
     /// The interval that the limits of a scan's range come to now, if they do to one.
     pub(in crate::rete) fn extent(&mut self, scan: &Scan) -> Option<Extent> {
-        let range = scan.selection.as_ref()?.ranged.as_ref()?;
+        let range = scan.selection.as_ref()?.range()?;
         let reach = Limit::reach(&range.limits, &self.search.frame, &mut self.env);
         match self.tolerate(reach)? {
             Reach::Within(extent) => Some(extent),
@@ -343,7 +380,7 @@ impl<'a> Join<'a> {
     /// The total of the rows that an exact selection would give. `None` if they have to be visited.
     pub(in crate::rete) fn total(&mut self, scan: &Scan) -> Option<Total> {
         let (selection, memory) = (selection_of(scan), &self.memories[scan.memory]);
-        let range = selection.ranged.as_ref()?;
+        let range = selection.range()?;
         debug_assert!(range.is_exact && range.spec.summed.is_some());
         if self.bucket_size(scan) <= FEW || !memory.selections.is_bought(Source::Ranged(range)) {
             return None;

@@ -37,7 +37,7 @@ impl Planner<'_> {
         } else if let Some(name) = value_of(Field::Name).filter(|_| !pattern.kinds.has_edges()) {
             (Some(Anchor::Element(name)), 0.9)
         } else if !ends.is_empty() {
-            (Some(Anchor::EdgesAt(ends)), 4.0)
+            (Some(Anchor::EdgesAt(ends, Vec::new())), 4.0)
         } else if in_known && matches!(atom.place, Place::Member(_)) {
             (Some(Anchor::Contents), 8.0)
         } else if atom.columns.iter().any(|&slot| known.has(slot)) {
@@ -98,10 +98,23 @@ impl Planner<'_> {
     ) -> Option<Anchor> {
         let anchor = self.direct(atom, known).0;
         let usage = self.access.usage();
-        // A lasting lookup has its memories kept up to date, which serve it better than an index.
-        if matches!(anchor, None | Some(Anchor::Contents)) && usage != Some(Usage::Lasting) {
+        // A memory that is kept up to date serves better than an index.
+        if anchor.is_none()
+            && atom.place == Place::Anywhere
+            && self.alpha.has_lingering(&atom.pattern)
+        {
+            return None;
+        }
+        let required = || {
             let constraints = Constraints::of(columns, known, later, Constants::Constrain);
-            let requirements = requirements(atom, known, constraints);
+            requirements(atom, known, constraints)
+        };
+        if let Some(Anchor::EdgesAt(ends, _)) = anchor {
+            return Some(Anchor::EdgesAt(ends, required()));
+        }
+        // The memories of a lasting lookup are kept up to date too.
+        if matches!(anchor, None | Some(Anchor::Contents)) && usage != Some(Usage::Lasting) {
+            let requirements = required();
             if !requirements.is_empty() {
                 let is_place_known = matches!(atom.place, Place::InsideFixed(_))
                     || atom.place.slot().is_some_and(|slot| known.has(slot));

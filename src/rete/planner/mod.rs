@@ -13,7 +13,7 @@ use super::plan::{Inquiry, Plan, Shortcut, Step};
 use super::recursion::{Dependence, Ranking, Recursion};
 use super::table::{Columns, Table};
 use super::wiring::{Wire, Wiring};
-use crate::program::{Atom, Body, Clause, Item, Slot};
+use crate::program::{Atom, Body, Clause, Fold, Item, Slot};
 use crate::value::{Heap, deep};
 use selections::shortcut;
 
@@ -102,6 +102,8 @@ pub(super) struct Planner<'a> {
     pub supposes_growth: bool,
     /// The step to be emitted next may run more than once in a run of the plan.
     is_in_loop: bool,
+    /// The value of a `Min` or a `Max` that keeps no groups, until its first scan has been planned.
+    extreme: Option<Slot>,
 }
 
 impl<'a> Planner<'a> {
@@ -116,6 +118,7 @@ impl<'a> Planner<'a> {
             must_sort: false,
             supposes_growth: false,
             is_in_loop: false,
+            extreme: None,
         }
     }
 
@@ -359,6 +362,7 @@ impl<'a> Planner<'a> {
                 body,
                 count,
             } => Step::Exists {
+                item: item.index,
                 negated: *negated,
                 count: count.clone(),
                 steps: self.inner(body, known.clone()),
@@ -366,8 +370,12 @@ impl<'a> Planner<'a> {
                 inquiry: self.inquiry(item),
             },
             Clause::Aggregate(aggregate) => {
-                let mut steps = self.inner(&aggregate.body, known.clone());
                 let inquiry = self.inquiry(item);
+                let is_extreme = matches!(aggregate.fold, Fold::Min | Fold::Max);
+                let value = aggregate.value.as_slot();
+                self.extreme = value.filter(|_| is_extreme && inquiry.is_some());
+                let mut steps = self.inner(&aggregate.body, known.clone());
+                self.extreme = None;
                 Step::Aggregate {
                     aggregate: aggregate.clone(),
                     shortcut: match inquiry {

@@ -29,7 +29,8 @@ impl Planner<'_> {
         known: &Known,
         turn: Turn<'_>,
     ) -> Option<Selection> {
-        if turn.later.is_empty() || known.has(wire.columns[0].0) {
+        let extreme = self.extreme.take();
+        if (turn.later.is_empty() && extreme.is_none()) || known.has(wire.columns[0].0) {
             return None;
         }
         // The memories of a lookup may be empty until it first runs.
@@ -44,14 +45,28 @@ impl Planner<'_> {
             columns: &wire.columns,
             key,
             known,
+            extreme,
         };
         let mut selection = selector.select(
             self.constraints(&wire.columns, known, turn.later),
             turn.later,
         )?;
-        if let (None, Some(range)) = (&selection.keyed, &mut selection.ranged) {
+        if let (None, [range]) = (&selection.keyed, &mut selection.ranged[..]) {
             let has_one_limit = matches!(&range.limits[..], [limit] if limit.is_direct());
             range.must_sort = self.must_sort && has_one_limit && range.spec.far.is_none();
+        }
+        let memory_of = |atom: &Atom| Some(self.wire(atom)?.memory as usize);
+        let mut unranked = turn
+            .later
+            .iter()
+            .filter(|item| self.dependence(item) == Dependence::None);
+        if let Some(range) = selection.range()
+            && !range.must_sort
+            && range.stops_at_block.is_none()
+            && let Some(sieve) = unranked.find_map(|item| selector.sieve(item, memory_of))
+        {
+            let sifted = range.sifted(sieve, self.alpha.new_number());
+            selection.ranged.push(sifted);
         }
         Some(selection)
     }
@@ -83,7 +98,7 @@ impl Planner<'_> {
         let sorted_column = sorted_column.filter(|&column| {
             selection
                 .as_ref()
-                .is_none_or(|selection| match (&selection.keyed, &selection.ranged) {
+                .is_none_or(|selection| match (&selection.keyed, selection.range()) {
                     (None, Some(range)) => {
                         range.spec.by == Expr::Slot(column as Slot) && range.spec.far.is_none()
                     }

@@ -1,18 +1,24 @@
 //! Turning the [constraints](crate::rete::constraints) on a pattern into a selection, and the shortcuts
 //! that a selection gives an aggregate.
 
-use crate::program::{Aggregate, Clause, Expr, Fold, Item, Slot};
+use crate::program::{Aggregate, Atom, Clause, Expr, Fold, Item, Slot};
 use crate::rete::constraints::{Constraints, Equality};
 use crate::rete::known::Known;
 use crate::rete::plan::{Op, Scan, Shortcut, Step};
 use crate::rete::saturation::{Enough, Saturation};
 use crate::rete::select::{
-    KeyProbe, KeySpec, Keys, Limit, Probe, RangeProbe, RangeSpec, Selection,
+    KeyProbe, KeySpec, Keys, Limit, Probe, RangeProbe, RangeSpec, Selection, Sieve,
 };
 use crate::value::Word;
 
 /// Counting to no more than this is cheaper than keeping totals.
 const COUNTED_BY_HAND: i64 = if cfg!(debug_assertions) { 2 } else { 64 };
+
+/// Of more values with limits, the others are left to their tests.
+const MOST_RANGES: usize = 4;
+
+/// A value of the row alone, with its limits.
+type Range = (Expr, Vec<Limit>);
 
 /// The scan that a selection is for.
 pub(super) struct Selector<'a> {
@@ -20,6 +26,8 @@ pub(super) struct Selector<'a> {
     /// The columns of its own key.
     pub key: &'a [usize],
     pub known: &'a Known,
+    /// If the scan begins a `Min` or a `Max`: the value of that.
+    pub extreme: Option<Slot>,
 }
 
 impl Selector<'_> {
@@ -33,6 +41,12 @@ impl Selector<'_> {
         {
             constraints.ranges.push((saturation.by.clone(), Vec::new()));
         }
+        if let Some(slot) = self.extreme
+            && self.columns.contains(&(slot, true))
+            && constraints.is_empty()
+        {
+            constraints.ranges.push((Expr::Slot(slot), Vec::new()));
+        }
         let filters: Vec<Expr> = constraints
             .filters
             .iter()
@@ -44,16 +58,18 @@ impl Selector<'_> {
         // An index with parameters may never pay, and the range then serves in its place.
         let has_sure_keys = keyed.as_ref().is_some_and(|own| own.parameters.is_empty());
         let is_exact = keyed.is_none() && !constraints.is_partial && constraints.ranges.len() == 1;
-        let mut ranged = self
-            .ranged(constraints.ranges, filters, is_exact)
-            .filter(|_| !has_sure_keys);
-        if let Some((range, (item, saturation))) = ranged.as_mut().zip(blocker)
+        let mut ranged = match has_sure_keys {
+            true => Vec::new(),
+            false => self.ranged(constraints.ranges, &filters, is_exact),
+        };
+        if let Some((range, (item, saturation))) = ranged.first_mut().zip(blocker)
             && range.spec.by == self.of_row(saturation.by)
         {
             range.descending = saturation.descending;
             range.stops_at_block = Some(item);
+            ranged.truncate(1);
         }
-        (keyed.is_some() || ranged.is_some()).then_some(Selection {
+        (keyed.is_some() || !ranged.is_empty()).then_some(Selection {
             guards: constraints.guards,
             keyed,
             ranged,
@@ -80,6 +96,28 @@ impl Selector<'_> {
         (turns_down && is_of_row && is_settled).then_some(saturation)
     }
 
+    /// The item as a sieve, if it is one. `memory_of` gives the memory of a pattern that has one.
+    pub fn sieve(&self, item: &Item, memory_of: impl Fn(&Atom) -> Option<usize>) -> Option<Sieve> {
+        let Clause::Exists {
+            negated: true,
+            body,
+            ..
+        } = &item.clause
+        else {
+            return None;
+        };
+        let is_of_row = item.needs.iter().all(|&slot| self.column(slot).is_some());
+        let is_exact = |&slot: &Slot| self.columns.contains(&(slot, true));
+        // With a condition further inside, a row that comes could end a match.
+        let is_flat = body.items.iter().all(|own| own.bodies().is_empty());
+        let is_sieve = is_of_row && item.exact.iter().all(is_exact) && is_flat && item.is_pure();
+        let memories = body.atoms().map(|atom| memory_of(atom));
+        Some(Sieve {
+            item: item.index,
+            memories: memories.collect::<Option<_>>().filter(|_| is_sieve)?,
+        })
+    }
+
     fn column(&self, slot: Slot) -> Option<usize> {
         let owning = self
             .columns
@@ -93,29 +131,31 @@ impl Selector<'_> {
         expr.with_slots(&|slot| self.column(slot).expect("it reads only the row") as Slot)
     }
 
-    fn ranged(
-        &self,
-        mut ranges: Vec<(Expr, Vec<Limit>)>,
-        filters: Vec<Expr>,
-        is_exact: bool,
-    ) -> Option<RangeProbe> {
+    /// An index for each pair of the values that have limits, or for the only one.
+    fn ranged(&self, mut ranges: Vec<Range>, filters: &[Expr], is_exact: bool) -> Vec<RangeProbe> {
         ranges.sort_by_key(|range| std::cmp::Reverse(range.1.len()));
-        let mut ranges = ranges.into_iter();
-        let (by, limits) = ranges.next()?;
-        let (far, far_limits) = ranges.next().unzip();
-        let spec = RangeSpec {
-            columns: self.key.to_vec(),
-            filters,
-            by: self.of_row(&by),
-            far: far.map(|far| self.of_row(&far)),
-            summed: None,
+        ranges.truncate(MOST_RANGES);
+        let probe = |(by, limits): &Range, far: Option<&Range>| {
+            let spec = RangeSpec {
+                columns: self.key.to_vec(),
+                filters: filters.to_vec(),
+                by: self.of_row(by),
+                far: far.map(|far| self.of_row(&far.0)),
+                summed: None,
+                owner: None,
+            };
+            let far_limits = far.map(|far| far.1.clone()).unwrap_or_default();
+            RangeProbe::new(spec, limits.clone(), far_limits, is_exact)
         };
-        Some(RangeProbe::new(
-            spec,
-            limits,
-            far_limits.unwrap_or_default(),
-            is_exact,
-        ))
+        if let [only] = &ranges[..] {
+            return vec![probe(only, None)];
+        }
+        // Each value leads once before any leads again.
+        let count = ranges.len();
+        let pairs = (1..count).flat_map(|gap| (0..count).map(move |at| (at, (at + gap) % count)));
+        pairs
+            .map(|(by, far)| probe(&ranges[by], Some(&ranges[far])))
+            .collect()
     }
 
     fn keyed(&self, constraints: &Constraints, filters: Vec<Expr>) -> KeyProbe {
@@ -235,12 +275,13 @@ pub(super) fn shortcut(aggregate: &Aggregate, steps: &mut [Step]) -> Shortcut {
     let is_whole_row = scan.checks.len() == scan.key.len();
     let Some(Selection {
         keyed: None,
-        ranged: Some(range),
+        ranged,
         ..
     }) = scan.selection.as_deref_mut()
     else {
         return Shortcut::None;
     };
+    let range = ranged.first_mut().expect("a selection has some index");
     let is_exact =
         range.is_exact && is_whole_row && rest.iter().all(|step| matches!(step, Step::Test(_)));
     let is_short = aggregate
@@ -250,15 +291,18 @@ pub(super) fn shortcut(aggregate: &Aggregate, steps: &mut [Step]) -> Shortcut {
         (Fold::Count, _) if is_exact && !is_short => range.sum(Expr::Const(Word::count(0))),
         (Fold::Sum | Fold::Avg, Some(value)) if is_exact => range.sum(value),
         (Fold::Min | Fold::Max, Some(value))
-            if value == range.spec.by && range.limits.iter().any(Limit::is_direct) =>
+            if value == range.spec.by
+                && (range.limits.is_empty() || range.limits.iter().any(Limit::is_direct)) =>
         {
             range.descending = aggregate.fold == Fold::Max;
             range.stops_at_first = true;
             range.stops_at_block = None;
+            ranged.truncate(1);
             return Shortcut::None;
         }
         _ => return Shortcut::None,
     }
+    ranged.truncate(1);
     Shortcut::Total(at)
 }
 

@@ -1,11 +1,8 @@
 //! The limits that inequalities put on a value of the row, and the interval that they come to.
 
 use super::rows::attempt;
-use crate::program::{Env, Expr};
+use crate::program::{Env, Expr, ROUNDING_SLACK};
 use crate::value::{Class, Fallible, Interval, Value, Word};
-
-/// Rounding moves a sum of a few terms by far less than this part of their size.
-const SLACK: f64 = 1.0 / (1u64 << 44) as f64;
 
 /// Its expressions need nothing of the row.
 #[derive(Clone, Debug)]
@@ -129,7 +126,7 @@ fn solve(
         return Ok(None);
     };
     // A product may round to zero, which the least float covers.
-    let limit = (size * SLACK + f64::MIN_POSITIVE - sum) / factor;
+    let limit = (size * ROUNDING_SLACK + f64::MIN_POSITIVE - sum) / factor;
     let is_high = factor > 0.0;
     let outward = if is_high {
         limit.next_up()

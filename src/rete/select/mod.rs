@@ -18,10 +18,11 @@ mod rows;
 mod store;
 mod total;
 mod tree;
+mod trials;
 
 pub(super) use keyed::{KeyProbe, KeySpec, Keys, Probe};
 pub(super) use limits::{Extent, Limit, Reach};
-pub(super) use ranged::{RangeCursor, RangeProbe, RangeSpec};
+pub(super) use ranged::{RangeCursor, RangeProbe, RangeSpec, Sieve};
 pub(super) use rows::all_hold;
 pub(super) use store::{Selections, Source};
 pub(super) use total::Total;
@@ -35,16 +36,29 @@ pub(super) struct Selection {
     /// The parts of those tests that do not need the row.
     pub guards: Vec<Expr>,
     pub keyed: Option<KeyProbe>,
-    /// If there are both, this serves until the other is worth building.
-    pub ranged: Option<RangeProbe>,
+    /// [Rivals](trials) that all give every row that may match. If there is a keyed index too, they
+    /// serve until that is worth building.
+    pub ranged: Vec<RangeProbe>,
+}
+
+impl Selection {
+    /// The ordered index that is used first. One that the other steps count on has no rivals.
+    pub fn range(&self) -> Option<&RangeProbe> {
+        self.ranged.first()
+    }
 }
 
 #[derive(Clone)]
 pub(super) enum Progress {
     /// The keys, and the stamp of the last row that has been listed.
     Keyed(SmallVec<[u64; 4]>, u64),
-    /// With the item whose turning a row down ends the scan, if there is one.
-    Ranged(Box<RangeCursor>, Option<usize>),
+    Ranged {
+        /// Its place among the selection's ordered indexes.
+        rival: usize,
+        place: Box<RangeCursor>,
+        /// The item whose turning a row down ends the scan.
+        stops_at_block: Option<usize>,
+    },
 }
 
 /// A scan of an index.

@@ -12,7 +12,7 @@ use super::tree::{Contents, Next, Node, Piece, Sorted};
 use crate::program::{Env, Expr};
 use crate::rete::rows::{BEFORE, BEGIN, NOW, Row};
 use crate::rete::table::Table;
-use crate::value::{Class, Fallible, Map, Scalar, Value, View, Word};
+use crate::value::{Class, Fallible, Map, Scalar, Set, Value, View, Word};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::cmp::Ordering;
@@ -29,9 +29,20 @@ pub(in crate::rete) struct RangeSpec {
     pub far: Option<Expr>,
     /// What is added up, if the index keeps totals.
     pub summed: Option<Expr>,
+    /// If the index has a [`Sieve`]: a number that no other plan has.
+    pub owner: Option<u64>,
 }
 
-#[derive(Debug)]
+/// A `Not` that reads nothing but the row, as in "overdue, and not yet reported". A row that it has
+/// turned down stays out of the index until one of the `Not`'s memories loses a row. So a scan up to a
+/// moving limit does not go through all the rows that have been dealt with.
+#[derive(Clone, Debug)]
+pub(in crate::rete) struct Sieve {
+    pub item: usize,
+    pub memories: Vec<usize>,
+}
+
+#[derive(Clone, Debug)]
 pub(in crate::rete) struct RangeProbe {
     pub spec: Arc<RangeSpec>,
     pub(super) fingerprint: u64,
@@ -46,6 +57,7 @@ pub(in crate::rete) struct RangeProbe {
     pub stops_at_first: bool,
     /// The index of an item after it that, once it turns a row down, turns down all further ones.
     pub stops_at_block: Option<usize>,
+    pub sieve: Option<Sieve>,
 }
 
 impl RangeProbe {
@@ -66,6 +78,21 @@ impl RangeProbe {
             must_sort: false,
             stops_at_first: false,
             stops_at_block: None,
+            sieve: None,
+        }
+    }
+
+    /// The same with a sieve, on an index of its own.
+    pub fn sifted(&self, sieve: Sieve, owner: u64) -> Self {
+        let spec = RangeSpec {
+            owner: Some(owner),
+            ..RangeSpec::clone(&self.spec)
+        };
+        Self {
+            fingerprint: fingerprint(&spec),
+            spec: Arc::new(spec),
+            sieve: Some(sieve),
+            ..self.clone()
         }
     }
 
@@ -222,11 +249,14 @@ pub(super) struct RangeIndex {
     trees: Map<Group, Tree>,
     /// Where each row is. A row that has gone can no longer tell.
     filed: Map<Row, (Group, Place, u8)>,
+    /// The rows that a [`Sieve`] has turned down, and how many its memories had lost by then.
+    sifted: Set<Row>,
+    losses: Option<u64>,
 }
 
 impl RangeIndex {
     pub fn len(&self) -> usize {
-        self.filed.len()
+        self.filed.len() + self.sifted.len()
     }
 
     /// Brings the entries of these rows up to date. One that comes with `true` has a new representation.
@@ -273,6 +303,33 @@ impl RangeIndex {
             self.trees.insert(group, Tree::from_sorted(entries));
         }
         Ok(())
+    }
+
+    /// Leaves out a row that the sieve has turned down, when its memories had lost so many.
+    pub fn sift(&mut self, row: Row, losses: u64) {
+        if self.losses == Some(losses) {
+            self.remove(row);
+            self.sifted.insert(row);
+        }
+    }
+
+    /// Takes the sifted rows in again, unless the sieve's memories have lost none since. `losses` is
+    /// `None` if they are seen as they once were. Gives how many rows that was. After an error the
+    /// index lacks rows.
+    pub fn restore(
+        &mut self,
+        spec: &RangeSpec,
+        losses: Option<u64>,
+        table: &Table,
+        env: &mut Env<'_>,
+    ) -> Fallible<usize> {
+        if self.losses == losses {
+            return Ok(0);
+        }
+        let rows = std::mem::take(&mut self.sifted);
+        self.losses = losses;
+        self.take_in(spec, rows.iter().map(|&row| (row, false)), table, env)?;
+        Ok(rows.len())
     }
 
     fn remove(&mut self, row: Row) {

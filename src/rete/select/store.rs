@@ -12,6 +12,7 @@ use super::limits::Extent;
 use super::ranged::{RangeCursor, RangeIndex, RangeProbe, RangeSpec};
 use super::rows::Stamped;
 use super::total::Total;
+use super::trials::Trials;
 use crate::program::{Env, Expr, Values};
 use crate::rete::rows::Row;
 use crate::rete::table::Table;
@@ -166,6 +167,7 @@ struct Store {
     /// Both by [`Source::name`].
     indexes: Map<u64, Index>,
     rents: Map<u64, u64>,
+    trials: Trials,
     /// The rows that have changed, each with whether it may have a new representation.
     log: Vec<(Row, bool)>,
     /// Whether some index reads the log.
@@ -348,11 +350,52 @@ impl Selections {
         table: &Table,
         env: &mut Env<'_>,
         work: &mut u64,
-    ) -> Fallible<Vec<Stamped>> {
+    ) -> Fallible<(Vec<Stamped>, u64)> {
         let list = |index: &RangeIndex| index.list(group, cursor, has_warned, most);
-        let (found, passed) = self.with_ranged(probe, table, env, work, list)?;
-        *work += passed;
-        Ok(found)
+        self.with_ranged(probe, table, env, work, list)
+    }
+
+    /// [`RangeIndex::restore`].
+    pub fn restore(
+        &self,
+        probe: &RangeProbe,
+        losses: Option<u64>,
+        table: &Table,
+        env: &mut Env<'_>,
+        work: &mut u64,
+    ) -> Fallible<()> {
+        self.with(|store| {
+            let index = store.open(Source::Ranged(probe), table, env, work)?;
+            let Kind::Ranged(spec, ranged) = &mut index.kind else {
+                unreachable!("it serves its source")
+            };
+            let restored = ranged.restore(spec, losses, table, env);
+            *work += restored.inspect_err(|_| index.empty())? as u64;
+            Ok(())
+        })
+    }
+
+    /// [`RangeIndex::sift`].
+    pub fn sift(&self, probe: &RangeProbe, row: Row, losses: u64) {
+        self.with(|store| {
+            let source = Source::Ranged(probe);
+            if let Some(index) = store.indexes.get_mut(&source.name())
+                && index.serves(source)
+                && let Kind::Ranged(_, ranged) = &mut index.kind
+            {
+                ranged.sift(row, losses);
+            }
+        });
+    }
+
+    /// [`Trials::choose`].
+    pub fn choose_rival(&self, rivals: &[RangeProbe], table: &Table) -> usize {
+        self.with(|store| store.trials.choose(rivals, table.len()))
+    }
+
+    /// [`Trials::note`].
+    pub fn note_trial(&self, rival: &RangeProbe, visits: u64, size: usize) {
+        self.with(|store| store.trials.note(rival, visits, size));
     }
 
     /// [`RangeIndex::sole_class`].

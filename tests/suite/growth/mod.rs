@@ -1,11 +1,13 @@
 //! Everyday programs cost what their data costs. These tests count the rows that searches look at.
 
 mod alike;
+mod habits;
 mod joins;
 mod lookups;
 mod plans;
 mod ranges;
 mod rules;
+mod spellings;
 
 use crate::support::{loaded, printed};
 

@@ -79,6 +79,9 @@ impl<'a> Generator<'a> {
         };
         let (mut first, mut second, mut rest) = (this.side(), None, Vec::new());
         first.get("a");
+        if this.random.u8(..8) == 0 {
+            return this.alone(first);
+        }
         let shape = this.random.u8(..10);
         if shape < 4 {
             let other = second.insert(this.partner(&mut first));
@@ -89,6 +92,9 @@ impl<'a> Generator<'a> {
         }
         if shape >= 3 {
             rest.extend(this.inner(second.as_mut().unwrap_or(&mut first), 0));
+        }
+        if this.random.u8(..4) == 0 {
+            rest.push(this.sieve(second.as_mut().unwrap_or(&mut first)));
         }
         // What all matches share, and only a test or a computed value reads.
         match this.random.u8(..10) {
@@ -126,6 +132,60 @@ impl<'a> Generator<'a> {
             setting,
         ];
         patterns.into_iter().flatten().chain(rest).collect()
+    }
+
+    /// One pattern with a constant or the setting in its test, as in a query or a rule with a clock.
+    fn alone(mut self, mut side: Side) -> Vec<Part> {
+        let limit = match self.random.bool() {
+            true => is(self.random.i64(0..6)),
+            false => self.setting.get("b"),
+        };
+        let gap = apply("-", [limit.clone(), side.get("a")]);
+        let sides = match self.random.u8(..4) {
+            0 => [gap, is(1)],
+            1 => [apply("abs", [gap]), is(2)],
+            2 => [gap, side.get("b")],
+            _ => [side.get("a"), limit],
+        };
+        let operator = self.random.choice(["<", ">=", ">", "=="]).unwrap();
+        let mut rest = vec![Part::Test(apply(operator, sides)), self.sieve(&mut side)];
+        if self.random.u8(..4) == 0 {
+            let (head, mut other) = (self.random.choice(["Min", "Max"]).unwrap(), self.side());
+            let value = other.get("b");
+            rest.push(Part::Fold(
+                self.name(),
+                head,
+                value,
+                vec![other.pattern(None)],
+            ));
+        }
+        let setting =
+            (!self.setting.fields.is_empty()).then(|| self.setting.pattern(Some("setting")));
+        [side.pattern(None)]
+            .into_iter()
+            .chain(setting)
+            .chain(rest)
+            .collect()
+    }
+
+    /// A `Not` that reads one pattern alone.
+    fn sieve(&mut self, of: &mut Side) -> Part {
+        let Expr::Variable(value) = of.get("b") else {
+            unreachable!()
+        };
+        let mut other = self.side();
+        other.fields.push(("a", value));
+        // It tells `1` from `1.0`.
+        let half = apply("/", [other.get("b"), is(2)]);
+        let test = Part::Test(apply("<=", [half, is(self.random.i64(0..3))]));
+        let pattern = other.pattern(None);
+        Part::Exists(
+            true,
+            [pattern]
+                .into_iter()
+                .chain(self.random.bool().then_some(test))
+                .collect(),
+        )
     }
 
     fn name(&mut self) -> String {
@@ -304,6 +364,41 @@ impl<'a> Generator<'a> {
         }
     }
 
+    /// An inequality that has to be loosened before an index can serve it.
+    fn roundabout(&mut self, x: &mut Side, y: &mut Side) -> Expr {
+        let operator = self.random.choice(["<", "<=", "<=", ">", "=="]).unwrap();
+        let [across, down] = ["a", "b"].map(|key| apply("-", [x.get(key), y.get(key)]));
+        let square = |side: &Expr| apply("*", [side.clone(), side.clone()]);
+        let squares = apply("+", [square(&across), square(&down)]);
+        let width = match self.random.u8(..3) {
+            0 => x.get("b"),
+            _ => is(self.random.i64(0..4)),
+        };
+        let sides = match self.random.u8(..8) {
+            0 => [squares, width],
+            1 => [apply("sqrt", [squares]), width],
+            2 => [
+                apply("+", [across, down].map(|side| apply("abs", [side]))),
+                width,
+            ],
+            3 => [apply("abs", [across]), width],
+            4 => [apply("/", [across, is(2)]), width],
+            5 => [across, width],
+            6 => [
+                apply("max", [x.get("a"), y.get("a")]),
+                apply("min", [x.get("b"), y.get("b")]),
+            ],
+            _ => {
+                let apart = [self.inequality(x, y), self.inequality(y, x)];
+                return apply(
+                    "!",
+                    [apply(self.random.choice(["||", "&&"]).unwrap(), apart)],
+                );
+            }
+        };
+        apply(operator, sides)
+    }
+
     fn band(&mut self, x: &mut Side, y: &mut Side) -> Expr {
         let (low, high) = match self.random.u8(..3) {
             0 => (x.get("a"), x.get("b")),
@@ -328,7 +423,8 @@ impl<'a> Generator<'a> {
         let (x, y) = if self.random.bool() { (x, y) } else { (y, x) };
         let (name, operator) = (self.name(), self.random.choice(["==", "==", "<"]).unwrap());
         let computed = Expr::Variable(name.clone());
-        let test = match self.random.u8(..15) {
+        let test = match self.random.u8(..19) {
+            15.. => self.roundabout(x, y),
             0..3 => self.equality(x, y),
             3 | 4 => self.inequality(x, y),
             5 => self.band(x, y),

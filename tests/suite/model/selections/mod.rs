@@ -238,6 +238,11 @@ impl Trial {
                 (lines.collect(), !rows.warnings().is_empty())
             }
             1 => {
+                // A `Do` that comes again and again gets memories that linger.
+                let habit = format!("Do(Condition({condition}), Print())");
+                for _ in 0..self.random.choice([0, 0, 3]).unwrap() {
+                    self.apply(&habit);
+                }
                 let receipt = self.apply(&format!(
                     "Do(Condition({condition}), Print({}))",
                     self.arguments()
@@ -330,7 +335,7 @@ fn run_trial(seed: u64) -> Reach {
 
 #[test]
 fn the_trials_reach_every_kind_of_plan() {
-    let reached: Vec<Reach> = (0..90).map(run_trial).collect();
+    let reached: Vec<Reach> = (0..140).map(run_trial).collect();
     let fruitful: Vec<&Reach> = reached.iter().filter(|reach| reach.firings > 10).collect();
     for kind in [
         "a range of",
@@ -343,6 +348,8 @@ fn the_trials_reach_every_kind_of_plan() {
         "the order of",
         "the values that come of",
         "Not:",
+        "sum(",
+        "what a Not has turned down",
     ] {
         let has_it = |reach: &&Reach| {
             reach

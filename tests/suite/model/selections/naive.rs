@@ -52,7 +52,7 @@ impl Expr {
         };
         match operator {
             "[]" => format!("[{}]", operands.join(", ")),
-            "!" | "abs" | "to_lower" | "contains" | "type_of" => {
+            "!" | "abs" | "sqrt" | "min" | "max" | "to_lower" | "contains" | "type_of" => {
                 format!("{operator}({})", operands.join(", "))
             }
             _ => format!("({} {operator} {})", operands[0], operands[1]),
@@ -86,6 +86,15 @@ impl Expr {
             ("!", [flag]) => (!flag.as_bool()?).into(),
             ("abs", [Int(int)]) => int.abs().into(),
             ("abs", [Float(float)]) => float.abs().into(),
+            ("sqrt", [number]) => Some(number.as_float()?.sqrt())
+                .filter(|root| root.is_finite())?
+                .into(),
+            ("min", [Int(a), Int(b)]) => (*a.min(b)).into(),
+            ("max", [Int(a), Int(b)]) => (*a.max(b)).into(),
+            ("min", [a @ Text(_), b @ Text(_)]) => a.min(b).clone(),
+            ("max", [a @ Text(_), b @ Text(_)]) => a.max(b).clone(),
+            ("min", [a, b]) => a.as_float()?.min(b.as_float()?).into(),
+            ("max", [a, b]) => a.as_float()?.max(b.as_float()?).into(),
             ("to_lower", [Text(text)]) => text.to_lowercase().into(),
             ("type_of", [Int(_)]) => "i64".into(),
             ("type_of", _) => "another".into(),

@@ -3,18 +3,19 @@
 //! This is what makes the spelling of a condition not matter. `$b = Vertex(y=Eval($x + 1))`,
 //! `Test($y - 1 == $x)` and `$k = Eval($x + 1), Test($k == $y)` all come to one constraint.
 
+mod inequalities;
+
 use super::known::Known;
 use super::select::{Limit, Probe};
 use crate::program::{Aggregate, Binding, Clause, Expr, Fold, Item, Slot};
 use crate::syntax::Operator;
 use crate::value::Word;
+use std::borrow::Cow;
 
 /// Larger expressions and longer conditions are left as they are, which keeps planning quick.
 const LARGEST_EXPRESSION: usize = 96;
 const MOST_ITEMS: usize = 64;
 const MOST_ALTERNATIVES: usize = 16;
-/// The slack of a solved limit holds for up to so many terms.
-const MOST_TERMS: usize = 12;
 
 /// Whether a comparison of the row with a constant counts as a constraint, or only as a filter.
 #[derive(Clone, Copy, PartialEq)]
@@ -114,6 +115,32 @@ fn binary(operator: Operator, left: Expr, right: Expr) -> Expr {
     Expr::Binary(operator, Box::new([left, right]))
 }
 
+fn is_small(expr: &Expr) -> bool {
+    expr.walk().nth(LARGEST_EXPRESSION).is_none()
+}
+
+/// `!a && !b` for `!(a || b)`, and so on, by De Morgan's laws. Both evaluate the same parts.
+fn with_negations_inside(test: &Expr) -> Cow<'_, Expr> {
+    fn pushed(test: &Expr, is_negated: bool) -> Expr {
+        match (test, is_negated) {
+            (Expr::Other(Operator::Not, operands), false) => pushed(&operands[0], true),
+            (Expr::Binary(operator @ (Operator::And | Operator::Or), both), _) => {
+                let is_and = (*operator == Operator::And) != is_negated;
+                let operator = if is_and { Operator::And } else { Operator::Or };
+                let [left, right] = both.each_ref().map(|own| pushed(own, is_negated));
+                binary(operator, left, right)
+            }
+            (_, true) => Expr::Other(Operator::Not, Box::new([test.clone()])),
+            (_, false) => test.clone(),
+        }
+    }
+    if is_small(test) {
+        Cow::Owned(pushed(test, false))
+    } else {
+        Cow::Borrowed(test)
+    }
+}
+
 /// `a >= b` for `!(a < b)`, and so on. Both fail on the same operands.
 fn without_negation(test: Expr) -> Expr {
     use Operator::{AtLeast, AtMost, Equal, Greater, Less, Not, Unequal};
@@ -187,7 +214,6 @@ impl Reader<'_> {
 
     /// The expression with its computed slots written out, if the row and the known slots give its value.
     fn resolve(&self, expr: &Expr) -> Option<Expr> {
-        let is_small = |expr: &Expr| expr.walk().nth(LARGEST_EXPRESSION).is_none();
         if !is_small(expr) || !expr.is_pure() {
             return None;
         }
@@ -268,6 +294,7 @@ impl Reader<'_> {
     fn read_test(&mut self, test: &Expr) {
         // What a part that relates the two sides reads of the row, it may be there to guard.
         let mut guarded: Vec<Slot> = Vec::new();
+        let test = with_negations_inside(test);
         for conjunct in test.chain(Operator::And) {
             let resolved = self.resolve(conjunct);
             let whole = resolved.as_ref().unwrap_or(conjunct);
@@ -358,18 +385,18 @@ impl Reader<'_> {
     /// Tells whether it has given a constraint.
     fn read_comparison(&mut self, test: &Expr) -> bool {
         let equality = self.equality(test);
-        let has_parameters = equality
+        let has_lasting_key = equality
             .as_ref()
-            .is_none_or(|own| self.uses(&own.key).known);
+            .is_some_and(|own| !self.uses(&own.key).known && !self.is_too_special(&own.key));
         let limits = match test {
-            Expr::Binary(Operator::Equal, both) if has_parameters => {
-                self.both_ways(&both[0], &both[1], None)
+            Expr::Binary(Operator::Equal, both) if !has_lasting_key => {
+                self.both_ways(&both[0], &both[1])
             }
             _ => self.limits(test),
         };
-        let is_taken = equality.is_some() || limits.is_some();
+        let is_taken = equality.is_some() || !limits.is_empty();
         self.found.equalities.extend(equality);
-        for (value, limit) in limits.into_iter().flatten() {
+        for (value, limit) in limits {
             self.found.is_partial |= !limit.is_direct();
             match self.found.ranges.iter_mut().find(|range| range.0 == value) {
                 Some(range) => range.1.push(limit),
@@ -450,70 +477,5 @@ impl Reader<'_> {
             is_list,
             probe,
         })
-    }
-
-    fn limits(&self, test: &Expr) -> Option<Vec<(Expr, Limit)>> {
-        let (lesser, greater, is_included) = test.as_inequality()?;
-        for (own, other, is_high) in [(lesser, greater, true), (greater, lesser, false)] {
-            if self.uses(own).is_row_alone() && !self.uses(other).row {
-                let limit = Limit::Direct {
-                    value: other.clone(),
-                    is_high,
-                    is_included,
-                };
-                return Some(vec![(own.clone(), limit)]);
-            }
-        }
-        // No side of a right triangle is longer than its hypotenuse.
-        let Some(sides) = arguments_of(lesser, "abs").or(arguments_of(lesser, "hypot")) else {
-            return Some(vec![self.solve(&[(false, lesser), (true, greater)])?]);
-        };
-        let zero = Expr::Const(Word::count(0));
-        let limits = sides
-            .iter()
-            .filter_map(|side| self.both_ways(side, &zero, Some(greater)));
-        Some(limits.flatten().collect()).filter(|limits: &Vec<_>| !limits.is_empty())
-    }
-
-    /// The limits for `a` and `b` to differ by no more than `width`, or not at all.
-    fn both_ways(&self, a: &Expr, b: &Expr, width: Option<&Expr>) -> Option<Vec<(Expr, Limit)>> {
-        let one_way = |is_negated: bool| {
-            let mut sum = vec![(is_negated, a), (!is_negated, b)];
-            sum.extend(width.map(|width| (true, width)));
-            self.solve(&sum)
-        };
-        Some(vec![one_way(false)?, one_way(true)?])
-    }
-
-    /// Solves `sum <= 0` for the one term that reads the row. Each term comes with whether it is negated.
-    fn solve(&self, sum: &[(bool, &Expr)]) -> Option<(Expr, Limit)> {
-        let (mut waiting, mut terms, mut own) = (sum.to_vec(), Vec::new(), Vec::new());
-        while let Some((is_negated, expr)) = waiting.pop() {
-            let uses = self.uses(expr);
-            match expr {
-                _ if !uses.row => terms.push((is_negated, expr.clone())),
-                _ if uses.is_row_alone() => own.push((expr, (is_negated, None))),
-                Expr::Binary(operator @ (Operator::Add | Operator::Subtract), both) => {
-                    let is_subtracted = *operator == Operator::Subtract;
-                    waiting.extend([
-                        (is_negated, &both[0]),
-                        (is_negated != is_subtracted, &both[1]),
-                    ]);
-                }
-                Expr::Other(Operator::Negate, operand) => waiting.push((!is_negated, &operand[0])),
-                Expr::Binary(Operator::Multiply, both) => {
-                    let orders = [(&both[0], &both[1]), (&both[1], &both[0])];
-                    let (value, factor) = orders.into_iter().find(|(value, factor)| {
-                        self.uses(value).is_row_alone() && !self.uses(factor).row
-                    })?;
-                    own.push((value, (is_negated, Some(factor.clone()))));
-                }
-                _ => return None,
-            }
-        }
-        let (value, factor) = own
-            .pop()
-            .filter(|_| own.is_empty() && terms.len() <= MOST_TERMS)?;
-        Some((value.clone(), Limit::Solved { factor, terms }))
     }
 }
