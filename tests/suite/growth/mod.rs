@@ -7,6 +7,7 @@ mod lookups;
 mod plans;
 mod ranges;
 mod rules;
+mod sieves;
 mod spellings;
 
 use crate::support::{loaded, printed};
