@@ -32,8 +32,11 @@ enum Way {
 
 /// Limits that have to be solved cost more at each probe, and are used only for a larger bucket.
 fn is_worth_sorting(range: &RangeProbe, size: usize) -> bool {
-    const FEW_FOR_SOLVING: usize = if cfg!(debug_assertions) { 3 } else { 128 };
-    size > FEW_FOR_SOLVING || range.limits.is_empty() || range.limits.iter().any(Limit::is_direct)
+    const FEW_FOR_SOLVING: usize = 128;
+    // A debug build solves them for tiny buckets too, which are all that a naive matcher can check.
+    let is_tiny = cfg!(debug_assertions) && size <= 16;
+    let is_cheap = range.limits.is_empty() || range.limits.iter().any(Limit::is_direct);
+    is_cheap || is_tiny || size > FEW_FOR_SOLVING
 }
 
 /// The ordered index that a scan reads, if it reads one.
