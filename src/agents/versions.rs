@@ -61,9 +61,10 @@ impl Definition {
     }
 }
 
-/// Oldest first, with rising numbers. The last is the present one.
+/// Oldest first, with rising numbers. The last is the present one. A vector of a few pointers needs no
+/// allocation, where one of definitions would take room for 64.
 #[derive(Clone, Default)]
-pub(crate) struct Versions(im::Vector<Definition>);
+pub(crate) struct Versions(im::Vector<Arc<Definition>>);
 
 impl Versions {
     /// The versions that a store has kept, each as its number and its text. Damaged ones are left
@@ -74,16 +75,17 @@ impl Versions {
             texts
                 .iter()
                 .filter_map(|(number, text)| Definition::parse(*number, text))
+                .map(Arc::new)
                 .collect(),
         )
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Definition> + Clone {
-        self.0.iter()
+        self.0.iter().map(Arc::as_ref)
     }
 
     pub fn present(&self) -> Option<&Definition> {
-        self.0.back()
+        self.0.back().map(Arc::as_ref)
     }
 
     /// The number of the present version, or 0 before the first.
@@ -124,11 +126,11 @@ impl Versions {
             parts.truncate(prefix);
             parts.extend(new[prefix..].iter().map(|&part| part.clone()));
         }
-        self.0.push_back(Definition {
+        self.0.push_back(Arc::new(Definition {
             number: self.number() + 1,
             attributes,
             parts,
-        });
+        }));
         while self.0.len() > most {
             self.0.pop_front();
         }
@@ -141,7 +143,7 @@ impl Versions {
         if let Some(mut present) = self.0.pop_back() {
             let stored = past.present().filter(|last| last.number == stored_number);
             let is_edited = stored.is_some_and(|stored| stored.term() != present.term());
-            present.number = stored_number.max(1) + u64::from(is_edited);
+            Arc::make_mut(&mut present).number = stored_number.max(1) + u64::from(is_edited);
             past.0.retain(|version| version.number < present.number);
             past.0.push_back(present);
         }

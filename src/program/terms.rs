@@ -227,7 +227,13 @@ impl TermReader<'_> {
         } else {
             context
         };
-        for member in self.members(id) {
+        let members = self.members(id);
+        // An agent keeps its terms, so they get no room to spare.
+        if let Form::Call(_, arguments) = &mut term.form {
+            arguments.shrink_to_fit();
+            arguments.reserve_exact(members.len());
+        }
+        for member in members {
             let member = deep(|| self.read_at(member, context, depth + 1))?;
             match &mut term.form {
                 Form::Call(_, arguments) => arguments.push(member),
