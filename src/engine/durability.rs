@@ -61,7 +61,6 @@ pub(crate) fn attach(engine: &mut Engine, store: Arc<Connection>) -> Result<(), 
     let mut journal = Journal::for_empty_store(store, &mut engine.graph, &engine.heap);
     engine.notes.attach();
     engine.network.track_fired(true);
-    engine.agents.forget_changes();
     engine.agents.mark_all_unwritten();
     if let Err(error) = write_out(engine, &mut journal) {
         // Until this has been written the store has nothing to fall back on, so a failure just
@@ -183,7 +182,6 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
     };
     let mut opened = Engine::new(Default::default(), Default::default(), settings);
     opened.network.track_fired(true);
-    opened.agents.forget_changes();
     let found = persist::open(store, &mut opened.graph, &mut opened.heap)?;
     opened.passive = found.passive;
     opened.notes = found.notes;
