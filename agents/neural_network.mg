@@ -4,6 +4,7 @@
 // `value` of input0, input1, … and `Set(task, step=forward, label=CLASS)`, with the label -1 to predict without
 // learning. The task gets its `prediction`, and `training` says when it is `finished`.
 Metagraph(Name=network,
+  Vertex(Name=chance, seed=1),
   Metavertex(Name=inputs, depth=0),
   Metavertex(Name=hidden, depth=1),
   Metavertex(Name=outputs, depth=2))
@@ -31,18 +32,19 @@ Agent(Name=builder, Priority=3,
             FunctionAgent(Name=activation,
               Condition($$neuron = Vertex(net=$$net)),
               Action(Set($$neuron, value=Eval(1.0 / (1.0 + exp(min(-$$net, 700.0))))))))),
-        // Joins what is not joined yet. The sine of a large number serves as a seeded random weight.
+        // Joins what is not joined yet. A weight is drawn for its place, so another `seed` gives another network.
         Add(
           Quote(
             FunctionAgent(Name=wire, Input=network, Output=network,
               Condition(
+                Vertex(Name=chance, seed=$$seed),
                 Metavertex(depth=$$depth, $$source = Vertex(index=$$i)),
                 Metavertex(depth=Eval($$depth + 1), $$neuron = Vertex(index=$$j)),
                 Not(Edge(Name=synapse, $$source, $$neuron))),
               Action(
                 Add(
                   Edge(Name=synapse, vS=$$source, vE=$$neuron,
-                    w=Eval(0.7 * sin(4375.85 * sin(12.99 * $$i + 78.23 * $$j + 37.72 * $$depth + 1.0))))))))))),
+                    w=Eval(1.4 * random($$seed, "weight", $$depth, $$i, $$j) - 0.7))))))))),
     Rule(Name=create,
       Condition(Vertex(Name=plan, inputs=$inputs, hidden=$hidden, classes=$classes)),
       Action(

@@ -52,7 +52,7 @@ mod workspace;
 pub use draw::{Picture, View};
 pub use explain::Explanation;
 #[cfg(feature = "formats")]
-pub use formats::{Column, Export, Exported, Format, Import, Imported, Table};
+pub use formats::{Column, ColumnType, Export, Exported, Format, Import, Imported, Table};
 pub use persist::{Entry, Summary};
 pub use query::{PreparedQuery, Query};
 pub use report::{
@@ -60,7 +60,7 @@ pub use report::{
     Plan, Receipt, Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
-pub use value::{Handle, Value};
+pub use value::{BadValue, Date, Decimal, Duration, Handle, Time, Value};
 pub use workspace::{
     Element, ElementKind, ElementView, PreparedUpdate, ScenarioResult, Snapshot, Store, Update,
     Workspace,

@@ -12,7 +12,8 @@ import rdflib
 from rdflib.compare import isomorphic
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
-RICH = """Metagraph(Name=g, Metavertex(Name=m, Vertex(Name=a, k=1), b), Metavertex(Name=n, a, Vertex(tags=[1, x])),
+RICH = """Metagraph(Name=g, Metavertex(Name=m, Vertex(Name=a, k=1), b),
+  Metavertex(Name=n, a, Vertex(tags=[1, x, 5min], cost=2.50dec)),
   $e = Metaedge(Name=route, vS=a, vE=n, c), Edge(a, b, w=0.5), Edge(vS=c, vE=$e), Agent(Name=watch))"""
 TURTLE = """@prefix : <http://example.test/> . @prefix rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> .
 :a a :T; :n 1, 2.50, 3e0, true; :label "x"@en, "y"; :at "2020"^^:year; :knows [ :knows _:z ], _:z; :list (1 (2)) .

@@ -125,6 +125,11 @@ impl Agent {
         self.members.iter().filter_map(|member| member.rule)
     }
 
+    /// Its rules, scripts and other parts, as they are written.
+    pub fn parts(&self) -> impl Iterator<Item = &Term> {
+        self.members.iter().map(|member| &*member.term)
+    }
+
     /// The `Condition(…)` of one of its rules, as it is written.
     pub fn condition_text(&self, rule: RuleId) -> Option<&Term> {
         let member = self
@@ -164,7 +169,9 @@ impl Agent {
 
     /// Whether its phase lets this one of its rules fire or derive.
     pub fn allows(&self, rule: &Rule) -> bool {
-        self.phase == Phase::Running || (self.phase == Phase::Starting && rule.start)
+        self.phase == Phase::Running
+            || (self.phase == Phase::Starting && rule.start)
+            || (self.is_active() && rule.refusal.is_some())
     }
 
     #[inline]

@@ -48,7 +48,15 @@ impl Agents {
             .unwrap_or_else(|| self.add_agent(element, graph, heap));
         if let Some(header) = header {
             self.release_header(id, network, heap);
-            self.has_scripts |= !header.scripts.is_empty();
+            self.has_scripts |= !header.scripts.all.is_empty();
+            self.forget_uses(id);
+            self.users.extend(
+                header
+                    .scripts
+                    .helpers
+                    .iter()
+                    .map(|&helper| (helper, element)),
+            );
             self.has_unnamed_homes |= home.is_some_and(|home| home.as_handle().is_some());
             let agent = self.agent_mut(id);
             agent.header = Arc::new(header);
@@ -91,6 +99,13 @@ impl Agents {
         }
     }
 
+    fn forget_uses(&mut self, id: AgentId) {
+        let agent = &self.agents[id.0];
+        for &helper in &agent.header.scripts.helpers {
+            self.users.remove(&(helper, agent.element));
+        }
+    }
+
     fn add_agent(&mut self, element: Id, graph: &Graph, heap: &Heap) -> AgentId {
         let name = graph.export(heap, graph[element].name);
         let id = AgentId(
@@ -103,6 +118,7 @@ impl Agents {
     }
 
     fn add_rule(&mut self, agent: AgentId, compiled: Rule) -> RuleId {
+        self.has_constraints |= compiled.refusal.is_some();
         self.last_rule_serial = self.last_rule_serial.wrapping_add(1);
         let id = RuleId(
             self.rules
@@ -130,6 +146,7 @@ impl Agents {
     /// Forgets a stopped agent whose element has gone.
     pub fn remove(&mut self, id: AgentId) {
         self.dequeue(id);
+        self.forget_uses(id);
         let agent = self.agents.remove(id.0);
         debug_assert_eq!(agent.phase, Phase::Stopped);
         self.by_element.remove(&agent.element);

@@ -29,4 +29,4 @@ pub(crate) use install::Installed;
 pub(crate) use productions::Startup;
 pub(crate) use registry::{Agents, Owner};
 pub(crate) use revise::{Reviser, Revision};
-pub(crate) use rule::Stamp;
+pub(crate) use rule::{RuleState, Stamp};

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 /// What an agent needs from the network to get on with its START.
 pub(crate) enum Startup {
-    /// It is stopped, or its start condition does not hold.
+    /// It is stopped.
     Nothing,
     /// The matches of this start condition must be counted from now on.
     Follow(ProductionId),
@@ -88,9 +88,12 @@ impl Agents {
         let phase = match (agent.phase, agent.start_condition) {
             (Phase::Stopped, _) => return Startup::Nothing,
             (Phase::Waiting, Some(start)) if !network.is_followed(start.production) => {
+                self.starting_up.push(id);
                 return Startup::Follow(start.production);
             }
-            (Phase::Waiting, Some(start)) if start.matches <= 0 => return Startup::Nothing,
+            (Phase::Waiting, Some(start)) if start.matches <= 0 => {
+                return Startup::Derive(self.idle_rules(id, network));
+            }
             (Phase::Waiting | Phase::Starting, _) if self.waits_for_start_rule(id) => {
                 Phase::Starting
             }
@@ -101,6 +104,11 @@ impl Agents {
         if self[id].ticket.is_none() {
             self.enqueue(id);
         }
+        Startup::Derive(self.idle_rules(id, network))
+    }
+
+    /// The rules that the agent's phase lets derive, and that do not yet.
+    fn idle_rules(&self, id: AgentId, network: &Network) -> Vec<RuleId> {
         let may_begin = |&rule: &RuleId| {
             let rule = &self[rule];
             let is_idle = rule
@@ -108,7 +116,7 @@ impl Agents {
                 .is_some_and(|production| !network.is_followed(production));
             is_idle && rule.compiled.derives && self[id].allows(&rule.compiled)
         };
-        Startup::Derive(self[id].rules.iter().copied().filter(may_begin).collect())
+        self[id].rules.iter().copied().filter(may_begin).collect()
     }
 
     /// Whether the agent has start rules, and none of them derives anything. One that fires ends
@@ -182,6 +190,9 @@ impl Agents {
         if rule.compiled.actions.iter().all(Action::only_adds) {
             network.only_adds(production);
         }
+        if rule.compiled.refusal.is_some() {
+            network.tell_of_every_failure(production);
+        }
         rule.production = Some(production);
         rule.is_unwritten = true;
         if !rule.remembered.is_empty() {
@@ -207,6 +218,7 @@ impl Agents {
         let (rows, time) = network.work(production);
         rule.costs.rows += rows;
         rule.costs.time += time;
+        rule.costs.dropped.add(network.dropped(production).clone());
         rule.is_unwritten = true;
         rule.matches = 0;
         rule.failing_matches = 0;

@@ -44,6 +44,7 @@ pub(crate) struct Agents {
     /// How many changes have come from outside. An agent may fire only so often between two of
     /// them.
     outside_changes: u64,
+    total_skips: u64,
     pub(super) last_rule_serial: u32,
     /// Agents that may be able to go on to a later phase, once derivation has settled.
     pub(super) starting_up: Vec<AgentId>,
@@ -54,6 +55,10 @@ pub(crate) struct Agents {
     pub(super) has_scripts: bool,
     /// Whether some agent has ever had an unnamed home. Only such a home can be lost.
     pub(super) has_unnamed_homes: bool,
+    /// Whether some agent has ever had a constraint. Only then can a transaction be refused at its end.
+    pub(super) has_constraints: bool,
+    /// The element of each agent that is used, with that of an agent that uses it.
+    pub(super) users: BTreeSet<(Id, Id)>,
 }
 
 impl std::ops::Index<AgentId> for Agents {
@@ -165,6 +170,21 @@ impl Agents {
     #[inline]
     pub fn has_unnamed_homes(&self) -> bool {
         self.has_unnamed_homes
+    }
+
+    #[inline]
+    pub fn has_constraints(&self) -> bool {
+        self.has_constraints
+    }
+
+    /// The elements of the agents that use one of these, each once.
+    pub fn users_of(&self, helpers: &[Id]) -> BTreeSet<Id> {
+        let uses = |&helper: &Id| self.users.range((helper, Id(0))..=(helper, Id::NONE));
+        helpers
+            .iter()
+            .flat_map(uses)
+            .map(|&(_, user)| user)
+            .collect()
     }
 
     pub fn info(&self, id: AgentId, network: &Network) -> AgentInfo {
@@ -332,6 +352,23 @@ impl Agents {
         if self.turns.count_firings(count) {
             self.enqueue(agent);
         }
+    }
+
+    /// Takes back the count of firings that a constraint has refused.
+    pub fn retract_firings(&mut self, id: RuleId, count: u64) {
+        self.rule_mut(id).costs.firings -= count;
+    }
+
+    /// Counts a firing or a derivation that has failed, and that the rule has gone on from.
+    pub fn note_skip(&mut self, id: RuleId, cause: String) {
+        self.total_skips += 1;
+        let costs = &mut self.rule_mut(id).costs;
+        costs.skips += 1;
+        costs.last_skip = Some(cause);
+    }
+
+    pub fn total_skips(&self) -> u64 {
+        self.total_skips
     }
 
     /// The rules that fired in the later half of an agent's firings since the last outside change.

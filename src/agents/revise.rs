@@ -10,7 +10,7 @@ use super::versions::with_parts;
 use crate::graph::{Graph, Id};
 use crate::program::{Compiler, Env, Header, HostFunctions, Rule, TermReader};
 use crate::syntax::{Diagnostic, Keyword, Sources, Term};
-use crate::value::{Fallible, Heap, Key, Map, Word, fail};
+use crate::value::{Fallible, Heap, Key, Map, Set, Word, fail};
 use std::sync::Arc;
 
 /// A member of a definition to come.
@@ -39,6 +39,13 @@ impl Revision {
         self.element
     }
 
+    /// The rules that have been compiled for it.
+    pub fn compiled(&self) -> impl Iterator<Item = &Rule> {
+        self.drafts
+            .iter()
+            .filter_map(|draft| draft.compiled.as_ref())
+    }
+
     /// Whether it has the very header and rules that the agent has now.
     pub fn is_same_as(&self, agent: &Agent) -> bool {
         let old_rules = agent.members.iter().map(|member| member.rule);
@@ -58,6 +65,8 @@ pub(crate) struct Reviser<'a> {
     pub sources: &'a Sources,
     /// Errors and warnings are added here.
     pub diagnostics: &'a mut Vec<Diagnostic>,
+    /// The agents that the transaction has edited or removed. It begins empty.
+    pub changed: Set<Id>,
 }
 
 fn is_rule(term: &Term) -> bool {
@@ -65,7 +74,7 @@ fn is_rule(term: &Term) -> bool {
 }
 
 fn is_script(term: &Term) -> bool {
-    term.is(Keyword::Script)
+    term.is(Keyword::Script) || term.is(Keyword::Use)
 }
 
 fn is_in_header(term: &Term) -> bool {
@@ -90,10 +99,16 @@ fn has_same(old: &Agent, drafts: &[Draft], is_wanted: fn(&Term) -> bool) -> bool
 }
 
 impl<'a> Reviser<'a> {
-    /// Compiles every edited agent. The revisions may be used only if no error was added.
+    /// Compiles every edited agent, and those that use one. The revisions may be used only if no error was added.
     pub fn revise_all(mut self) -> Vec<Revision> {
         let mut revisions = Vec::new();
-        for element in self.edits.edited() {
+        let edited = self.edits.edited();
+        let users = self.agents.users_of(&edited);
+        self.changed = edited.iter().copied().collect();
+        let others = users
+            .into_iter()
+            .filter(|user| !self.changed.contains(user));
+        for element in [edited, others.collect()].concat() {
             if !self.graph[element].alive || !self.graph[element].is_agent() {
                 continue;
             }
@@ -161,7 +176,11 @@ impl<'a> Reviser<'a> {
                 .versions
                 .present()
                 .is_some_and(|last| *last.attributes() == attributes);
-            has_same_attributes && old.home == home && has_same(old, &drafts, is_in_header)
+            let mut helpers = old.header.scripts.helpers.iter();
+            has_same_attributes
+                && old.home == home
+                && has_same(old, &drafts, is_in_header)
+                && !helpers.any(|helper| self.changed.contains(helper))
         });
         let mut new_header = None;
         let header = match unchanged {
@@ -177,7 +196,10 @@ impl<'a> Reviser<'a> {
             fail!("a function agent has a `Condition` and an `Action`, but no rules");
         }
         let has_same_surroundings = old.is_some_and(|old| {
-            old.header.scope == header.scope && has_same(old, &drafts, is_script)
+            old.header.scope == header.scope
+                && old.header.skips == header.skips
+                && old.header.scripts.borrowed == header.scripts.borrowed
+                && has_same(old, &drafts, is_script)
         });
         self.compile_rules(&mut drafts, header, has_same_surroundings);
         Ok(Revision {
@@ -189,7 +211,7 @@ impl<'a> Reviser<'a> {
         })
     }
 
-    /// A rule's *surroundings* are its agent's scripts and work metagraph. With others, the same
+    /// A rule's *surroundings* are its agent's scripts, work metagraph and `OnError`. With others, the same
     /// text is another rule.
     fn compile_rules(
         &mut self,

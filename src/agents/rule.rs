@@ -3,8 +3,8 @@
 use super::id::AgentId;
 use crate::program::Rule;
 use crate::report::RuleInfo;
-use crate::rete::{Network, ProductionId};
-use crate::value::Value;
+use crate::rete::{Dropped, Network, ProductionId};
+use crate::value::{Failure, Value};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,7 +30,7 @@ impl Stamp {
 }
 
 /// What a rule has cost since it last changed.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(super) struct Costs {
     pub matches: u64,
     pub firings: u64,
@@ -38,6 +38,10 @@ pub(super) struct Costs {
     /// one.
     pub rows: u64,
     pub time: Duration,
+    pub skips: u64,
+    pub last_skip: Option<String>,
+    /// The candidates that its earlier productions dropped.
+    pub dropped: Dropped,
 }
 
 #[derive(Clone)]
@@ -130,6 +134,11 @@ impl RuleState {
         self.costs.firings
     }
 
+    /// Whether it has ever had a match.
+    pub fn has_matched(&self) -> bool {
+        self.costs.matches > 0
+    }
+
     /// When it last fired, or for a rule that derives, when it last gained a match.
     pub fn last_active(&self) -> Stamp {
         self.last_active
@@ -145,15 +154,24 @@ impl RuleState {
         self.failing_matches > 0
     }
 
-    pub(super) fn info(&self, network: &Network) -> RuleInfo {
+    pub fn info(&self, network: &Network) -> RuleInfo {
         let (rows, time) = self
             .production
             .map(|production| network.work(production))
             .unwrap_or_default();
+        let mut dropped = self.costs.dropped.clone();
+        if let Some(production) = self.production {
+            dropped.add(network.dropped(production).clone());
+        }
         RuleInfo {
+            is_constraint: self.compiled.refusal.is_some(),
+            skips: self.costs.skips,
+            last_skip: self.costs.last_skip.clone(),
+            dropped: dropped.count,
+            last_dropped: dropped.latest.map(Failure::into_message),
             name: self.compiled.name.to_string(),
             is_open: self.compiled.open,
-            derives: self.compiled.derives,
+            derives: self.compiled.derives && self.compiled.refusal.is_none(),
             matches: self.costs.matches,
             firings: self.costs.firings,
             rows: self.costs.rows + rows,

@@ -20,6 +20,7 @@ pub fn check(files: &[PathBuf], input: &Input, shows_plans: bool) -> Outcome {
     let warnings: Vec<_> = plans
         .iter()
         .flat_map(|plan| plan.warnings.clone())
+        .chain(workspace.likely_slips())
         .collect();
     note_all(&warnings);
     let mut plans = plans.iter().filter(|_| shows_plans);
@@ -41,7 +42,11 @@ pub fn check(files: &[PathBuf], input: &Input, shows_plans: bool) -> Outcome {
             add_plan(&mut lines, "  ");
         }
         for rule in &agent.rules {
-            let mode = if rule.is_open { "open" } else { "closed" };
+            let mode = match (rule.is_constraint, rule.is_open) {
+                (true, _) => "constraint",
+                (false, true) => "open",
+                (false, false) => "closed",
+            };
             lines.push(format!("  rule {}: {mode}", rule.name));
             add_plan(&mut lines, "    ");
         }

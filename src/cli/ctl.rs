@@ -143,6 +143,12 @@ pub fn ctl(arguments: &Ctl) -> Outcome {
     print_answer(arguments, &body)
 }
 
+/// The values stay as they are written, so that a decimal keeps its digits.
+#[derive(serde::Deserialize)]
+struct Rows {
+    rows: Vec<std::collections::BTreeMap<String, Box<serde_json::value::RawValue>>>,
+}
+
 /// Prints a successful answer in the way that suits its shape. It fails if it reports a fault.
 fn print_answer(arguments: &Ctl, body: &str) -> Outcome {
     let answer: Value = serde_json::from_str(body).unwrap_or_default();
@@ -151,8 +157,9 @@ fn print_answer(arguments: &Ctl, body: &str) -> Outcome {
     for remark in warnings.chain(faults.iter().copied()) {
         note(remark);
     }
-    if let Some(rows) = answer["rows"].as_array() {
-        emit_lines(rows)?;
+    if let Ok(Rows { rows }) = serde_json::from_str(body) {
+        let lines = rows.iter().flat_map(serde_json::to_string);
+        emit_lines(&lines.collect::<Vec<_>>())?;
     } else if let Some(explanation) = answer["rendered"].as_str() {
         emit_lines(&[explanation])?;
     } else if answer["printed"].is_array() {

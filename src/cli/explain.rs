@@ -34,7 +34,7 @@ impl Subject {
         let mut workspace = self.input.workspace();
         self.limits.apply_to(&mut workspace);
         if let Some(url) = &self.store {
-            workspace.attach(Store::open_existing(url)?)?;
+            note_all(&workspace.attach(Store::open_existing(url)?)?.warnings);
             workspace = workspace.fork();
         }
         workspace.record_origins(recorded);
@@ -52,15 +52,22 @@ impl Subject {
     }
 }
 
-/// Reads `NAME=VALUE`, where the value is a number, a boolean, `#12`, or text with or without
-/// quotes.
+/// Reads `NAME=VALUE`, where the value is JSON, `#12`, a literal such as `5min`, or else text.
 pub fn binding(text: &str) -> Result<(String, Value), String> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     let json = match value.strip_prefix('#') {
         Some(id) => format!("{{\"id\": {id}}}"),
         None => value.into(),
     };
-    let value = serde_json::from_str(&json).unwrap_or_else(|_| value.into());
+    let literal = || {
+        value.parse().ok().filter(|own: &Value| {
+            own.as_text().is_none() && own.as_bool().is_none() && own.as_int().is_none()
+        })
+    };
+    let value = serde_json::from_str(&json)
+        .ok()
+        .or_else(literal)
+        .unwrap_or_else(|| value.into());
     Ok((name.trim().into(), value))
 }
 

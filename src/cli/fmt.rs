@@ -15,7 +15,7 @@ fn format(file: &Path, check: bool) -> Result<bool, Failure> {
             file.display()
         )));
     }
-    let source = Input::default().read(file)?;
+    let source = Input::default().read_alone(file)?;
     let text = source.formatted().map_err(Error::Invalid)?;
     let differs = text != source.text();
     if !check && (differs || is_standard(file)) {

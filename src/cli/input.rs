@@ -1,7 +1,7 @@
 //! Reading the files that a command is given, in any format.
 
 use super::output::{BAD_INPUT, Failure, note};
-use metarete::{Column, Error, Format, Import, Source, Workspace};
+use metarete::{Column, ColumnType, Error, Format, Import, Imported, Source, Value, Workspace};
 use std::io::Read;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -49,6 +49,18 @@ pub struct Input {
     /// Keep a table's spaces, leading apostrophes and header case
     #[arg(long)]
     verbatim: bool,
+    /// Make the outermost elements members of this metavertex
+    #[arg(long, value_name = "NAME")]
+    into: Option<String>,
+    /// The titles of a table that has no header
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Convert a column or a JSON field: int, float, decimal, bool, text, date, time, duration
+    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = column_type)]
+    types: Vec<(String, ColumnType)>,
+    /// Override an attribute after the load, and before any rule sees it
+    #[arg(long = "set", value_name = "NODE.KEY=VALUE", value_parser = setting, help_heading = None)]
+    settings: Vec<Setting>,
     /// Threads for reading, loading and deriving; results do not depend on it [default: one for each
     /// core]
     #[arg(long, value_name = "N", help_heading = None)]
@@ -63,9 +75,58 @@ fn delimiter(text: &str) -> Result<u8, &'static str> {
     }
 }
 
+fn column_type(text: &str) -> Result<(String, ColumnType), String> {
+    let (title, kind) = text.rsplit_once('=').ok_or("expected COLUMN=TYPE")?;
+    Ok((title.into(), kind.parse()?))
+}
+
+#[derive(Clone)]
+struct Setting {
+    node: Value,
+    key: String,
+    value: Value,
+}
+
+/// An integer if it is written as one, and else text.
+fn name(text: &str) -> Value {
+    let int = text
+        .parse::<i64>()
+        .ok()
+        .filter(|int| int.to_string() == text);
+    int.map_or_else(|| text.into(), Value::Int)
+}
+
+/// What is no literal is text, unless it begins as a number, a date or a list does.
+fn setting(text: &str) -> Result<Setting, String> {
+    const USAGE: &str = "expected NODE.KEY=VALUE";
+    let (place, written) = text.split_once('=').ok_or(USAGE)?;
+    let (node, key) = place.rsplit_once('.').ok_or(USAGE)?;
+    let value = match (written.parse(), written.as_bytes()) {
+        _ if node.is_empty() || key.is_empty() => return Err(USAGE.into()),
+        (Ok(value), _) => value,
+        (Err(why), [b'0'..=b'9' | b'[', ..] | [b'-' | b'@', b'0'..=b'9', ..]) => {
+            return Err(format!("{why}"));
+        }
+        (Err(_), _) => written.into(),
+    };
+    Ok(Setting {
+        node: name(node),
+        key: key.into(),
+        value,
+    })
+}
+
 /// Whether a path is `-`, which stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
+}
+
+/// Passes `tell` each remark on a file.
+fn told(imported: Imported, tell: fn(String)) -> Source {
+    for remark in &imported.remarks {
+        tell(format!("note: {}: {remark}", imported.source.name()));
+    }
+    imported.source
 }
 
 impl Input {
@@ -86,6 +147,12 @@ impl Input {
     fn given_format(&self, path: &Path) -> Option<Format> {
         self.from
             .filter(|_| Format::of_path(path) != Some(Format::Mg))
+    }
+
+    /// Whether the file is in another format than `.mg`.
+    fn is_data(&self, path: &Path) -> bool {
+        let format = self.given_format(path).or(Format::of_path(path));
+        path.is_dir() || format.is_some_and(|format| format != Format::Mg)
     }
 
     /// The settings that the flags give for reading one file.
@@ -109,6 +176,15 @@ impl Input {
         if let Some(line) = self.header_line {
             import = import.header_line(line.get());
         }
+        if let Some(container) = self.into.as_deref().filter(|_| self.is_data(path)) {
+            import = import.into_container(name(container));
+        }
+        if !self.columns.is_empty() {
+            import = import.titles(&self.columns);
+        }
+        for (title, kind) in &self.types {
+            import = import.column_type(title, *kind);
+        }
         for text in &self.missing {
             import = import.missing(text.as_str());
         }
@@ -131,7 +207,10 @@ impl Input {
     #[cfg(feature = "cluster")]
     pub fn is_table_file(&self, path: &Path) -> bool {
         let format = self.given_format(path).or(Format::of_path(path));
-        matches!(format, Some(Format::Csv | Format::Tsv)) && !is_standard(path) && path.is_file()
+        matches!(format, Some(Format::Csv | Format::Tsv))
+            && !is_standard(path)
+            && path.is_file()
+            && !self.has_settings()
     }
 
     /// Reads one file, and passes `tell` a remark on each guess that this took.
@@ -147,15 +226,33 @@ impl Input {
         } else {
             self.import(path).read_path(path)
         };
-        let imported = imported.map_err(Error::from)?;
-        for remark in &imported.remarks {
-            tell(format!("note: {}: {remark}", imported.source.name()));
-        }
-        Ok(imported.source)
+        Ok(told(imported.map_err(Error::from)?, tell))
+    }
+
+    pub fn has_settings(&self) -> bool {
+        !self.settings.is_empty()
+    }
+
+    fn with_settings(&self, source: Source) -> Source {
+        let set =
+            |source: Source, own: &Setting| source.overriding(&own.node, &own.key, &own.value);
+        self.settings.iter().fold(source, set)
     }
 
     pub fn read(&self, path: &Path) -> Result<Source, Failure> {
-        self.read_telling(path, note)
+        Ok(self.with_settings(self.read_telling(path, note)?))
+    }
+
+    /// Reads a file, and none that it imports.
+    pub fn read_alone(&self, path: &Path) -> Result<Source, Failure> {
+        if is_standard(path) || path.is_dir() {
+            return self.read(path);
+        }
+        let name = path.display().to_string();
+        let unreadable = |error| Failure::bad_input(format_args!("cannot read {name}: {error}"));
+        let bytes = std::fs::read(path).map_err(unreadable)?;
+        let imported = self.import(path).read(&name, bytes).map_err(Error::from)?;
+        Ok(told(imported, note))
     }
 
     /// Reports every file that cannot be read, not just the first. A file named twice is read once.
@@ -176,6 +273,10 @@ impl Input {
                 Ok(source) => sources.push(source),
                 Err(failure) => messages.push(failure.message),
             }
+        }
+        if self.has_settings() {
+            let last = sources.pop().unwrap_or_else(|| Source::new("--set", ""));
+            sources.push(self.with_settings(last));
         }
         if messages.is_empty() {
             Ok(sources)

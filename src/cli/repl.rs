@@ -11,7 +11,7 @@ use super::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all}
 use super::progress::interrupt_flag;
 use super::results::name_in;
 use super::rows::{RowFormat, write_rows};
-use metarete::{Budget, Error, Receipt, Source, StopReason, Workspace};
+use metarete::{Budget, Change, Error, Receipt, Source, StopReason, Workspace};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 use std::collections::VecDeque;
@@ -144,6 +144,7 @@ impl Session<'_> {
         for agent in self.workspace.agents() {
             lines.push(format!("{} {:?}", agent.name, agent.state));
         }
+        lines.extend(super::run::failures(&self.workspace));
         emit_lines(&lines)
     }
 
@@ -190,8 +191,52 @@ impl Session<'_> {
             _ if command.starts_with(':') => Err(Failure::bad_input(format_args!(
                 "there is no command `{command}`; `:help` lists them"
             ))),
-            _ => self.write(|workspace| workspace.apply(Source::new("input", entry))),
+            _ => self.apply(entry),
         }
+    }
+
+    /// Applies some text. If that is data, which may have been meant as a question, says what it has added.
+    fn apply(&mut self, entry: &str) -> Result<(), Failure> {
+        const SHOWN: usize = 5;
+        let (sender, changes) = std::sync::mpsc::channel();
+        self.write(|workspace| {
+            let subscription = workspace.subscribe(move |event| {
+                if let metarete::Event::Changed(change) = event {
+                    drop(sender.send(change.clone()));
+                }
+            });
+            let receipt = workspace.apply(Source::new("input", entry));
+            workspace.unsubscribe(subscription);
+            receipt
+        })?;
+        let head = entry.split('(').next().unwrap_or_default().to_lowercase();
+        if !["vertex", "edge", "graph"]
+            .iter()
+            .any(|kind| head.trim_end().ends_with(kind))
+        {
+            return Ok(());
+        }
+        let changes: Vec<Change> = changes.try_iter().flatten().collect();
+        let snapshot = self.workspace.snapshot();
+        for change in changes.iter().take(SHOWN) {
+            let (verb, element) = match change {
+                Change::Added(element) => ("added", element),
+                Change::Updated(element) => ("changed", element),
+                _ => continue,
+            };
+            let text = snapshot.element_to_text(element)?;
+            note(format_args!(
+                "{verb} {}",
+                text.lines().next().unwrap_or_default()
+            ));
+        }
+        match changes.len() {
+            0 => note("all of that was there already"),
+            count if count > SHOWN => note(format_args!("and {} more", count - SHOWN)),
+            _ => {}
+        }
+        note("this was written as data; `:undo` takes it back, and `?` before it asks");
+        Ok(())
     }
 }
 

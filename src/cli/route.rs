@@ -177,7 +177,11 @@ impl Route {
                 input,
             } => {
                 let body = match file {
-                    Some(file) => parameters.body(input.read(file)?.text()),
+                    _ if input.has_settings() => {
+                        let cause = "`--set` goes with a load; here, write `Do(Set(…))`";
+                        return Err(Failure::bad_input(cause));
+                    }
+                    Some(file) => parameters.body(input.read_alone(file)?.text()),
                     None => parameters.body(text.as_deref().unwrap_or_default()),
                 };
                 post("/v1/apply", body)

@@ -60,10 +60,12 @@ fn load(
     store: Option<&str>,
     sources: Vec<Source>,
 ) -> Result<Receipt, Failure> {
-    let faults_on_opening = match store {
-        Some(url) => workspace.attach(Store::open(url)?)?.faults,
-        None => Vec::new(),
-    };
+    let mut faults_on_opening = Vec::new();
+    if let Some(url) = store {
+        let opened = workspace.attach(Store::open(url)?)?;
+        note_all(&opened.warnings);
+        faults_on_opening = opened.faults;
+    }
     let states = [State::Stored, State::Deserialised, State::Active];
     let is_empty = states.into_iter().all(|state| workspace.count(state) == 0);
     if is_empty && sources.is_empty() {
@@ -145,6 +147,10 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     } = run_slices(workspace, arguments, &progress)?;
     let faults = faults + receipt.faults.len();
     drop(progress);
+    note_all(&workspace.missed_for_types());
+    if workspace.failures() > 0 {
+        note_all(&failures(workspace));
+    }
     if arguments.stats {
         note(stats(workspace));
     }
@@ -170,6 +176,26 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     Ok(ExitCode::from(status))
 }
 
+/// A line for each rule that has skipped a match, and for each that has dropped a candidate.
+pub fn failures(workspace: &Workspace) -> Vec<String> {
+    let mut lines = Vec::new();
+    for agent in workspace.agents() {
+        for rule in agent.rules {
+            let path = format!("{}/{}", agent.name, rule.name);
+            let skips = rule
+                .last_skip
+                .map(|cause| (counted(rule.skips, "skip"), cause));
+            let dropped = rule
+                .last_dropped
+                .map(|cause| (counted(rule.dropped, "dropped candidate"), cause));
+            let both = skips.into_iter().chain(dropped);
+            lines
+                .extend(both.map(|(count, cause)| format!("{path}: {count}; the latest: {cause}")));
+        }
+    }
+    lines
+}
+
 /// A table of the rules, with the costliest first.
 fn stats(workspace: &Workspace) -> String {
     let agents = workspace.agents();
@@ -184,7 +210,9 @@ fn stats(workspace: &Workspace) -> String {
             .to_vec(),
     ];
     lines.extend(rules.into_iter().map(|(agent, rule)| {
-        let firings = if rule.derives {
+        let firings = if rule.is_constraint {
+            "refuses".into()
+        } else if rule.derives {
             "derives".into()
         } else {
             rule.firings.to_string()

@@ -1,14 +1,14 @@
 //! Counts what the daemon does, and writes the counts for Prometheus.
 
 use crate::words::state_name;
-use metarete::{Event, State, Value};
+use metarete::{Event, State, Value, Workspace};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 pub(super) const STATES: [State; 3] = [State::Stored, State::Deserialised, State::Active];
@@ -16,6 +16,7 @@ pub(super) const STATES: [State; 3] = [State::Stored, State::Deserialised, State
 const MAX_AGENTS: usize = 10_000;
 
 type Label = [(&'static str, String); 1];
+type RuleLabel = [(&'static str, String); 2];
 
 /// What one agent has done in one round.
 #[derive(Default)]
@@ -34,6 +35,10 @@ pub(super) struct Metrics {
     failed_commits: Counter,
     queue_depth: Gauge,
     elements: Family<Label, Gauge>,
+    skips: Family<RuleLabel, Counter>,
+    dropped: Family<RuleLabel, Counter>,
+    /// The workspace's count of both, when they were last taken from its rules.
+    failures: AtomicU64,
 }
 
 impl Metrics {
@@ -47,6 +52,9 @@ impl Metrics {
             failed_commits: Counter::default(),
             queue_depth: Gauge::default(),
             elements: Family::default(),
+            skips: Family::default(),
+            dropped: Family::default(),
+            failures: AtomicU64::default(),
         };
         all.registry
             .register("firings", "Firings that are durable", all.firings.clone());
@@ -69,6 +77,16 @@ impl Metrics {
         );
         all.registry
             .register("elements", "Elements in each state", all.elements.clone());
+        all.registry.register(
+            "skips",
+            "Matches that OnError(skip) went on from",
+            all.skips.clone(),
+        );
+        all.registry.register(
+            "dropped_candidates",
+            "Candidates that a failing expression dropped",
+            all.dropped.clone(),
+        );
         all
     }
 
@@ -108,6 +126,29 @@ impl Metrics {
             self.elements
                 .get_or_create(&[("state", state_name(state).into())])
                 .set(count as i64);
+        }
+    }
+
+    /// Records what each rule has gone on from, if anything is new.
+    pub fn note_failures(&self, workspace: &Workspace) {
+        if self.failures.swap(workspace.failures(), Relaxed) == workspace.failures() {
+            return;
+        }
+        self.skips.clear();
+        self.dropped.clear();
+        for agent in workspace.agents() {
+            for rule in agent
+                .rules
+                .iter()
+                .filter(|rule| rule.skips + rule.dropped > 0)
+            {
+                let label = [
+                    ("agent", agent.name.to_string()),
+                    ("rule", rule.name.clone()),
+                ];
+                self.skips.get_or_create(&label).inc_by(rule.skips);
+                self.dropped.get_or_create(&label).inc_by(rule.dropped);
+            }
         }
     }
 

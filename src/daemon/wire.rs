@@ -28,7 +28,8 @@ pub(super) fn json(body: &impl Serialize) -> Response {
     typed(JSON, to_json(body))
 }
 
-/// A boolean, a number, text, a list, or `{"id": N}` for an element without a name.
+/// A boolean, a number, text, a list, or `{"id": N}` for an element without a name. In an answer, a
+/// decimal is a number with its exact digits, and a duration, a date or a time is ISO 8601 text.
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[schema(value_type = serde_json::Value)]
 pub(super) struct Datum(pub Value);
@@ -193,9 +194,19 @@ struct Rule {
     name: String,
     open: bool,
     derives: bool,
+    /// Whether its action is `Refuse`.
+    constraint: bool,
     matches: u64,
     firings: u64,
     rows: u64,
+    /// The firings or derivations that failed, and that `OnError(skip)` let it go on from.
+    skips: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_skip: Option<String>,
+    /// The candidates that a failing expression has dropped.
+    dropped: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_dropped: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -213,6 +224,11 @@ impl Agent {
             matches: rule.matches,
             firings: rule.firings,
             rows: rule.rows,
+            constraint: rule.is_constraint,
+            skips: rule.skips,
+            last_skip: rule.last_skip,
+            dropped: rule.dropped,
+            last_dropped: rule.last_dropped,
         };
         let version = |version: metarete::Version| Version {
             number: version.number,

@@ -299,6 +299,7 @@ impl Worker {
         let events =
             std::mem::take(&mut *self.events.lock().unwrap_or_else(PoisonError::into_inner));
         self.shared.metrics.note_events(&events);
+        self.shared.metrics.note_failures(workspace);
         self.shared
             .metrics
             .note_elements(super::metrics::STATES.map(|state| workspace.count(state)));

@@ -1,6 +1,6 @@
 //! What a fact is about, and what one match says of it.
 
-use crate::graph::{Graph, Id};
+use crate::graph::{Change, Graph, Id};
 use crate::value::{Key, Word};
 use smallvec::{SmallVec, smallvec};
 
@@ -13,6 +13,21 @@ pub(crate) enum Subject {
 }
 
 impl Subject {
+    /// The fact that an edit has changed.
+    pub(super) fn of_change(change: Change) -> Self {
+        match change {
+            Change::Attribute { id, key, .. } if key != Key::IDENTITY => Self::Attribute(id, key),
+            Change::Linked { container, member }
+            | Change::Unlinked {
+                container, member, ..
+            }
+            | Change::LinkRank {
+                container, member, ..
+            } => Self::Membership(container, member),
+            other => Self::Element(other.subject()),
+        }
+    }
+
     /// The element that the fact belongs to. For a membership, that is the container.
     #[inline]
     pub fn element(self) -> Id {

@@ -55,11 +55,13 @@ mod claim;
 mod cycles;
 mod dormant;
 mod facts;
+mod guards;
 mod heads;
 mod iteration;
 mod ledger;
 mod record;
 mod run;
+mod skipped;
 mod strata;
 mod tally;
 mod valued;
@@ -69,8 +71,10 @@ mod worklist;
 
 pub(crate) use blame::{check_claim, rules_that_feed_themselves};
 pub(crate) use claim::{Claim, Subject};
+pub(crate) use guards::{Guards, MatchKey, key_of};
 pub(crate) use heads::Claims;
 pub(crate) use ledger::{IsStored, shown};
+pub(crate) use skipped::{Match, Skipped};
 pub(crate) use tally::Tally;
 
 use crate::graph::{Change, Graph, Id, Rank};
@@ -401,6 +405,33 @@ impl Derivation {
                 value: self.facts.least(id)?,
             })
         })
+    }
+
+    /// The subjects of all claims that cannot be met.
+    pub fn all_blocked(&self) -> impl Iterator<Item = Subject> {
+        self.blocked.iter().map(|&id| self.facts.subject(id))
+    }
+
+    /// Facts that no match claims any more are no longer blocked, even if they are claimed again.
+    pub fn forget_unclaimed(&mut self) {
+        self.blocked.retain(|&id| self.facts.least(id).is_some());
+    }
+
+    /// The graph has been put back as the transaction found it, though facts have been derived since. Each
+    /// derived fact in the log is erased, so that the graph shows none that is not known here to be shown.
+    /// Those that still have their matches are then derived again, as after any removal.
+    #[cold]
+    pub fn take_back(&mut self, graph: &mut Graph) {
+        self.interrupt();
+        self.log_read = 0;
+        self.volatile.end_transaction();
+        let subjects: Vec<Subject> = graph.log().iter().map(Subject::of_change).collect();
+        for subject in subjects {
+            if shown(graph, subject).is_some_and(|shown| shown.is_derived()) {
+                ledger::erase(graph, subject);
+            }
+            self.facts.touch_subject(subject);
+        }
     }
 
     /// Whether a match has been taken back that was never counted. Only a function that is not pure

@@ -50,6 +50,11 @@ impl Tally {
     }
 
     #[inline]
+    pub fn has_runaway(&self) -> bool {
+        self.runaway.is_some()
+    }
+
+    #[inline]
     pub fn take_runaway(&mut self) -> Option<RuleId> {
         self.runaway.take()
     }
@@ -63,6 +68,10 @@ impl Tally {
     #[inline]
     pub fn has_failing(&self) -> bool {
         !self.failing.is_empty()
+    }
+
+    pub fn failing(&self) -> impl Iterator<Item = RuleId> {
+        self.failing.iter().copied()
     }
 
     pub fn take_failing(&mut self) -> Vec<RuleId> {

@@ -2,7 +2,7 @@
 
 use super::state::Engine;
 use crate::agents::{Agents, Owner, Stamp};
-use crate::derive::{Claim, Derivation, Subject, Tally};
+use crate::derive::{Claim, Derivation, Guards, Skipped, Subject, Tally, key_of};
 use crate::graph::Graph;
 use crate::program::{Env, PlainEdge, Resolver, RuleId, prefetch_identities};
 use crate::report::{Overflow, bound};
@@ -19,10 +19,13 @@ pub(super) struct Counter<'a> {
     agents: &'a mut Agents,
     derivation: &'a mut Derivation,
     tally: &'a mut Tally,
+    guards: &'a mut Guards,
+    skipped: &'a mut Skipped,
     max_firings: u64,
     /// The memory that committing will take for what the transaction has printed.
     reserve: usize,
     overflows: Vec<(ProductionId, Overflow)>,
+    slips: Vec<(ProductionId, Failure)>,
 }
 
 /// Runs `work` on the network, and counts what that reports.
@@ -35,10 +38,16 @@ pub(super) fn counting(engine: &mut Engine, work: impl FnOnce(&mut Network, &mut
         agents: &mut engine.agents,
         derivation: &mut engine.derivation,
         tally: &mut engine.tally,
+        guards: &mut engine.guards,
+        skipped: &mut engine.skipped,
         max_firings: engine.settings.limits.max_firings,
         overflows: Vec::new(),
+        slips: Vec::new(),
     };
     work(&mut engine.network, &mut counter);
+    for (production, slip) in counter.slips {
+        engine.network.note_slip(production, slip);
+    }
     for (production, overflow) in counter.overflows {
         engine
             .network
@@ -75,6 +84,9 @@ impl Follower for Counter<'_> {
                     for batch in delta.batches(BATCH) {
                         self.count(rule, batch);
                     }
+                    if let Some(slip) = self.heap.slip.take() {
+                        self.slips.push((delta.production, slip));
+                    }
                 }
                 Owner::StartCondition(agent) => self
                     .agents
@@ -107,8 +119,13 @@ impl Counter<'_> {
                 return self.note_failure(rule, batch, &failure);
             }
         }
-        let Some(edge) = self.agents[rule].compiled().plain_edge else {
-            return self.count_claims(rule, batch);
+        let compiled = self.agents[rule].compiled();
+        let Some(edge) = compiled.plain_edge else {
+            return match (&compiled.refusal, compiled.skips) {
+                (Some(_), _) => self.count_breaches(rule, batch),
+                (None, true) => self.count_skipping(rule, batch),
+                (None, false) => self.count_claims(rule, batch),
+            };
         };
         if !self.count_edges(edge, batch) {
             self.count_edges_singly(rule, edge, batch);
@@ -192,6 +209,51 @@ impl Counter<'_> {
         self.derivation.prefetch(claims, self.graph);
         self.derivation
             .count(claims, ranks, batch.gained, self.graph, self.heap);
+    }
+
+    #[inline(never)]
+    fn count_breaches(&mut self, id: RuleId, batch: Delta<'_>) {
+        let rule = &self.agents[id];
+        for frame in batch.each_frame() {
+            let key = key_of(rule.compiled(), rule.serial(), frame, self.heap);
+            self.guards.count(key, frame, sign(batch));
+        }
+    }
+
+    /// [`count_claims`](Self::count_claims) for a rule that goes on after an error.
+    #[inline(never)]
+    fn count_skipping(&mut self, id: RuleId, batch: Delta<'_>) {
+        let (rule, serial) = (self.agents[id].compiled().clone(), self.agents[id].serial());
+        for (frame, &rank) in batch.each_frame().zip(batch.ranks) {
+            let may_be_aside = !batch.gained && !self.skipped.is_empty();
+            if may_be_aside && self.skipped.forget(key_of(&rule, serial, frame, self.heap)) {
+                continue;
+            }
+            let claims = self.tally.claims();
+            claims.clear();
+            match claims.add(
+                &rule,
+                serial,
+                frame,
+                rank,
+                Resolver::new(self.graph, self.heap),
+            ) {
+                Err(failure) if failure.is_limit() => {
+                    return self.note_failure(id, batch, &failure);
+                }
+                Err(failure) if batch.gained => self.agents.note_skip(id, failure.into_message()),
+                _ => {}
+            }
+            let (claims, ranks) = claims.with_ranks();
+            let is_derived_here = |id| claims.iter().any(|own| own.subject == Subject::Element(id));
+            let is_missing = |id| !self.graph[id].alive && !is_derived_here(id);
+            if batch.gained && claims.iter().any(|own| is_missing(own.subject.element())) {
+                self.skipped
+                    .doubt(key_of(&rule, serial, frame, self.heap), frame, rank);
+            }
+            self.derivation
+                .count(claims, ranks, batch.gained, self.graph, self.heap);
+        }
     }
 
     /// The facts of one match of the batch could not be computed. That faults its agent only if the

@@ -2,7 +2,7 @@
 //! used.
 
 use crate::report::{Limits, bound, size_bound};
-use crate::value::{Fallible, fail};
+use crate::value::{Failure, Fallible};
 
 #[derive(Default)]
 pub(super) struct Effects {
@@ -19,10 +19,10 @@ impl Effects {
     pub fn count_step(&mut self, limits: &Limits) -> Fallible<u64> {
         self.steps += 1;
         if self.steps > bound(limits.max_steps) {
-            fail!(
+            return Err(Failure::at_limit(format!(
                 "the transaction ran more than {} actions, which is the limit `max-steps`",
                 limits.max_steps
-            );
+            )));
         }
         Ok(self.steps)
     }
@@ -39,10 +39,10 @@ impl Effects {
 
     pub fn print(&mut self, line: String, limits: &Limits) -> Fallible<()> {
         if self.printed.len() >= size_bound(limits.max_matches) {
-            fail!(
+            return Err(Failure::at_limit(format!(
                 "the transaction printed more than {} lines, which is the limit `max-matches`",
                 limits.max_matches
-            );
+            )));
         }
         self.printed.push(line);
         Ok(())

@@ -83,6 +83,15 @@ impl Events {
         }
     }
 
+    pub(super) fn waiting(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// Drops all but so many of the events that wait.
+    pub(super) fn truncate(&mut self, count: usize) {
+        self.waiting.truncate(count);
+    }
+
     /// Drops the events of transactions that a store has not taken.
     pub(super) fn discard(&mut self) {
         self.waiting.clear();

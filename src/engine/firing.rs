@@ -177,6 +177,9 @@ fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) 
         firing.fire(engine)
     };
     let Err(error) = fired else { return 1 };
+    if transaction::skipped_cause(&engine.agents[id], &error).is_some() {
+        return 1;
+    }
     let cause = error.cause().expect("a refusal has a cause").clone();
     transaction::fault(engine, id, cause);
     0
@@ -297,7 +300,7 @@ impl Firing<'_> {
             names.join(", ")
         );
         let hint = "make an action end the match that caused it; if the job is just long, raise the limit `max-firings`";
-        Box::new(Diagnostic::error(cause).with_hint(hint))
+        Box::new(Diagnostic::error(cause).with_hint(hint).of_limit(true))
     }
 }
 

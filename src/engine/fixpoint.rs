@@ -4,9 +4,9 @@
 //! [`crate::derive`] writes and erases the facts that follow. Its own page has the method.
 
 use super::lifecycle::Lifecycle;
-use super::matching;
 use super::refraction::Affected;
 use super::state::Engine;
+use super::{matching, skipping};
 use crate::agents::{Owner, Stamp};
 use crate::derive::{Claim, IsStored, Progress, check_claim, rules_that_feed_themselves};
 use crate::graph::Graph;
@@ -19,8 +19,23 @@ use crate::value::{Heap, Word};
 /// Runs derivation to its end. `affected` is for agents that fault in a transaction with moves.
 #[inline]
 pub(super) fn derive(engine: &mut Engine, affected: Option<&Affected>) {
+    derive_warily(engine, affected, &mut |_| {});
+}
+
+/// The same. It calls `beware` before it may fault an agent or take one to another phase, which no undo
+/// takes back.
+#[inline]
+pub(super) fn derive_warily(
+    engine: &mut Engine,
+    affected: Option<&Affected>,
+    beware: &mut dyn FnMut(&Engine),
+) {
     loop {
         matching::sync(engine);
+        let is_overflow = |(_, notice): &(_, Notice)| matches!(notice, Notice::Overflow(_));
+        if engine.tally.has_runaway() || engine.network.notices.iter().any(is_overflow) {
+            beware(engine);
+        }
         if !engine.network.notices.is_empty() {
             heed_notices(Lifecycle { engine, affected });
             continue;
@@ -36,16 +51,28 @@ pub(super) fn derive(engine: &mut Engine, affected: Option<&Affected>) {
                 if engine.graph.size()
                     > size_before.max(size_bound(engine.settings.limits.max_elements))
                 {
+                    beware(engine);
                     fault_growth(Lifecycle { engine, affected });
                 }
             }
             Progress::MustStartAfresh => derive_afresh(engine),
+            Progress::Settled if skipping::review(engine) => {}
             Progress::Settled
                 if engine.derivation.blocked().is_some() || engine.tally.has_failing() =>
             {
+                let is_failing = |rule| {
+                    engine
+                        .agents
+                        .find_rule(rule)
+                        .is_some_and(|own| own.has_failing_match())
+                };
+                if engine.derivation.blocked().is_some() || engine.tally.failing().any(is_failing) {
+                    beware(engine);
+                }
                 fault_failures(Lifecycle { engine, affected });
             }
             Progress::Settled if engine.agents.has_agents_starting_up() => {
+                beware(engine);
                 Lifecycle { engine, affected }.advance_starting_agents();
             }
             Progress::Settled => break,
@@ -78,6 +105,8 @@ fn derive_one_round(engine: &mut Engine) -> Progress {
 fn derive_afresh(engine: &mut Engine) {
     engine.agents.restart_deriving(&mut engine.network);
     engine.tally.take_failing();
+    engine.guards.start_afresh();
+    engine.skipped = Default::default();
     engine.derivation.clear(&mut engine.graph);
 }
 
@@ -90,10 +119,24 @@ fn heed_notices(mut lifecycle: Lifecycle<'_>) {
         let engine = &mut *lifecycle.engine;
         let (production, notice) = engine.network.notices.remove(0);
         match (notice, engine.agents.owner(production)) {
+            (Notice::Warning(_), Owner::Rule(rule))
+                if engine.agents[rule].compiled().refusal.is_some() =>
+            {
+                engine.guards.suspect(engine.agents[rule].serial())
+            }
             (Notice::Warning(cause), Owner::Rule(rule)) => {
                 matching::warn(engine, Some(rule), &cause, None)
             }
-            (Notice::Warning(cause), Owner::StartCondition(agent)) => {
+            (Notice::Slip(cause), Owner::Rule(rule)) => {
+                let warning =
+                    Diagnostic::slip(cause, engine.agents[rule].compiled().location.clone());
+                let path = engine.agents.path(rule);
+                engine
+                    .output
+                    .warnings
+                    .push(warning.within(format_args!("in `{path}`")));
+            }
+            (Notice::Warning(cause) | Notice::Slip(cause), Owner::StartCondition(agent)) => {
                 let cause = format!(
                     "in the start condition of `{}`: {cause}",
                     engine.agents[agent].name()
@@ -210,7 +253,7 @@ fn fault_failures(mut lifecycle: Lifecycle<'_>) {
         (None, Some(_)) => engine
             .agents
             .rules()
-            .filter(|(_, rule)| rule.matches() > 0)
+            .filter(|(_, rule)| rule.matches() > 0 && !rule.compiled().skips)
             .map(|(id, _)| id)
             .collect(),
         (None, None) => return,

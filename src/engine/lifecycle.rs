@@ -11,9 +11,11 @@ use crate::agents::{AgentId, Edits, Installed, Revision, Startup, Touched};
 use crate::graph::STATED;
 use crate::program::RuleId;
 use crate::report::{Event, Fault, State, size_bound};
+use crate::rete::Notice;
 use crate::store::AgentRecord;
 use crate::syntax::Diagnostic;
 use crate::value::{Key, Set, Word};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// Users select log lines by their target, so it stays the same wherever this code moves.
@@ -178,6 +180,33 @@ impl Lifecycle<'_> {
         engine
             .agents
             .disconnect(rule, &mut engine.network, &engine.heap);
+    }
+
+    /// Gives new productions to the agents whose own have outgrown a limit in a transaction that is being
+    /// undone. That is no fault of theirs.
+    pub fn renew_overflowed(&mut self) {
+        let engine = &mut *self.engine;
+        let notices = std::mem::take(&mut engine.network.notices);
+        let overflowed = notices
+            .iter()
+            .filter(|own| matches!(own.1, Notice::Overflow(_)));
+        let agents: BTreeSet<AgentId> = overflowed
+            .map(|own| engine.agents.agent_of(own.0))
+            .collect();
+        for &agent in &agents {
+            self.engine.derivation.distrust();
+            let engine = &mut *self.engine;
+            engine
+                .agents
+                .release_header(agent, &mut engine.network, &engine.heap);
+            for rule in engine.agents[agent].rules().to_vec() {
+                self.disconnect(rule);
+            }
+        }
+        for agent in agents {
+            self.connect(agent);
+            self.engine.agents.arrange(agent, &self.engine.network);
+        }
     }
 
     /// Takes each agent that is starting up one step on. Derivation has settled, so the counts of

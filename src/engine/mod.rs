@@ -8,10 +8,12 @@
 //! |---|---|
 //! | `events`, `effects`, `changes` | what the engine keeps for subscribers and for its caller |
 //! | `state` | the parts, and what a reader may see of them |
+//! | `checkpoint` | a copy of the parts, for what a constraint may refuse and no undo puts back |
 //! | `writer` | stating and removing data, by the language's rules |
 //! | `matching` | bringing the network up to date, and counting the matches that come of it |
 //! | `refraction` | keeping fired matches fired through STOP, SAVE and LOAD |
 //! | `lifecycle` | starting, stopping, rewriting and faulting agents |
+//! | `guards`, `skipping` | judging a transaction by its constraints; derivations that fail and are skipped |
 //! | `fixpoint` | deriving until nothing changes |
 //! | `actions` | what each action does |
 //! | `transaction` | begin, commit and undo |
@@ -21,18 +23,21 @@
 
 mod actions;
 mod changes;
+mod checkpoint;
 mod counting;
 mod durability;
 mod effects;
 mod events;
 mod firing;
 mod fixpoint;
+mod guards;
 mod lifecycle;
 mod load;
 mod matching;
 mod refraction;
 mod returning;
 mod rollback;
+mod skipping;
 mod state;
 mod together;
 mod transaction;

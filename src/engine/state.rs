@@ -3,7 +3,7 @@
 use super::effects::Effects;
 use super::events::Events;
 use crate::agents::{Agents, Edits};
-use crate::derive::{Derivation, Tally};
+use crate::derive::{Derivation, Guards, Skipped, Tally};
 use crate::graph::Graph;
 use crate::persist::{Journal, Notes, PassiveStore, StorageView};
 use crate::program::{Compiler, DoBlock, Env, HostFunction, HostFunctions, with_script_stack};
@@ -45,6 +45,8 @@ pub(crate) struct Engine {
     pub(super) agents: Agents,
     pub(super) derivation: Derivation,
     pub(super) tally: Tally,
+    pub(super) guards: Guards,
+    pub(super) skipped: Skipped,
     pub(super) passive: PassiveStore,
     pub(super) notes: Notes,
     /// `None` without a store.
@@ -98,6 +100,8 @@ impl Engine {
             agents: Agents::default(),
             derivation: Derivation::default(),
             tally: Tally::default(),
+            guards: Guards::default(),
+            skipped: Skipped::default(),
             passive: PassiveStore::default(),
             notes: Notes::default(),
             journal: None,
@@ -130,6 +134,8 @@ impl Engine {
             agents: self.agents.clone(),
             derivation: self.derivation.clone(),
             tally: self.tally.clone(),
+            guards: self.guards.clone(),
+            skipped: self.skipped.clone(),
             passive: self.passive.fork(),
             notes: self.notes.clone(),
             journal: None,
@@ -153,8 +159,9 @@ impl Engine {
     /// Takes another engine's contents, and keeps what the embedder has set up or is still to hear.
     pub(super) fn adopt(&mut self, other: Self) {
         let old = std::mem::replace(self, other);
-        let faults_of_opening = std::mem::replace(&mut self.output, old.output).faults;
-        self.output.faults.extend(faults_of_opening);
+        let of_opening = std::mem::replace(&mut self.output, old.output);
+        self.output.faults.extend(of_opening.faults);
+        self.output.warnings.extend(of_opening.warnings);
         self.events = old.events;
         self.is_grouping = old.is_grouping;
         self.origins.set_capacity(old.origins.capacity());
@@ -243,6 +250,13 @@ impl Engine {
     #[cfg(feature = "cluster")]
     pub fn has_queued(&self) -> bool {
         !self.queued.is_empty()
+    }
+
+    /// The constants of the top-level `Do`s that wait for the next run.
+    pub fn queued_constants(&self) -> impl Iterator<Item = Word> {
+        self.queued
+            .iter()
+            .flat_map(|own| own.block.constants.iter().copied())
     }
 
     /// A copy of the graph for a question that is put at once. For what is in S it asks the store.
@@ -369,6 +383,7 @@ impl Engine {
         self.network.mark(&mut marks);
         self.derivation.mark(&mut marks);
         self.agents.mark(&mut marks);
+        self.skipped.mark(&mut marks);
         for queued in &self.queued {
             marks.all(queued.block.constants.iter().copied());
         }

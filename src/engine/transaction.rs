@@ -4,14 +4,18 @@
 //! *accepted*, only the graph, S and the notes of what was edited have changed, and all of that can
 //! be undone. After that nothing can fail, and the other parts hear of the change in the order that
 //! [`Transaction::conclude`] has.
+//!
+//! Constraints judge a transaction by its derived facts. So where there are any, it derives on trial
+//! before it is accepted, and may be undone from there.
 
 use super::actions::{self, Actor};
 use super::changes::NetChange;
+use super::checkpoint::Checkpoint;
 use super::lifecycle::Lifecycle;
 use super::refraction::{self, Affected};
 use super::state::Engine;
-use super::{fixpoint, matching, returning};
-use crate::agents::{Editor, Edits, Owner, Reviser, Revision};
+use super::{fixpoint, guards, matching, returning};
+use crate::agents::{Editor, Edits, Owner, Phase, Reviser, Revision, RuleState};
 use crate::program::{DoBlock, Env, RuleId, with_script_stack};
 use crate::provenance::Origin;
 use crate::report::{Error, Event};
@@ -40,6 +44,15 @@ pub(super) struct Transaction<'e> {
     revisions: Option<Vec<Revision>>,
     /// While it commits, if it has saved or loaded something: what its other edits may change.
     affected: Option<Affected>,
+    /// Once it has derived its facts on trial: whether it has touched S.
+    tried: Option<bool>,
+}
+
+/// How far a transaction that is undone had come.
+#[derive(Clone, Copy, PartialEq)]
+enum Reached {
+    Work,
+    Derivation,
 }
 
 /// Runs a `Do` as a transaction of its own.
@@ -68,8 +81,8 @@ pub(super) fn catch_up(engine: &mut Engine) {
 
 /// Doing the work.
 impl<'e> Transaction<'e> {
-    /// Commits what `work` does, unless it fails or leaves an agent that does not compile. Then it
-    /// is undone.
+    /// Commits what `work` does, unless it fails, leaves an agent that does not compile, or is refused by a
+    /// constraint. Then it is undone.
     #[inline(always)]
     pub fn run<T>(
         engine: &'e mut Engine,
@@ -79,10 +92,10 @@ impl<'e> Transaction<'e> {
         let mut transaction = Self::begin(engine, cause);
         let result =
             work(&mut transaction).and_then(|done| transaction.check_rewrites().map(|()| done));
-        if result.is_ok() {
-            transaction.commit();
-        } else {
-            transaction.undo();
+        match &result {
+            Ok(_) if transaction.is_guarded() => transaction.commit_if_allowed()?,
+            Ok(_) => transaction.commit(),
+            Err(error) => transaction.undo(error, Reached::Work),
         }
         result
     }
@@ -97,6 +110,7 @@ impl<'e> Transaction<'e> {
             cause,
             revisions: None,
             affected: None,
+            tried: None,
         }
     }
 
@@ -146,6 +160,7 @@ impl<'e> Transaction<'e> {
             host: &engine.settings.host,
             sources,
             diagnostics: &mut diagnostics,
+            changed: Default::default(),
         };
         let revisions = reviser.revise_all();
         self.revisions = (!diagnostics.iter().any(Diagnostic::is_error)).then_some(revisions);
@@ -210,6 +225,12 @@ impl<'e> Transaction<'e> {
 impl Transaction<'_> {
     #[inline(always)]
     fn commit(&mut self) {
+        self.count_firings();
+        self.finish();
+    }
+
+    #[inline(always)]
+    fn count_firings(&mut self) {
         match self.cause {
             Cause::Firing(rule, production) => {
                 self.engine.network.fire(production, 1);
@@ -222,21 +243,20 @@ impl Transaction<'_> {
             }
             Cause::Outside | Cause::Internal => {}
         }
+    }
+
+    #[inline(always)]
+    fn finish(&mut self) {
         if let Some(revisions) = self.revisions.take() {
             return self.install_and_conclude(revisions);
         }
         self.conclude();
     }
 
-    /// The first script may have come with this transaction, so that no caller has made room for it.
     #[inline(never)]
     fn install_and_conclude(&mut self, revisions: Vec<Revision>) {
         self.install(revisions);
-        if self.engine.agents.has_scripts() {
-            with_script_stack(|| self.conclude());
-        } else {
-            self.conclude();
-        }
+        self.with_stack(Self::conclude);
     }
 
     fn install(&mut self, revisions: Vec<Revision>) {
@@ -253,21 +273,30 @@ impl Transaction<'_> {
 
     /// Makes the opposite changes, and commits the net nothing.
     #[cold]
-    fn undo(&mut self) {
+    fn undo(&mut self, error: &Error, reached: Reached) {
         let engine = &mut *self.engine;
         engine.graph.undo();
         engine.passive.undo();
         engine.origins.undo();
         engine.edits = Edits::default();
         engine.effects = Default::default();
-        // A `ForEach` may have shown the network a part of the transaction.
-        if engine.network.has_read_log() {
+        if reached == Reached::Derivation {
+            derive_as_before(engine);
+        } else if engine.network.has_read_log() {
+            // A `ForEach` has shown the network a part of the transaction.
             engine.network.rewind();
             matching::sync(engine);
         }
         engine.graph.drop_log();
         engine.network.rewind();
         match self.cause {
+            Cause::Firing(rule, _)
+                if let Some(cause) = skipped_cause(&engine.agents[rule], error) =>
+            {
+                engine.agents.note_skip(rule, cause.message().into());
+                engine.events.retract_firing();
+                self.count_firings();
+            }
             Cause::Firing(_, production) => {
                 engine.network.put_back(production);
                 engine.events.retract_firing();
@@ -292,6 +321,7 @@ impl Transaction<'_> {
         }
         let engine = &mut *self.engine;
         engine.heap.end_transaction();
+        engine.heap.slip = None;
         engine.origins.commit();
         let printed = engine.effects.end_transaction();
         if !printed.is_empty() {
@@ -307,21 +337,27 @@ impl Transaction<'_> {
         }
     }
 
-    /// Takes the graph's log through derivation, the network, storage and the subscribers, and then
-    /// clears it.
+    /// Accepts what has been done to S, and derives. Tells whether anything has.
     #[inline(always)]
-    fn propagate(&mut self) {
+    fn derive(&mut self) -> bool {
         let touches_storage = self.engine.passive.accept();
         if touches_storage {
             self.prepare_moves();
         }
+        if !self.engine.passive.is_empty() {
+            refraction::note_edits(self.engine);
+        }
+        fixpoint::derive(self.engine, self.affected.as_ref());
+        touches_storage
+    }
+
+    /// Takes the graph's log through derivation, the network, storage and the subscribers, and then
+    /// clears it.
+    #[inline(always)]
+    fn propagate(&mut self) {
+        let touches_storage = self.tried.take().unwrap_or_else(|| self.derive());
         let engine = &mut *self.engine;
         let has_loaded = touches_storage && engine.passive.has_loaded();
-        if !engine.passive.is_empty() {
-            refraction::note_edits(engine);
-        }
-
-        fixpoint::derive(engine, self.affected.as_ref());
         let narrowed = has_loaded.then(|| returning::narrow(engine));
         engine
             .network
@@ -334,6 +370,8 @@ impl Transaction<'_> {
         }
         engine.derivation.end_transaction();
         engine.tally.end_transaction();
+        engine.skipped.end_transaction();
+        guards::end_transaction(engine);
         engine.graph.finish(&engine.heap);
 
         // A match can be counted as fired only between transactions.
@@ -370,6 +408,125 @@ impl Transaction<'_> {
             self.engine.events.add(|| Event::Moved { name, state });
         }
     }
+}
+
+/// Being judged by constraints.
+impl Transaction<'_> {
+    #[inline(always)]
+    fn is_guarded(&self) -> bool {
+        let mut compiled = self.revisions.iter().flatten().flat_map(Revision::compiled);
+        !matches!(self.cause, Cause::Internal)
+            && (self.engine.agents.has_constraints() || compiled.any(|rule| rule.refusal.is_some()))
+    }
+
+    /// Whether its derived facts hang on more than its edits to the graph: on a move, or on rules that
+    /// derive or guard and that it starts, stops or rewrites.
+    fn changes_what_derives(&self) -> bool {
+        let Engine {
+            agents,
+            edits,
+            passive,
+            ..
+        } = &*self.engine;
+        let is_first_firing = match self.cause {
+            Cause::Firing(rule, _) | Cause::Firings(rule, ..) => {
+                agents.of_rule(rule).phase() != Phase::Running
+            }
+            Cause::Outside | Cause::Internal => false,
+        };
+        let Some(revisions) = &self.revisions else {
+            return is_first_firing || passive.is_touched();
+        };
+        let touched = edits.touched().into_iter().map(|own| own.element);
+        let known = touched.chain(revisions.iter().map(Revision::element));
+        let known = known.filter_map(|element| agents.of_element(element));
+        let old = known.flat_map(|agent| agents[agent].rules());
+        let old = old.map(|&rule| &**agents[rule].compiled());
+        let mut rules = old.chain(revisions.iter().flat_map(Revision::compiled));
+        is_first_firing || passive.is_touched() || rules.any(|rule| rule.derives)
+    }
+
+    #[inline(never)]
+    fn commit_if_allowed(&mut self) -> Result<(), Error> {
+        let is_reversible = !self.changes_what_derives();
+        let mut checkpoint = (!is_reversible).then(|| Checkpoint::take(self.engine));
+        self.count_firings();
+        if is_reversible {
+            fixpoint::derive_warily(self.engine, None, &mut |engine| {
+                checkpoint.get_or_insert_with(|| Checkpoint::take(engine));
+            });
+        } else {
+            if let Some(revisions) = self.revisions.take() {
+                self.install(revisions);
+            }
+            self.tried = Some(self.with_stack(Self::derive));
+        }
+        let fault = checkpoint
+            .as_ref()
+            .and_then(|own| guards::fault_of_guard(self.engine, own.later_faults(self.engine)));
+        let Some(refusal) = fault.or_else(|| self.with_stack(|own| guards::verdict(own.engine)))
+        else {
+            self.with_stack(Self::finish);
+            return Ok(());
+        };
+        if let Some(checkpoint) = checkpoint {
+            checkpoint.restore(self.engine);
+        }
+        (self.tried, self.affected, self.revisions) = (None, None, None);
+        match self.cause {
+            Cause::Firing(rule, _) if is_reversible => self.engine.agents.retract_firings(rule, 1),
+            Cause::Firings(rule, _, count) if is_reversible => {
+                self.engine.agents.retract_firings(rule, count as u64)
+            }
+            _ => {}
+        }
+        let error = Error::refused(refusal);
+        self.undo(
+            &error,
+            if is_reversible {
+                Reached::Derivation
+            } else {
+                Reached::Work
+            },
+        );
+        Err(error)
+    }
+
+    /// The first script may have come with this transaction, so that no caller has made room for it.
+    fn with_stack<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        if self.engine.agents.has_scripts() {
+            with_script_stack(|| work(self))
+        } else {
+            work(self)
+        }
+    }
+}
+
+/// The cause of an error, if the rule goes on after it.
+pub(super) fn skipped_cause<'e>(rule: &RuleState, error: &'e Error) -> Option<&'e Diagnostic> {
+    error
+        .cause()
+        .filter(|cause| rule.compiled().skips && !cause.is_limit())
+}
+
+/// The graph has been undone after facts were derived on trial. Derives those from before, while the log
+/// still names all that was touched, so that no one else hears of either.
+#[cold]
+fn derive_as_before(engine: &mut Engine) {
+    engine.derivation.take_back(&mut engine.graph);
+    engine.skipped.end_transaction();
+    engine.tally.take_runaway();
+    engine.tally.end_transaction();
+    engine.network.rewind();
+    matching::sync(engine);
+    Lifecycle {
+        engine,
+        affected: None,
+    }
+    .renew_overflowed();
+    fixpoint::derive(engine, None);
+    engine.derivation.end_transaction();
+    engine.skipped.end_transaction();
 }
 
 /// Brings S, and the marks for the store, up to date with the graph's log.

@@ -4,11 +4,13 @@
 mod examiner;
 mod explanation;
 mod miss;
+mod slips;
 mod supports;
 mod why;
 mod why_not;
 
 pub use explanation::Explanation;
 pub(crate) use miss::Prober;
+pub(crate) use slips::Scene;
 pub(crate) use why::why;
 pub(crate) use why_not::{pending, why_not};

@@ -3,12 +3,13 @@
 use super::examiner::Examiner;
 use super::explanation::Explanation;
 use super::miss::{Bindings, Prober};
+use super::slips::Scene;
 use crate::agents::{Agent, Phase};
 use crate::engine::Inspection;
 use crate::program::{Condition, Env, RuleId};
 use crate::provenance::{show_bindings, with};
 use crate::query::Query;
-use crate::report::{Error, State};
+use crate::report::{Error, RuleInfo, State};
 use crate::syntax::{Term, closest};
 use crate::value::{Set, Word, nfc};
 
@@ -123,7 +124,7 @@ fn miss(
     };
     let reader = examiner
         .reader()
-        .with_scripts(agent.header().scripts.clone());
+        .with_scripts(agent.header().scripts.all.clone());
     let agents_scope = agent
         .header()
         .scope
@@ -144,6 +145,7 @@ fn hindrance(examiner: &Examiner<'_>, rule: RuleId) -> Result<Option<Explanation
             Explanation::new(text).at(fault.diagnostic.location().cloned())
         }
         (Phase::Stopped, None) => Explanation::new("the agent is stopped"),
+        _ if agent.allows(agents[rule].compiled()) => return Ok(None),
         (Phase::Waiting, _) => {
             let lines = miss(examiner, agent, agent.start_condition_text(), &[])?;
             Explanation::new("the agent is waiting for its start condition").because(lines)
@@ -220,6 +222,11 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
             format!("has {}, but cannot run", counted(matches)),
             Vec::new(),
         )
+    } else if rule.compiled().refusal.is_some() {
+        (
+            format!("is broken by {}", counted(unfired.count)),
+            unfired.first,
+        )
     } else if rule.compiled().derives {
         (
             format!("derives its facts from {}", counted(unfired.count)),
@@ -253,7 +260,37 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
         );
         explanation.because.push(Explanation::new(text));
     }
-    Ok(explanation)
+    if matches == 0 {
+        let scene = Scene {
+            graph: examiner.parts.graph,
+            heap: examiner.parts.heap,
+            agents,
+        };
+        explanation = explanation.because(scene.slips_of(id).into_iter().map(Explanation::new));
+    }
+    Ok(explanation.because(failures(rule.info(examiner.parts.network))))
+}
+
+/// What a rule has gone on from.
+fn failures(rule: RuleInfo) -> impl Iterator<Item = Explanation> {
+    let skips = rule.last_skip.map(|cause| {
+        format!(
+            "it has skipped {}, the latest because: {cause}",
+            counted(rule.skips as usize)
+        )
+    });
+    let dropped = rule.last_dropped.map(|cause| {
+        let candidates = if rule.dropped == 1 {
+            "candidate"
+        } else {
+            "candidates"
+        };
+        format!(
+            "a failing expression has dropped {} {candidates}, the latest because: {cause}",
+            rule.dropped
+        )
+    });
+    skips.into_iter().chain(dropped).map(Explanation::new)
 }
 
 /// The rules that have unfired matches, in the order of their turns.

@@ -1,7 +1,7 @@
 //! A metagraph as one flat table. JSON and RON write it as it is, and the other formats are mapped
 //! to and from it.
 
-use super::Remarks;
+use super::{Import, Reading, Remarks, declared, exact};
 use crate::graph::{Graph, Id, Kind};
 use crate::program::TermReader;
 use crate::value::{Handle, Heap, Key, Map, Set, Value, Word};
@@ -36,8 +36,10 @@ pub(crate) struct Item {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub directed: Option<bool>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(with = "exact::optional")]
     pub key: Option<Value>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(with = "exact::by_key")]
     pub attributes: BTreeMap<String, Value>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<u64>,
@@ -243,6 +245,44 @@ impl Document {
             ..Item::default()
         });
         self.elements.len() - 1
+    }
+
+    /// With the declared attributes converted, and the prefix before the names of nodes.
+    pub fn adapted(mut self, options: &Import, remarks: &mut Remarks) -> Reading<Self> {
+        declared::adapt(&mut self.elements, options, remarks)?;
+        if let Some(prefix) = &options.prefix {
+            self.prefix_names(prefix);
+        }
+        Ok(self)
+    }
+
+    /// An agent's name is part of its text, and stays as it is.
+    pub fn prefix_names(&mut self, prefix: &str) {
+        let is_data_node = |item: &&mut Item| !item.kind.is_edge() && !item.kind.is_agent();
+        for item in self.elements.iter_mut().filter(is_data_node) {
+            item.name = item
+                .name
+                .take()
+                .map(|name| format!("{prefix}{name}").into());
+        }
+    }
+
+    /// Makes the elements that are in no container members of a metavertex with this name.
+    pub fn put_into(&mut self, name: &Value) {
+        let own = |item: &Item| item.node_name() == Some(name);
+        let held = self.elements.iter().flat_map(|item| &item.members);
+        let held: Set<u64> = held.copied().collect();
+        let is_outermost = |item: &&Item| !held.contains(&item.id) && !own(item);
+        let outermost = self.elements.iter().filter(is_outermost);
+        let members: Vec<u64> = outermost.map(|item| item.id).collect();
+        let at = self.elements.iter().position(own).unwrap_or_else(|| {
+            let ids: Set<u64> = self.elements.iter().map(|item| item.id).collect();
+            let at = self.add(Some(name.clone()), 0);
+            self.elements[at].id = (0..).find(|id| !ids.contains(id)).expect("some id is free");
+            self.elements[at].kind = Kind::Metavertex;
+            at
+        });
+        self.elements[at].members.extend(members);
     }
 }
 

@@ -3,9 +3,11 @@
 use super::document::Document;
 use super::notation::to_notation;
 use super::options::Import;
+use super::statements::Statements;
 use super::{Flaw, Format, Reading, Remarks, Table, encoding, flat, graphml, json, rdf, table};
 use crate::syntax::{Diagnostic, ElementReader, Severity, Source};
 use std::path::Path;
+use std::sync::Arc;
 
 /// A file, ready to load.
 #[derive(Clone, Debug)]
@@ -44,26 +46,36 @@ fn unreadable(path: &Path, cause: std::io::Error) -> Diagnostic {
     )
 }
 
-fn read_document(text: &str, format: Format, remarks: &mut Remarks) -> Reading<Document> {
-    match format {
-        Format::Json | Format::JsonLines => json::read(text, remarks),
-        Format::Ron => json::read_ron(text),
-        Format::GraphMl => graphml::read(text, remarks),
-        Format::Turtle | Format::NTriples | Format::TriG => rdf::read(text, remarks),
-        _ => {
-            Err(Flaw::at(0, format!("the {format} format is a folder"))
-                .hint("give the folder's path"))
-        }
-    }
+fn read_document(
+    text: &str,
+    format: Format,
+    options: &Import,
+    remarks: &mut Remarks,
+) -> Reading<Document> {
+    let document =
+        match format {
+            Format::Json | Format::JsonLines => return json::read(text, options, remarks),
+            Format::Ron => json::read_ron(text),
+            Format::GraphMl => graphml::read(text, remarks),
+            Format::Turtle | Format::NTriples | Format::TriG => rdf::read(text, remarks),
+            _ => Err(Flaw::at(0, format!("the {format} format is a folder"))
+                .hint("give the folder's path")),
+        };
+    document?.adapted(options, remarks)
 }
 
 /// Reads a document, and tries again without non-breaking spaces if that fails. Text that was
 /// pasted from a page may have them where the syntax wants plain ones.
-fn read_leniently(text: &str, format: Format, remarks: &mut Remarks) -> Reading<Document> {
-    match read_document(text, format, remarks) {
+fn read_leniently(
+    text: &str,
+    format: Format,
+    options: &Import,
+    remarks: &mut Remarks,
+) -> Reading<Document> {
+    match read_document(text, format, options, remarks) {
         Err(flaw) if text.contains('\u{A0}') => {
             let plain = text.replace('\u{A0}', " ");
-            let document = read_document(&plain, format, remarks).map_err(|_| flaw)?;
+            let document = read_document(&plain, format, options, remarks).map_err(|_| flaw)?;
             remarks.add("non-breaking spaces are read as spaces");
             Ok(document)
         }
@@ -85,21 +97,25 @@ impl Import {
         read(&mut text, remarks).map_err(|flaw| flaw.resolve(name, &text))
     }
 
-    /// Reads a file's bytes.
+    /// Reads a file's bytes. They come from no folder, so they may not `Import`.
     ///
     /// # Errors
     /// The first thing that cannot be read, with its place.
     pub fn read(&self, name: &str, bytes: Vec<u8>) -> Result<Imported, Diagnostic> {
         refuse_store(name, &bytes)?;
-        let format = self.format.or(Format::of_path(name)).unwrap_or(Format::Mg);
+        let format = self.format_of(name.as_ref());
         let mut remarks = Remarks::default();
         let source = self.with_text(name, bytes, &mut remarks, |text, remarks| {
             let reader: Box<dyn ElementReader> = match format {
-                Format::Mg => return Ok(Source::new(name, std::mem::take(text))),
+                Format::Mg => {
+                    let mut source = Source::new(name, std::mem::take(text));
+                    source.setting_mut().container.clone_from(&self.container);
+                    return Ok(source);
+                }
                 Format::Csv | Format::Tsv => {
                     Box::new(table::TableReader::new(text, format, self, remarks)?)
                 }
-                _ => Box::new(read_leniently(text, format, remarks)?.to_statements(text)?),
+                _ => Box::new(self.statements(read_leniently(text, format, self, remarks)?, text)?),
             };
             Ok(Source::foreign(
                 name,
@@ -114,12 +130,43 @@ impl Import {
         })
     }
 
-    /// Reads a file, or a folder of flat tables.
-    ///
-    /// # Errors
-    /// As for [`read`](Self::read), or that it cannot be opened.
-    pub fn read_path(&self, path: impl AsRef<Path>) -> Result<Imported, Diagnostic> {
-        let path = path.as_ref();
+    pub(super) fn format_of(&self, path: &Path) -> Format {
+        self.format.or(Format::of_path(path)).unwrap_or(Format::Mg)
+    }
+
+    fn statements(&self, mut document: Document, text: &str) -> Reading<Statements> {
+        if let Some(container) = &self.container {
+            document.put_into(container);
+        }
+        document.to_statements(text)
+    }
+
+    /// A text that is the same just for one file that is read in one way.
+    pub(super) fn identity(&self, path: &Path) -> Arc<str> {
+        let format = self.format_of(path);
+        let options = match format {
+            Format::Mg if !path.is_dir() => Self {
+                container: self.container.clone(),
+                ..Self::default()
+            },
+            _ => Self {
+                format: Some(format),
+                is_for_one_file: false,
+                ..self.clone().threads(1)
+            },
+        };
+        let path = path.canonicalize().unwrap_or_else(|_| path.into());
+        format!("{path:?} {options:?}").into()
+    }
+
+    /// Reads a file or a folder, and none that it imports.
+    pub(super) fn read_alone(&self, path: &Path) -> Result<Imported, Diagnostic> {
+        let mut imported = self.read_file_or_folder(path)?;
+        imported.source.setting_mut().identity = Some(self.identity(path));
+        Ok(imported)
+    }
+
+    fn read_file_or_folder(&self, path: &Path) -> Result<Imported, Diagnostic> {
         let mut remarks = Remarks::default();
         let bytes = |path: &Path| std::fs::read(path).map_err(|error| unreadable(path, error));
         let Some((format, tables)) =
@@ -141,8 +188,8 @@ impl Import {
             &mut remarks,
             link,
         )?;
-        let statements = document
-            .to_statements(&table)
+        let statements = (document.adapted(self, &mut remarks))
+            .and_then(|document| self.statements(document, &table))
             .map_err(|flaw| flaw.resolve(&name, &table))?;
         Ok(Imported {
             source: Source::foreign(&name, table, Box::new(statements), to_notation),
@@ -155,7 +202,7 @@ impl Import {
     pub(crate) fn fingerprint(&self, path: &Path) -> Result<Vec<u8>, Diagnostic> {
         use std::io::BufRead;
         if path.is_dir() {
-            return Ok(self.read_path(path)?.source.text().into());
+            return Ok(self.read_alone(path)?.source.text().into());
         }
         let file = std::fs::File::open(path).map_err(|error| unreadable(path, error))?;
         let mut reader = std::io::BufReader::with_capacity(1 << 18, file);

@@ -3,14 +3,17 @@
 //! Every reader hands its elements to the one loader, each with its place in its own file. So all
 //! formats share the loader's checks, and its errors quote the right line.
 
+mod declared;
 mod document;
 mod encoding;
+mod exact;
 mod export;
 mod flat;
 mod flaw;
 mod format;
 mod graphml;
 mod import;
+mod imports;
 mod json;
 mod notation;
 mod options;
@@ -20,6 +23,7 @@ mod rdf;
 mod statements;
 mod table;
 
+pub use declared::ColumnType;
 #[cfg(feature = "cluster")]
 pub(crate) use document::{Item, MAX_LIST_DEPTH, is_shallow};
 pub(crate) use export::export;

@@ -1,7 +1,9 @@
 //! What a caller can say about how a file is to be read.
 
 use super::Format;
+use super::declared::{ColumnType, Declared};
 use crate::threads::Threads;
+use crate::value::Value;
 
 /// What a column of a table is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +45,13 @@ pub struct Import {
     pub(super) undirected: bool,
     pub(super) verbatim: bool,
     pub(super) threads: Threads,
+    /// The titles of a table that has no header.
+    pub(super) titles: Option<Vec<String>>,
+    pub(super) declared: Vec<Declared>,
+    pub(super) container: Option<Value>,
+    pub(super) prefix: Option<String>,
+    /// Whether the options are for one file, which must have the columns that they name.
+    pub(super) is_for_one_file: bool,
 }
 
 impl Import {
@@ -120,5 +129,50 @@ impl Import {
     /// Leaves a table's spaces, leading apostrophes and header case as they are.
     pub fn verbatim(self, verbatim: bool) -> Self {
         Self { verbatim, ..self }
+    }
+
+    /// Names the columns of a table that has no header.
+    pub fn titles(self, titles: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            titles: Some(titles.into_iter().map(Into::into).collect()),
+            ..self
+        }
+    }
+
+    /// Converts a column or a JSON field, whatever its case, in the files that have it.
+    pub fn column_type(mut self, title: &str, kind: ColumnType) -> Self {
+        self.declared.push(Declared {
+            title: title.into(),
+            kind: Some(kind),
+            ..Declared::default()
+        });
+        self
+    }
+
+    /// Makes the outermost elements members of the metavertex with this name.
+    pub fn into_container(self, name: impl Into<Value>) -> Self {
+        Self {
+            container: Some(name.into()),
+            ..self
+        }
+    }
+
+    /// Puts this before the names of nodes, also where they are ends or parents.
+    pub fn prefix(self, prefix: &str) -> Self {
+        Self {
+            prefix: Some(prefix.into()),
+            ..self
+        }
+    }
+
+    /// The key that a column has once it has been renamed.
+    pub(super) fn key_of<'a>(&'a self, title: &'a str) -> &'a str {
+        let declared = self.declared.iter().find(|own| own.is_for(title));
+        declared.and_then(|own| own.key.as_deref()).unwrap_or(title)
+    }
+
+    #[inline]
+    pub(super) fn is_missing(&self, cell: &str) -> bool {
+        self.missing.iter().any(|missing| missing == cell)
     }
 }

@@ -1,7 +1,7 @@
 //! The elements that have an attribute, in the order of its values.
 
 use super::Id;
-use crate::value::{Class, Heap, Interval, Key, Scalar, Value, View, Word};
+use crate::value::{Class, Date, Duration, Heap, Interval, Key, Scalar, Time, Value, View, Word};
 use smol_str::SmolStr;
 use std::cmp::Ordering;
 use std::ops::Bound;
@@ -37,6 +37,9 @@ impl Filed {
         match class {
             Class::Nothing | Class::Boolean => Self::Scalar(Scalar::Bool(false)),
             Class::Number => Self::Scalar(Scalar::Float(f64::NEG_INFINITY)),
+            Class::Duration => Self::Scalar(Scalar::Duration(Duration::from_micros(i64::MIN))),
+            Class::Date => Self::Scalar(Scalar::Date(Date::FIRST)),
+            Class::Time => Self::Scalar(Scalar::Time(Time::FIRST)),
             Class::Text => Self::Text(SmolStr::default()),
             Class::List | Class::Handle => Self::Other(Word(0)),
         }
@@ -101,14 +104,17 @@ impl Sought {
 
     /// Whether an index has the values of this class in order.
     pub fn can_order(class: Class) -> bool {
-        matches!(class, Class::Number | Class::Text)
+        (Class::Number..=Class::Text).contains(&class)
     }
 
     /// The values in the interval, and all values of other classes.
     pub fn within_or_unlike(key: Key, interval: &Interval) -> Self {
         debug_assert!(Self::can_order(interval.class));
         let next_class = match interval.class {
-            Class::Number => Class::Text,
+            Class::Number => Class::Duration,
+            Class::Duration => Class::Date,
+            Class::Date => Class::Time,
+            Class::Time => Class::Text,
             _ => Class::List,
         };
         let class_start = (Filed::start_of(interval.class), Id(0));

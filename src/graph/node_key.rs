@@ -7,7 +7,7 @@
 //! something again would change.
 
 use super::{Graph, Id};
-use crate::value::{Heap, Key, View, Word, deep};
+use crate::value::{Heap, Key, Scalar, View, Word, deep};
 use sha2::{Digest, Sha256};
 
 const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
@@ -40,7 +40,10 @@ fn add_value(hasher: &mut Sha256, value: Word, graph: &Graph, heap: &Heap) {
         View::None => add_tagged(hasher, b'-', 0),
         View::Scalar(scalar) => {
             let (tag, bits) = scalar.bits();
-            add_tagged(hasher, tag, bits);
+            add_tagged(hasher, tag, bits as u64);
+            if let Scalar::Decimal(_) = scalar {
+                hasher.update(((bits >> 64) as u64).to_le_bytes());
+            }
         }
         View::Text(text) => {
             add_tagged(hasher, b't', text.len() as u64);

@@ -111,6 +111,7 @@ impl Graph {
         const LONGEST: usize = 60;
         let mut shown = match heap.view(word) {
             View::Text(text) => format!("{:?}", &text[..text.floor_char_boundary(LONGEST)]),
+            View::Scalar(scalar) if !scalar.is_basic() => scalar.literal().to_string(),
             _ => self.export(heap, word).to_string(),
         };
         if shown.len() > LONGEST {

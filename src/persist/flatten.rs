@@ -21,7 +21,8 @@ pub(crate) fn datum(graph: &Graph, heap: &Heap, word: Word) -> Datum {
 
 /// A value as a store spells names: a whole number as an integer.
 pub(super) fn name_datum(graph: &Graph, heap: &Heap, name: Word) -> Datum {
-    name.as_whole_float()
+    heap.as_scalar(name)
+        .and_then(Scalar::whole)
         .map_or_else(|| datum(graph, heap, name), Datum::int)
 }
 

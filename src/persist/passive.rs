@@ -153,6 +153,12 @@ impl PassiveStore {
         }
     }
 
+    /// Whether the transaction in hand has changed anything here.
+    #[inline]
+    pub fn is_touched(&self) -> bool {
+        self.before.is_some()
+    }
+
     pub fn undo(&mut self) {
         if let Some(before) = self.before.take() {
             (self.records, self.stubs) = *before;

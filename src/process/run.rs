@@ -72,7 +72,8 @@ impl Job {
             samples.push(file.import.fingerprint(&file.path)?);
         }
         // What was read is compared, not the files, since flags decide how a file is read.
-        let texts = self.sources.iter().map(|source| source.text().as_bytes());
+        let sources = Source::in_loading_order(self.sources.clone());
+        let texts = sources.iter().map(|source| source.text().as_bytes());
         terms.add("data", texts.chain(samples.iter().map(Vec::as_slice)));
         // Machines may know one server by different names, so the server itself is asked, later.
         terms.add(

@@ -1,9 +1,9 @@
 //! A compiled agent: its header and its rules, which are compiled apart so that one can change
 //! alone.
 
-use super::script::Script;
+use super::script::Scripts;
 use super::{Action, Condition, DerivedEffect, Expr, ForEach, Impact, PlainEdge, Slot, Target};
-use crate::syntax::Location;
+use crate::syntax::{Diagnostic, Location};
 use crate::value::{Heap, Word};
 use std::sync::Arc;
 
@@ -13,7 +13,9 @@ pub(crate) struct Header {
     pub priority: i64,
     /// The work metagraph: a bare name, or a handle.
     pub scope: Option<Word>,
-    pub scripts: Vec<Arc<Script>>,
+    pub scripts: Scripts,
+    /// Whether its rules go on after an error, unless they say otherwise.
+    pub skips: bool,
     pub start: Option<Arc<Condition>>,
     pub function: Option<Arc<Callable>>,
     /// The heap entries that the compiled form refers to.
@@ -50,6 +52,12 @@ pub(crate) struct Rule {
     pub guarded: Option<Vec<Slot>>,
     /// Whether the actions say what holds while the condition does, instead of running once.
     pub derives: bool,
+    /// For a constraint, the values of its message. It counts as a rule that derives, and has no actions.
+    pub refusal: Option<Vec<Expr>>,
+    /// The warning for `check`, if it fires again whenever a value changes that it only tests.
+    pub refiring: Option<Diagnostic>,
+    /// Whether it has `OnError(skip)`.
+    pub skips: bool,
     pub condition: Arc<Condition>,
     pub actions: Vec<Action>,
     /// What the actions write, if it is just this.

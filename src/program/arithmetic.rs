@@ -1,10 +1,14 @@
-//! Operators on words. Arithmetic is Rhai's, which a property test holds it to; comparisons are
-//! exact.
+//! Operators on words. Arithmetic on Rhai's types is Rhai's, which a property test holds it to;
+//! comparisons are exact.
 
 use super::Env;
 use super::bounded::MAX_TEXT;
+use super::script_values::to_rhai;
+use super::typed::{self, ordering_holds};
 use crate::syntax::Operator;
-use crate::value::{Class, Failure, Fallible, Heap, Scalar, View, Word, fail};
+use crate::value::{
+    Class, Failure, Fallible, Heap, Scalar, Value, View, Word, deep, fail, spelled_number,
+};
 
 /// Applies an operator that evaluates both its operands. Two small integers take a fast path.
 #[inline(always)]
@@ -34,20 +38,6 @@ pub(super) fn on_small(operator: Operator, left: i64, right: i64) -> Option<Word
     }
 }
 
-/// Whether a comparison holds for operands in this order. `None` if the operator is no comparison.
-#[inline(always)]
-fn ordering_holds(operator: Operator, order: std::cmp::Ordering) -> Option<bool> {
-    match operator {
-        Operator::Equal => Some(order.is_eq()),
-        Operator::Unequal => Some(order.is_ne()),
-        Operator::Less => Some(order.is_lt()),
-        Operator::Greater => Some(order.is_gt()),
-        Operator::AtMost => Some(order.is_le()),
-        Operator::AtLeast => Some(order.is_ge()),
-        _ => None,
-    }
-}
-
 #[inline(always)]
 fn integers(operator: Operator, a: i64, b: i64) -> Option<i64> {
     match operator {
@@ -72,7 +62,7 @@ fn floats(operator: Operator, a: f64, b: f64) -> Option<Word> {
     })
 }
 
-/// Does arithmetic on two scalars. `None` if the operator does not take these types, or the result
+/// Does arithmetic on two basic scalars. `None` if the operator does not take these types, or the result
 /// cannot be held.
 fn scalars(operator: Operator, left: Scalar, right: Scalar, heap: &mut Heap) -> Option<Word> {
     match (left, right) {
@@ -80,7 +70,7 @@ fn scalars(operator: Operator, left: Scalar, right: Scalar, heap: &mut Heap) -> 
         (Scalar::Float(a), Scalar::Float(b)) => floats(operator, a, b),
         (Scalar::Int(a), Scalar::Float(b)) => floats(operator, a as f64, b),
         (Scalar::Float(a), Scalar::Int(b)) => floats(operator, a, b as f64),
-        (Scalar::Bool(_), _) | (_, Scalar::Bool(_)) => None,
+        _ => None,
     }
 }
 
@@ -88,6 +78,9 @@ fn scalars(operator: Operator, left: Scalar, right: Scalar, heap: &mut Heap) -> 
 fn general(operator: Operator, left: Word, right: Word, env: &mut Env<'_>) -> Fallible<Word> {
     use Operator::{Add, AtLeast, AtMost, Equal, Greater, In, Index, Less, Subtract, Unequal};
     if matches!(operator, Equal | Unequal) {
+        if left.as_text().is_some() != right.as_text().is_some() {
+            note_if_spelled(left, right, env);
+        }
         return Ok(Word::bool(
             env.heap.same(left, right) == (operator == Equal),
         ));
@@ -111,13 +104,48 @@ fn general(operator: Operator, left: Word, right: Word, env: &mut Env<'_>) -> Fa
             return index(left, at, env);
         }
         (In | Index, ..) => None,
-        (_, View::Scalar(a), View::Scalar(b)) => scalars(operator, a, b, env.heap),
+        (_, View::Scalar(a), View::Scalar(b)) if a.is_basic() && b.is_basic() => {
+            scalars(operator, a, b, env.heap)
+        }
+        (_, View::Scalar(a), View::Scalar(b)) => {
+            return env.heap.scalar(typed::operate(operator, a, b)?);
+        }
         (Add, View::List(a), View::List(b)) => return env.heap.list(&[a, b].concat()),
         (Add, View::Text(_), _) | (Add, _, View::Text(_)) => return concatenate(left, right, env),
-        (Subtract, View::Text(a), View::Text(b)) => Some(env.heap.normalised(&a.replace(b, ""))),
+        (Subtract, View::Text(a), View::Text(b)) => {
+            let rest = a.replace(b, "");
+            note_subtraction(left, right, env);
+            Some(env.heap.normalised(&rest))
+        }
         _ => None,
     };
     result.ok_or_else(|| explain_failure(operator, left, right, env))
+}
+
+/// Notes the slip if one of the two is text that spells the other.
+fn note_if_spelled(left: Word, right: Word, env: &mut Env<'_>) {
+    let (text, other) = if left.as_text().is_some() {
+        (left, right)
+    } else {
+        (right, left)
+    };
+    let spelled = env.heap.as_str(text).and_then(spelled_number);
+    let both = spelled.zip(env.heap.as_scalar(other));
+    if env.heap.slip.is_none() && both.is_some_and(|(a, b)| a.compare(b).is_eq()) {
+        let (text, number) = (env.show(text), env.show(other));
+        env.heap.slip = Some(Failure::new(format!(
+            "the text {text} does not equal the number {number}"
+        )));
+    }
+}
+
+fn note_subtraction(left: Word, right: Word, env: &mut Env<'_>) {
+    if env.heap.slip.is_none() {
+        let (left, right) = (env.show(left), env.show(right));
+        env.heap.slip = Some(Failure::new(format!(
+            "subtracting text only takes it out of the other text: {left} - {right}"
+        )));
+    }
 }
 
 /// Says why the operator has no result for these operands.
@@ -162,9 +190,7 @@ fn concatenate(left: Word, right: Word, env: &mut Env<'_>) -> Fallible<Word> {
     for part in [left, right] {
         match env.heap.view(part) {
             View::Text(part) => text.push_str(part),
-            View::List(_) => {
-                text.push_str(&super::script::to_rhai(env.graph.export(env.heap, part)).to_string())
-            }
+            View::List(_) => write_as_rhai(&mut text, &env.graph.export(env.heap, part)),
             _ => text.push_str(&env.graph.export(env.heap, part).to_string()),
         }
     }
@@ -172,6 +198,22 @@ fn concatenate(left: Word, right: Word, env: &mut Env<'_>) -> Fallible<Word> {
         fail!("the text would be longer than {MAX_TEXT} bytes");
     }
     Ok(env.heap.normalised(&text))
+}
+
+/// Writes a list as Rhai does, with its texts in quotes.
+fn write_as_rhai(text: &mut String, value: &Value) {
+    match value {
+        Value::List(items) => {
+            text.push('[');
+            for (at, item) in items.iter().enumerate() {
+                text.push_str(if at == 0 { "" } else { ", " });
+                deep(|| write_as_rhai(text, item));
+            }
+            text.push(']');
+        }
+        _ if value.scalar().is_some_and(|own| !own.is_basic()) => text.push_str(&value.to_string()),
+        _ => text.push_str(&format!("{:?}", to_rhai(value.clone()))),
+    }
 }
 
 /// Gives an item of a list or a character of a text. A negative index counts from the end.
@@ -193,14 +235,8 @@ fn index(sequence: Word, at: i64, env: &mut Env<'_>) -> Fallible<Word> {
 }
 
 pub(super) fn negate(operand: Word, env: &mut Env<'_>) -> Fallible<Word> {
-    let negated = match env.heap.view(operand) {
-        View::Scalar(Scalar::Int(int)) => int.checked_neg().map(|int| env.heap.int(int)),
-        View::Scalar(Scalar::Float(float)) => Word::float(-float),
-        View::Scalar(Scalar::Bool(_))
-        | View::None
-        | View::Text(_)
-        | View::List(_)
-        | View::Handle(_) => None,
-    };
-    negated.ok_or_else(|| Failure::new(format!("{} cannot be negated", env.show(operand))))
+    match env.heap.as_scalar(operand).and_then(typed::negated) {
+        Some(opposite) => env.heap.scalar(opposite),
+        None => fail!("{} cannot be negated", env.show(operand)),
+    }
 }

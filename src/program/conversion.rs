@@ -1,7 +1,7 @@
 //! The conversions that `Type=` asks for in the long form of an attribute.
 
 use super::Env;
-use crate::value::{Fallible, Heap, Scalar, View, Word, fail, whole};
+use crate::value::{Fallible, Heap, Scalar, View, Word, fail};
 
 /// The type that an attribute's value is converted to.
 #[derive(Clone, Copy, Debug)]
@@ -33,22 +33,18 @@ impl Conversion {
 
 fn to_int(value: Word, heap: &mut Heap) -> Option<Word> {
     let int = match heap.view(value) {
-        View::Scalar(Scalar::Int(_)) => return Some(value),
-        View::Scalar(Scalar::Float(float)) => whole(float)?,
+        View::Scalar(scalar) => scalar.whole()?,
         View::Text(text) => text.trim().parse().ok()?,
-        View::Scalar(Scalar::Bool(_)) | View::None | View::List(_) | View::Handle(_) => {
-            return None;
-        }
+        View::None | View::List(_) | View::Handle(_) => return None,
     };
     Some(heap.int(int))
 }
 
 fn to_float(value: Word, heap: &Heap) -> Option<Word> {
     match heap.view(value) {
-        View::Scalar(Scalar::Float(_)) => Some(value),
-        View::Scalar(Scalar::Int(int)) => Word::float(int as f64),
+        View::Scalar(scalar) => Word::float(scalar.to_float()?),
         View::Text(text) => Word::float(text.trim().parse().ok()?),
-        View::Scalar(Scalar::Bool(_)) | View::None | View::List(_) | View::Handle(_) => None,
+        View::None | View::List(_) | View::Handle(_) => None,
     }
 }
 
@@ -57,9 +53,6 @@ fn to_bool(value: Word, heap: &Heap) -> Option<Word> {
         View::Scalar(Scalar::Bool(_)) => Some(value),
         View::Scalar(Scalar::Int(int @ (0 | 1))) => Some(Word::bool(int == 1)),
         View::Text(text) => text.trim().to_lowercase().parse().ok().map(Word::bool),
-        View::Scalar(Scalar::Int(_) | Scalar::Float(_))
-        | View::None
-        | View::List(_)
-        | View::Handle(_) => None,
+        View::Scalar(_) | View::None | View::List(_) | View::Handle(_) => None,
     }
 }

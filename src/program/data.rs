@@ -2,7 +2,7 @@
 
 use super::Env;
 use crate::syntax::Keyword;
-use crate::value::{Fallible, Key, Scalar, View, Word, fail};
+use crate::value::{Fallible, Key, View, Word, fail};
 
 /// Fails unless the value can be a name, and gives it as the graph represents names.
 #[inline]
@@ -17,10 +17,7 @@ pub(crate) fn check_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
 #[cold]
 fn check_rare_name(name: Word, env: &mut Env<'_>) -> Fallible<Word> {
     match env.heap.view(name) {
-        View::Scalar(Scalar::Int(_)) => Ok(name),
-        View::Scalar(Scalar::Float(_)) if name.as_whole_float().is_some() => {
-            Ok(env.heap.name(name))
-        }
+        View::Scalar(scalar) if scalar.whole().is_some() => Ok(env.heap.name(name)),
         other => fail!(
             "a name is text or an integer, but {} is {}",
             env.show(name),

@@ -148,6 +148,11 @@ fn read_by(atom: &Atom) -> Vec<Predicate> {
             read.push(Predicate::Edge(pattern.tested(Field::Name)));
         }
     }
+    read.extend(
+        pattern
+            .defaults()
+            .map(|(key, _)| Predicate::Attribute(Some(key))),
+    );
     if atom.place != Place::Anywhere {
         read.push(Predicate::Membership);
     }

@@ -2,10 +2,12 @@
 //! that order.
 
 use super::Env;
+use super::library::{self, Entry};
 use super::native::{Native, native};
 use super::script::{self, STANDARD, Script};
 use crate::syntax::{Problem, Span, closest};
-use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Value, Word, fail};
+use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Scalar, Value, Word, fail};
+use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -21,8 +23,11 @@ enum Provider {
     Script(Arc<Script>),
     Host(HostFunction),
     Range,
-    LeastSum,
+    /// Has a bit for each term that is taken away.
+    LeastSum(u32),
+    /// One of Rhai's.
     Standard(Option<Native>),
+    Library(&'static Entry, Option<Native>),
 }
 
 struct Definition {
@@ -39,8 +44,10 @@ impl PartialEq for Function {
         let is_same_provider = match (&self.0.provider, &other.0.provider) {
             (Provider::Script(own), Provider::Script(other)) => Arc::ptr_eq(own, other),
             (Provider::Host(own), Provider::Host(other)) => Arc::ptr_eq(own, other),
-            (Provider::Range, Provider::Range) | (Provider::LeastSum, Provider::LeastSum) => true,
+            (Provider::Range, Provider::Range) => true,
+            (Provider::LeastSum(own), Provider::LeastSum(other)) => own == other,
             (Provider::Standard(_), Provider::Standard(_)) => true,
+            (Provider::Library(..), Provider::Library(..)) => true,
             _ => false,
         };
         is_same_provider && self.name() == other.name()
@@ -78,6 +85,8 @@ impl Function {
             Provider::Host(function.clone())
         } else if name == "range" && (2..=3).contains(&arity) {
             Provider::Range
+        } else if let Some(entry) = library::find(name, arity) {
+            Provider::Library(entry, library::native_draw(name))
         } else if native(name, arity).is_some() || STANDARD.contains(&(name.into(), arity)) {
             Provider::Standard(native(name, arity))
         } else {
@@ -87,12 +96,13 @@ impl Function {
         Ok(Self(Arc::new(Definition { name, provider })))
     }
 
-    /// A float that the exact sum of some numbers is not below, even if rounding has moved each of them
-    /// a little. No program can call it: it is for the keys of indexes.
-    pub fn least_sum() -> Self {
+    /// A float that the exact sum of the [measures](Scalar::measure) of some terms is not below, even if
+    /// rounding has moved each of them a little. No program can call it: it is for the keys of indexes.
+    pub fn least_sum(are_negated: impl DoubleEndedIterator<Item = bool>) -> Self {
+        let negated = are_negated.rfold(0, |bits, own| bits << 1 | u32::from(own));
         Self(Arc::new(Definition {
             name: "sum".into(),
-            provider: Provider::LeastSum,
+            provider: Provider::LeastSum(negated),
         }))
     }
 
@@ -101,7 +111,19 @@ impl Function {
     }
 
     pub fn is_standard(&self) -> bool {
-        matches!(self.0.provider, Provider::Standard(_))
+        matches!(
+            self.0.provider,
+            Provider::Standard(_) | Provider::Library(..)
+        )
+    }
+
+    /// Fails if no call can succeed that has this text as its argument at this place.
+    pub fn check_argument(&self, place: usize, text: &str) -> Fallible<()> {
+        let Provider::Library(entry, _) = self.0.provider else {
+            return Ok(());
+        };
+        let mut checks = entry.checks.iter().filter(|check| check.0 == place);
+        checks.try_for_each(|(_, check)| check(text))
     }
 
     /// Whether equal arguments always give one result. The host's functions promise no such thing.
@@ -110,7 +132,8 @@ impl Function {
     }
 
     pub fn call(&self, arguments: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
-        if let Provider::Standard(Some(native)) = self.0.provider
+        if let Provider::Standard(Some(native)) | Provider::Library(_, Some(native)) =
+            self.0.provider
             && let Some(result) = native(arguments, env)
         {
             return Ok(result);
@@ -120,20 +143,36 @@ impl Function {
             .iter()
             .map(|&word| env.graph.export(env.heap, word))
             .collect();
+        let failed = |cause: String| Failure::new(format!("`{name}` failed: {cause}"));
+        let named = |failure: Failure| failed(failure.into_message());
         let result = match &self.0.provider {
             Provider::Range => return range(&values, env),
-            Provider::LeastSum => least_sum(&values)?,
-            Provider::Standard(_) => script::call_standard(name, values, &mut env.heap.meter)?,
+            Provider::LeastSum(negated) => least_sum(&values, *negated)?,
+            Provider::Library(entry, _) => entry.call(&values).map_err(named)?,
+            Provider::Standard(_) => match extended(name, &values) {
+                Some(result) => result.map_err(named)?,
+                None => script::call_standard(name, values, &mut env.heap.meter)?,
+            },
             Provider::Script(script) => script.call(name, values, &mut env.heap.meter)?,
             // A panic must not unwind through a half-made transaction.
             Provider::Host(function) => {
                 std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| function(&values)))
                     .unwrap_or_else(|_| Err("it panicked".into()))
-                    .map_err(|cause| Failure::new(format!("`{name}` failed: {cause}")))?
+                    .map_err(failed)?
             }
         };
         env.graph.import(env.heap, &result)
     }
+}
+
+/// What one of Rhai's functions gives for scalars of the types that Rhai lacks, without calling into Rhai.
+fn extended(name: &str, arguments: &[Value]) -> Option<Fallible<Value>> {
+    let scalars: SmallVec<[Scalar; 2]> =
+        arguments.iter().map(Value::scalar).collect::<Option<_>>()?;
+    if scalars.iter().all(|scalar| scalar.is_basic()) {
+        return None;
+    }
+    library::extend(name, &scalars)
 }
 
 /// Says why no function has this name and arity, with the likeliest remedy.
@@ -150,35 +189,66 @@ fn unresolved(
         .flat_map(|script| script.functions())
         .chain(standard)
         .collect();
-    let arities: Vec<String> = known
-        .iter()
-        .filter(|&&(other, _)| other == name)
-        .map(|(_, arity)| arity.to_string())
-        .collect();
+    let of_name = known.iter().filter(|&&(other, _)| other == name);
+    let arities: Vec<String> = of_name.map(|(_, arity)| arity.to_string()).collect();
     if !arities.is_empty() {
-        let hint = format!(
-            "it takes {}, counting a method's receiver",
-            arities.join(" or ")
-        );
+        let hint = match &arities[..] {
+            [first, _, _, _, .., last] => format!(
+                "it takes {first} to {last}; a draw needs keys, as in `random($seed, \"purpose\", $who)`"
+            ),
+            few => format!(
+                "it takes {}, counting a method's receiver",
+                few.join(" or ")
+            ),
+        };
         return Problem::error(span, format!("`{name}` does not take {arity} arguments"))
             .hint(hint);
     }
     let names = known.iter().map(|&(name, _)| name);
-    let hint = match closest(name, names.chain(host.keys().map(String::as_str))) {
-        Some(meant) => format!("did you mean `{meant}`?"),
-        None => "define it in the agent's Script(`fn …`), or register it from Rust before \
+    let closest = closest(name, names.chain(host.keys().map(String::as_str)));
+    let hint = match (usual_name(name), closest) {
+        (Some(hint), _) => hint.into(),
+        (None, Some(meant)) => format!("did you mean `{meant}`?"),
+        (None, None) => "define it in the agent's Script(`fn …`), or register it from Rust before \
                  loading"
             .into(),
     };
     Problem::error(span, format!("unknown function `{name}`")).hint(hint)
 }
 
-fn least_sum(terms: &[Value]) -> Fallible<Value> {
-    let lowered = |term: &Value| {
-        term.as_float()
-            .map(|term| term - term.abs() * ROUNDING_SLACK)
+/// What to write for a function that other languages have by this name.
+fn usual_name(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "ceil" => "did you mean `ceiling`?",
+        "pow" | "power" | "powf" | "powi" => "a power is written `$x ** $y`",
+        "mod" | "fmod" | "rem" => "a remainder is written `$x % $y`",
+        "If" | "IF" | "iif" | "ifelse" => "a choice looks like `if $x > 0 { 1 } else { 0 }`",
+        "trunc" => "did you mean `int`?",
+        "log10" => "did you mean `log`?",
+        "atan2" => "did you mean `atan`, which also takes two arguments?",
+        "length" | "size" | "count" => "did you mean `len`?",
+        "str" | "string" => "did you mean `to_string`?",
+        "float" => "did you mean `to_float` for a number, or `parse_float` for text?",
+        "lower" | "to_lowercase" => "did you mean `to_lower`?",
+        "upper" | "to_uppercase" => "did you mean `to_upper`?",
+        "strip" => "did you mean `trim`?",
+        "substr" | "substring" => "did you mean `sub_string`?",
+        "sorted" => "did you mean `sort`?",
+        "rand" | "randint" => "draws are `random(keys…)` and `random_int(low, high, keys…)`",
+        "days" | "hours" | "minutes" => {
+            "a duration is `$n * 1d`, and its length in days `$duration / 1d`"
+        }
+        _ => return None,
+    })
+}
+
+fn least_sum(terms: &[Value], negated: u32) -> Fallible<Value> {
+    let lowered = |(at, term): (usize, &Value)| {
+        let term = term.scalar()?.measure()?;
+        let signed = if negated >> at & 1 == 1 { -term } else { term };
+        Some(signed - term.abs() * ROUNDING_SLACK)
     };
-    match terms.iter().map(lowered).sum::<Option<f64>>() {
+    match terms.iter().enumerate().map(lowered).sum::<Option<f64>>() {
         Some(sum) if sum.is_finite() => Ok(Value::Float(sum)),
         _ => fail!("these values have no sum"),
     }

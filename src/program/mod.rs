@@ -5,17 +5,17 @@
 //! |---|---|
 //! | `compile/` | the checker and compiler; its `mod.rs` says which file compiles what |
 //! | `agent`, `condition`, `pattern`, `action` | compiled rules and their parts |
-//! | `expr`, `arithmetic`, `env` | compiled expressions, and their evaluation |
-//! | `functions` | what a name in a call means, and the fast paths of standard functions |
-//! | `script`, `standard`, `bounded` | the Rhai sandbox, and the functions replaced in it |
+//! | `expr`, `arithmetic`, `typed`, `env` | compiled expressions, and their evaluation |
+//! | `functions`, `native` | what a name in a call means, and the fast paths of Rhai's functions |
+//! | `library/` | the standard functions that are not Rhai's |
+//! | `script`, `script_values`, `standard`, `bounded` | the Rhai sandbox, values in it, and the functions replaced in it |
 //! | `footprint`, `monotony` | what a rule reads and writes, and whether it is monotone |
 //! | `written`, `conversion`, `data` | how an element is written, and what may be stored |
 //! | `resolve` | from the names in actions to ids of the graph |
 //! | `terms`, `write_data` | definitions to and from elements, and the graph as text |
 //!
-//! `docs/architecture.md` says where a new action or condition goes. A standard function is
-//! registered with Rhai in `standard.rs`. If it is much used, `native` in `functions.rs` can give it
-//! a fast path.
+//! `docs/architecture.md` says where a new action or condition goes. A new standard function is an
+//! entry in `library/`, which expressions and scripts then both have.
 
 mod action;
 mod agent;
@@ -30,6 +30,7 @@ mod expr;
 mod footprint;
 mod functions;
 mod impact;
+mod library;
 mod monotony;
 mod native;
 mod pattern;
@@ -37,8 +38,10 @@ mod plain_edge;
 mod prefetch;
 mod resolve;
 mod script;
+mod script_values;
 mod standard;
 mod terms;
+mod typed;
 mod write_data;
 mod written;
 

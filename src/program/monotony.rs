@@ -253,7 +253,9 @@ impl Analysis<'_> {
                     .tests
                     .iter()
                     .any(|&(field, _)| self.of_field(atom, field) != Trend::Fixed);
+                // A default says that an attribute is absent, which a new fact can make false.
                 direction == Trend::Rising
+                    && atom.pattern.defaults().next().is_none()
                     && !tests_moving_value
                     && !self.moves.contains_key(&Key::PROMOTED)
             }

@@ -149,7 +149,7 @@ fn of_sequences(name: &str, arity: usize) -> Option<Native> {
                 View::Scalar(Scalar::Float(_)) => "f64",
                 View::Text(_) => "string",
                 View::List(_) => "array",
-                View::None | View::Handle(_) => return None,
+                View::Scalar(_) | View::None | View::Handle(_) => return None,
             };
             Some(env.heap.text(name))
         },

@@ -14,6 +14,8 @@ pub(crate) type Values = SmallVec<[Word; 8]>;
 pub(crate) enum Field {
     Name,
     Attribute(Key),
+    /// An attribute, or this value if the element has none.
+    Defaulted(Key, Word),
     Directed,
     State,
     /// A literal term's value, or any other term's handle.
@@ -43,7 +45,7 @@ impl Field {
     /// The attribute whose change can change the field.
     pub fn key(self) -> Option<Key> {
         match self {
-            Self::Attribute(key) => Some(key),
+            Self::Attribute(key) | Self::Defaulted(key, _) => Some(key),
             Self::State => Some(Key::ACTIVE),
             Self::Quoted => Some(Key::VALUE),
             _ => None,
@@ -72,6 +74,10 @@ impl Field {
                 }
                 None => Word::NONE,
             },
+            Self::Defaulted(key, default) => element.attribute(key).map_or(default, |attribute| {
+                *rank = (*rank).max(attribute.rank);
+                attribute.value
+            }),
             Self::Name => element.name,
             Self::Directed => Word::bool(element.directed),
             Self::State if element.stated_kind == Kind::Stub => Key::STATE_S.word(),
@@ -180,6 +186,14 @@ impl Pattern {
             .iter()
             .map(|&(field, _)| field)
             .chain(self.present.iter().chain(&self.columns).copied())
+    }
+
+    /// The keys that it reads with a default, and those defaults.
+    pub fn defaults(&self) -> impl Iterator<Item = (Key, Word)> + '_ {
+        self.fields().filter_map(|field| match field {
+            Field::Defaulted(key, default) => Some((key, default)),
+            _ => None,
+        })
     }
 
     pub fn tested(&self, field: Field) -> Option<Word> {

@@ -2,13 +2,15 @@
 //! everything.
 
 use super::bounded::{MAX_ITEMS, MAX_TEXT};
+use super::script_values::{from_rhai, to_rhai};
+use crate::graph::Id;
 use crate::memory::{Meter, free_address_space};
-use crate::value::{Failure, Fallible, Handle, MAX_NESTING, Scalar, Shortage, Value, deep, fail};
+use crate::value::{Failure, Fallible, Shortage, Value};
 use rhai::packages::{self, Package};
-use rhai::{AST, CallFnOptions, Dynamic, Engine, EvalAltResult, Scope};
+use rhai::{AST, CallFnOptions, Dynamic, Engine, EvalAltResult, Module, Scope};
 use std::cell::Cell;
 use std::collections::BTreeSet;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 const MAX_OPERATIONS: u64 = 5_000_000;
@@ -83,13 +85,7 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     engine.disable_symbol("eval").disable_symbol("curry");
     engine.on_progress(|_| count_operation().map(Dynamic::from));
     super::standard::register(&mut engine);
-    engine.register_type_with_name::<Handle>("handle");
-    engine
-        .register_fn("==", |a: Handle, b: Handle| a == b)
-        .register_fn("!=", |a: Handle, b: Handle| a != b);
-    engine.register_fn("to_string", |handle: &mut Handle| {
-        Value::Handle(*handle).to_string()
-    });
+    super::script_values::register(&mut engine);
     super::bounded::register(&mut engine);
     engine
 });
@@ -181,13 +177,29 @@ impl SyntaxError {
     }
 }
 
+/// All the scripts that an agent's expressions may call, and what they came from.
+#[derive(Debug, Default)]
+pub(crate) struct Scripts {
+    /// Its own, and then those of each `Use`. The first function of a name wins.
+    pub all: Vec<Arc<Script>>,
+    /// The agents that it uses, directly or not.
+    pub helpers: Vec<Id>,
+    /// The texts of their scripts. While those stay the same, so do its functions.
+    pub borrowed: Vec<String>,
+}
+
 /// An agent's `Script`.
 #[derive(Debug)]
-pub(crate) struct Script(AST);
+pub(crate) struct Script {
+    /// Its functions, and those that they may call.
+    ast: AST,
+    /// The name and the arity of each of its own.
+    functions: Vec<(String, usize)>,
+}
 
 impl Script {
-    /// Compiles Rhai text, which may hold only function definitions.
-    pub fn compile(text: &str) -> Result<Self, SyntaxError> {
+    /// Compiles Rhai text, which may hold only function definitions. They may call those of the `used` scripts.
+    pub fn compile(text: &str, used: &[Arc<Self>]) -> Result<Self, SyntaxError> {
         let compiled = with_script_stack(|| ENGINE.compile(text));
         let ast = compiled.map_err(|error| SyntaxError::new(error.err_type(), error.position()))?;
         let mut statements = ast.statements().iter();
@@ -195,14 +207,28 @@ impl Script {
             let message = "a script holds only `fn` definitions";
             return Err(SyntaxError::new(message, statement.position()));
         }
-        Ok(Self(ast))
+        let functions = ast.iter_functions();
+        let functions = functions
+            .map(|own| (own.name.to_string(), own.params.len()))
+            .collect();
+        // What is merged later wins.
+        let borrowed = used.iter().rev().map(|script| script.sealed());
+        let ast = borrowed.chain([ast]).reduce(|all, next| all.merge(&next));
+        Ok(Self {
+            ast: ast.expect("there is its own"),
+            functions,
+        })
+    }
+
+    /// Its functions in a form in which they call each other, whatever has the same name beside them.
+    fn sealed(&self) -> AST {
+        let module = Module::eval_ast_as_new(Scope::new(), &self.ast, &ENGINE);
+        AST::new_from_module(module.expect("a script has no statements that could fail"))
     }
 
     /// The name and arity of each function that it defines.
     pub fn functions(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.0
-            .iter_functions()
-            .map(|function| (function.name, function.params.len()))
+        self.functions.iter().map(|(name, arity)| (&**name, *arity))
     }
 
     pub(super) fn call(
@@ -219,7 +245,7 @@ impl Script {
             let operations = MAX_OPERATIONS * stack as u64 / STACK as u64;
             guarded(name, arguments, operations, meter, |arguments| {
                 let options = CallFnOptions::new().eval_ast(false);
-                ENGINE.call_fn_with_options(options, &mut Scope::new(), &self.0, name, arguments)
+                ENGINE.call_fn_with_options(options, &mut Scope::new(), &self.ast, name, arguments)
             })
         })
     }
@@ -272,7 +298,7 @@ fn guarded(
         *meter = watchdog.meter;
     }
     let cause = match outcome {
-        Ok(Ok(result)) => match from_rhai(result, 0) {
+        Ok(Ok(result)) => match from_rhai(result, 0, &ENGINE) {
             Ok(value) => return Ok(value),
             Err(failure) => failure.into_message(),
         },
@@ -296,63 +322,4 @@ fn guarded(
         "`{name}` failed: {}",
         &cause[..cause.floor_char_boundary(300)]
     )))
-}
-
-/// Converts a value for Rhai. It matches on the value itself, not on its shape, so that text and
-/// lists are moved and not copied.
-pub(super) fn to_rhai(value: Value) -> Dynamic {
-    match value {
-        Value::Bool(flag) => flag.into(),
-        Value::Int(int) => int.into(),
-        Value::Float(float) => float.into(),
-        Value::Text(text) => text.into(),
-        Value::List(items) => {
-            Dynamic::from_array(deep(|| items.into_iter().map(to_rhai).collect()))
-        }
-        Value::Handle(handle) => Dynamic::from(handle),
-    }
-}
-
-/// The inverse of [`to_rhai`] for scalars: a type that is added there must be recognised here.
-fn scalar_from_rhai(result: &Dynamic) -> Option<Scalar> {
-    if let Ok(int) = result.as_int() {
-        Some(Scalar::Int(int))
-    } else if let Ok(float) = result.as_float() {
-        Some(Scalar::Float(float))
-    } else {
-        result.as_bool().ok().map(Scalar::Bool)
-    }
-}
-
-/// Converts what a call has returned. `depth` is the number of lists around it.
-fn from_rhai(result: Dynamic, depth: usize) -> Fallible<Value> {
-    let result = result.flatten();
-    if let Some(scalar) = scalar_from_rhai(&result) {
-        return Ok(Value::of_scalar(scalar));
-    }
-    let type_name = match result.as_char() {
-        Ok(letter) => return Ok(Value::Text(letter.into())),
-        Err(type_name) => type_name,
-    };
-    if result.is_string() {
-        return Ok(Value::Text(result.to_string()));
-    }
-    if result.is::<Handle>() {
-        return Ok(Value::Handle(result.cast()));
-    }
-    if result.is_array() {
-        if depth >= MAX_NESTING {
-            fail!("lists nest more than {MAX_NESTING} deep");
-        }
-        let items = result.cast::<rhai::Array>().into_iter();
-        let values = items.map(|item| from_rhai(item, depth + 1));
-        return deep(|| values.collect::<Fallible<_>>()).map(Value::List);
-    }
-    if result.is_unit() {
-        fail!("it returns nothing");
-    }
-    fail!(
-        "it returns {}, which is not a value",
-        ENGINE.map_type_name(type_name)
-    )
 }

@@ -137,6 +137,17 @@ impl TermReader<'_> {
         ordered_members(self.graph, self.heap, parent)
     }
 
+    /// Reads those of an agent's parts that have one of these heads, and that can be read.
+    pub fn parts_headed(self, agent: Id, heads: &[Keyword]) -> Vec<Term> {
+        let has_head = |&part: &Id| {
+            let head = self.heap.as_str(self.graph[part].get(Key::HEAD));
+            head.and_then(Keyword::parse)
+                .is_some_and(|head| heads.contains(&head))
+        };
+        let parts = self.members(agent).into_iter().filter(has_head);
+        parts.filter_map(|part| self.read(part).ok()).collect()
+    }
+
     /// Reads the term at `id`, normalised.
     pub fn read(self, id: Id) -> Fallible<Term> {
         let is_expression = |id| {
@@ -187,7 +198,7 @@ impl TermReader<'_> {
     fn shallow(self, id: Id, context: Context) -> Fallible<Term> {
         let element = &self.graph[id];
         let form = if let Some(head) = self.text(id, Key::HEAD)? {
-            let head = match (Operator::parse(&head), Keyword::parse(&head)) {
+            let head = match (Operator::parse(&head), Keyword::parse_quoted(&head)) {
                 (Some(operator), _) => Head::Operator(operator),
                 (None, Some(keyword)) if context == Context::Term => Head::Keyword(keyword),
                 _ => Head::Function(head.as_str().into()),

@@ -246,6 +246,8 @@ impl Reader {
             .map(|(name, _)| name.to_string())
             .collect();
         let failure = matches.failure.take().map(Failure::into_message);
-        Ok(Rows::new(variables, rows, failure).after_searching(matches.work))
+        let slip = self.heap.slip.take().map(Failure::into_message);
+        let rows = Rows::new(variables, rows, failure).after_searching(matches.work);
+        Ok(rows.warning_of(slip.map(|cause| Diagnostic::slip(cause, None))))
     }
 }

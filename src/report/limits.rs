@@ -137,7 +137,7 @@ impl Limits {
                 "compute less text, or raise the limit `max-text-bytes`",
             ),
         };
-        Diagnostic::error(cause).with_hint(hint)
+        Diagnostic::error(cause).with_hint(hint).of_limit(true)
     }
 }
 

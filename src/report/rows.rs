@@ -62,6 +62,11 @@ impl Rows {
         }
     }
 
+    pub(crate) fn warning_of(mut self, warning: Option<Diagnostic>) -> Self {
+        self.warnings.extend(warning);
+        self
+    }
+
     pub(crate) fn after_searching(self, searched: u64) -> Self {
         Self { searched, ..self }
     }

@@ -45,6 +45,16 @@ pub struct RuleInfo {
     pub is_open: bool,
     /// Whether it derives facts rather than firing.
     pub derives: bool,
+    /// Whether its action is `Refuse`.
+    pub is_constraint: bool,
+    /// The firings or derivations that failed, and that `OnError(skip)` let it go on from.
+    pub skips: u64,
+    /// Why the latest of those failed.
+    pub last_skip: Option<String>,
+    /// How often a search dropped a candidate because an expression in the condition failed.
+    pub dropped: u64,
+    /// Why the latest of those failed.
+    pub last_dropped: Option<String>,
     /// The matches that were found. Matching is lazy, so most that never fire are never found.
     pub matches: u64,
     /// The firings that committed.

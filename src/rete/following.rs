@@ -164,13 +164,20 @@ impl Network {
 
     #[cold]
     fn pass_on_alpha_notices(&mut self) {
-        for memory in self.alpha.failed.drain(..) {
-            let memory = &self.alpha.memories[memory as usize];
-            for reader in &memory.readers {
-                if !std::mem::replace(&mut self.productions[reader.production].has_warned, true) {
-                    let cause = memory.failure.clone().unwrap_or_default();
-                    self.notices
-                        .push((reader.production, Notice::Warning(cause)));
+        for memory in std::mem::take(&mut self.alpha.failed) {
+            let memory = &mut self.alpha.memories[memory as usize];
+            let dropped = std::mem::take(&mut memory.dropped);
+            let (first, slip) = (memory.failure.clone(), memory.slip.take());
+            for reader in memory.readers.clone() {
+                if let Some(slip) = &slip {
+                    self.note_slip(reader.production, slip.clone());
+                }
+                // A memory that is listed for a slip alone has no news of failures.
+                if let Some(first) = first
+                    .clone()
+                    .filter(|_| slip.is_none() || dropped.count > 0)
+                {
+                    self.note_failures(reader.production, first, dropped.clone());
                 }
             }
         }
@@ -248,7 +255,7 @@ impl Network {
         let matches = self.list(id, env);
         let overflow = self.notices.iter().find_map(|notice| match notice.1 {
             Notice::Overflow(overflow) => Some(overflow),
-            Notice::Warning(_) => None,
+            Notice::Warning(_) | Notice::Slip(_) => None,
         });
         overflow.map_or(Ok(matches), Err)
     }

@@ -1,15 +1,13 @@
 //! The running result of an aggregate for one group, and the groups that a production keeps.
 
 use super::memory::{BEFORE, NOW};
-use crate::value::Scalar;
-
 use super::select::Total;
 use super::tally::{RankTally, tally};
 use crate::graph::{Rank, STATED};
 use crate::program::{Env, Fold};
-use crate::value::{ExactSum, Fallible, Map, Value, View, Word, fail};
+use crate::value::{Fallible, Map, Sum, Value, Word, fail};
 use smallvec::SmallVec;
-use std::cmp::Reverse;
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Default)]
@@ -27,7 +25,31 @@ pub(super) struct Folded {
 }
 
 /// A value of a kept group in sorting order, and its rank as [`tie_breaker`] gives it.
-type Sorted = (Value, Reverse<Word>, Rank);
+type Sorted = (Exact, Word, Rank);
+
+/// Sorts equal values by their representation, so that which of them stands depends on nothing else.
+#[derive(Clone)]
+struct Exact(Value);
+
+impl Ord for Exact {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.0.cmp(&other.0)).then_with(|| self.0.compare_representations(&other.0))
+    }
+}
+
+impl PartialOrd for Exact {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Exact {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Exact {}
 
 /// Among equal values, the first of a `Min` and the last of a `Max` are to have the lowest rank. It
 /// is its own inverse.
@@ -47,9 +69,7 @@ pub(super) struct Accumulator {
     pub matches: i64,
     /// Those that gave a usable value.
     items: i64,
-    integers: i128,
-    floats: i64,
-    float_sum: Option<Box<ExactSum>>,
+    sum: Sum,
     /// While the group is computed: for `Min`, `Max` and `Collect` its values, and its ranks other
     /// than [`STATED`].
     values: Vec<(Word, Rank)>,
@@ -63,9 +83,7 @@ impl From<Total> for Accumulator {
         Self {
             matches: total.rows,
             items: total.rows - total.others,
-            integers: total.integers,
-            floats: total.floats,
-            float_sum: total.float_sum,
+            sum: total.sum,
             ..Self::default()
         }
     }
@@ -96,24 +114,18 @@ impl Accumulator {
         let Some(value) = value else { return Ok(()) };
         match (fold, &mut self.tallies) {
             (Fold::Count, _) => {}
-            (Fold::Sum | Fold::Avg, _) => match env.heap.view(value) {
-                View::Scalar(Scalar::Int(int)) => {
-                    self.integers += i128::from(sign) * i128::from(int)
+            (Fold::Sum | Fold::Avg, _) => {
+                let scalar = env.heap.as_scalar(value);
+                if !scalar.is_some_and(|scalar| self.sum.add(scalar, sign)) {
+                    let value = env.show(value);
+                    fail!("{value} is not a number, so it is left out of the sum");
                 }
-                View::Scalar(Scalar::Float(float)) => {
-                    self.floats += sign;
-                    self.float_sum.get_or_insert_default().add(float, sign);
-                }
-                _ => fail!(
-                    "{} is not a number, so it is left out of the sum",
-                    env.show(value)
-                ),
-            },
+            }
             (_, None) => self.values.push((value, tie_breaker(fold, rank))),
             (_, Some(tallies)) => {
                 let key = (
-                    env.graph.export(env.heap, value),
-                    Reverse(value),
+                    Exact(env.graph.export(env.heap, value)),
+                    value,
                     tie_breaker(fold, rank),
                 );
                 tally(&mut tallies.values, key, sign);
@@ -128,24 +140,12 @@ impl Accumulator {
         for (value, rank) in std::mem::take(&mut self.values) {
             tally(
                 &mut tallies.values,
-                (env.graph.export(env.heap, value), Reverse(value), rank),
+                (Exact(env.graph.export(env.heap, value)), value, rank),
                 1,
             );
         }
         for rank in std::mem::take(&mut self.ranks) {
             tallies.ranks.add(rank, 1);
-        }
-    }
-
-    fn float_total(&self) -> f64 {
-        match &self.float_sum {
-            Some(sum) if self.integers == 0 => sum.rounded(),
-            Some(sum) => {
-                let mut sum = ExactSum::clone(sum);
-                sum.add_int(self.integers);
-                sum.rounded()
-            }
-            None => self.integers as f64,
         }
     }
 
@@ -160,28 +160,22 @@ impl Accumulator {
 
     #[inline]
     pub fn result(&mut self, fold: Fold, env: &mut Env<'_>) -> Fallible<Folded> {
-        let number = match fold {
-            Fold::Count => Some(env.heap.int(self.items)),
-            Fold::Sum if self.floats == 0 => {
-                self.integers.try_into().ok().map(|int| env.heap.int(int))
-            }
-            Fold::Sum => Word::float(self.float_total()),
-            Fold::Avg if self.items == 0 => Some(Word::NONE),
-            Fold::Avg => Word::float(self.float_total() / self.items as f64),
+        let value = match fold {
+            Fold::Count => env.heap.int(self.items),
+            Fold::Sum => env.heap.scalar(self.sum.total()?)?,
+            Fold::Avg => match self.sum.mean()? {
+                Some(mean) => env.heap.scalar(mean)?,
+                None => Word::NONE,
+            },
             Fold::Min | Fold::Max => return Ok(self.extreme(fold, env)),
-            Fold::Collect => Some(self.collect(env)?),
+            Fold::Collect => self.collect(env)?,
         };
-        match number {
-            Some(value) => Ok(Folded {
-                value,
-                rank: self.highest_rank(),
-            }),
-            None => fail!("the sum is out of range"),
-        }
+        let rank = self.highest_rank();
+        Ok(Folded { value, rank })
     }
 
     fn extreme(&self, fold: Fold, env: &Env<'_>) -> Folded {
-        let of_key = |key: &Sorted| (key.1.0, key.2);
+        let of_key = |key: &Sorted| (key.1, key.2);
         let extreme = match (fold, &self.tallies) {
             (Fold::Min, None) => self
                 .values
@@ -208,17 +202,17 @@ impl Accumulator {
         self.values.sort_by(|a, b| in_order(a, b, env));
         let mut items: Vec<Word> = self.values.iter().map(|value| value.0).collect();
         for (key, &count) in self.tallies.iter().flat_map(|tallies| &tallies.values) {
-            items.extend(std::iter::repeat_n(key.1.0, count as usize));
+            items.extend(std::iter::repeat_n(key.1, count as usize));
         }
         env.heap.list(&items)
     }
 }
 
 /// The order of [`Sorted`], for values that are still words.
-fn in_order(a: &(Word, Rank), b: &(Word, Rank), env: &Env<'_>) -> std::cmp::Ordering {
+fn in_order(a: &(Word, Rank), b: &(Word, Rank), env: &Env<'_>) -> Ordering {
     env.graph
         .compare(env.heap, a.0, b.0)
-        .then(b.0.cmp(&a.0))
+        .then_with(|| env.heap.compare_representations(a.0, b.0))
         .then(a.1.cmp(&b.1))
 }
 

@@ -118,6 +118,12 @@ impl Habits {
         for lingering in &self.lingering {
             let pattern = &alpha.memories[lingering.memory as usize].spec.pattern;
             marks.all(pattern.tests.iter().map(|test| test.1));
+            marks.all(
+                pattern
+                    .fields()
+                    .filter_map(|field| Some(field.key()?.word())),
+            );
+            marks.all(pattern.defaults().map(|(_, default)| default));
         }
     }
 }

@@ -38,6 +38,7 @@ pub(crate) struct Matches {
     width: usize,
     /// The first expression that failed.
     pub failure: Option<Failure>,
+    pub dropped: super::dropped::Dropped,
     /// The rows and elements that the search has looked at.
     pub work: u64,
 }
@@ -236,6 +237,7 @@ fn list(
         found.count < wanted && join.may_hold(found.count)
     });
     found.failure = join.search.failure.take();
+    found.dropped = std::mem::take(&mut join.search.dropped);
     if let Some(overflow) = join.search.overflow.take() {
         return Err(overflow);
     }

@@ -5,13 +5,14 @@
 //! transaction began; and a row that comes back within the transaction keeps its stamp, which is
 //! why rules see only the net change.
 
+use super::dropped::Dropped;
 pub(super) use super::rows::{BEFORE, BEGIN, NOW};
 use super::rows::{Row, STAMP_SHIFT};
 use super::select::Selections;
 use super::table::{Columns, Table};
 use crate::graph::{Id, Rank};
 use crate::program::{Binding, Env, Expr, Field, Pattern, Readings};
-use crate::value::{Heap, Key, Paged, Runs, Word};
+use crate::value::{Failure, Heap, Key, Paged, Runs, Word};
 use std::sync::Arc;
 
 const IN_ROUND: u64 = 8;
@@ -179,8 +180,11 @@ pub(super) struct Memory {
     pub feeds: Vec<(usize, usize)>,
     /// A row has changed from `1` to `1.0` or the like in this transaction.
     pub recast: bool,
-    /// The first failure of a guard or a computed column.
-    pub failure: Option<String>,
+    /// The first failure of a guard or a computed column, and those that its readers have yet to hear of.
+    pub failure: Option<Failure>,
+    pub dropped: Dropped,
+    /// A slip of one of those, which its readers have yet to hear of.
+    pub slip: Option<Failure>,
     estimates: Vec<(Columns, usize, f32)>,
 }
 
@@ -209,6 +213,8 @@ impl Memory {
             feeds: Vec::new(),
             recast: false,
             failure: None,
+            slip: None,
+            dropped: Dropped::default(),
             estimates: Vec::new(),
         }
     }

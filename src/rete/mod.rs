@@ -16,6 +16,8 @@ mod deltas;
 mod describe;
 mod directory;
 mod dispatch;
+mod dropped;
+mod failures;
 mod fired;
 mod following;
 mod groups;
@@ -58,6 +60,7 @@ mod widening;
 mod wiring;
 
 pub(crate) use deltas::{Delta, Deltas, Follower, ProductionId, Wanted};
+pub(crate) use dropped::Dropped;
 pub(crate) use fired::CHUNK;
 pub(crate) use lookup::{Matches, find_once};
 pub(crate) use network::{Network, Notice};

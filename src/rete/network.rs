@@ -27,8 +27,10 @@ use std::sync::Arc;
 /// Something about a production that its owner must hear.
 #[derive(Clone, Debug)]
 pub(crate) enum Notice {
-    /// An expression failed, for the first time.
+    /// An expression failed: for the first time, unless the production tells of every failure.
     Warning(String),
+    /// An expression did what was hardly meant.
+    Slip(String),
     /// The production is no longer right, and must be removed.
     Overflow(Overflow),
 }
@@ -46,6 +48,7 @@ pub(crate) struct Network {
     pub(super) scratch: Search,
     /// The rows that lookups have looked at, and the productions that have been removed.
     other_work: u64,
+    pub(super) total_dropped: u64,
     pub(super) rounds: Rounds,
     pub(super) allowance: Allowance,
     pub threads: Threads,
@@ -182,6 +185,9 @@ impl Network {
         };
         let result = with_stack_for(condition, || work(parts, &mut context));
         self.take_note_of_search(id, own);
+        if let Some(slip) = env.heap.slip.take() {
+            self.note_slip(id, slip);
+        }
         result
     }
 
@@ -197,13 +203,12 @@ impl Network {
             production.search.overhead += std::mem::take(&mut self.scratch.overhead);
             &mut self.scratch
         };
-        if let Some(failure) = search.failure.take()
-            && !std::mem::replace(&mut production.has_warned, true)
-        {
-            self.notices
-                .push((id, Notice::Warning(failure.into_message())));
+        let overflow = search.overflow.take();
+        if let Some(first) = search.failure.take() {
+            let dropped = std::mem::take(&mut search.dropped);
+            self.note_failures(id, first, dropped);
         }
-        if let Some(overflow) = search.overflow.take() {
+        if let Some(overflow) = overflow {
             self.notices.push((id, Notice::Overflow(overflow)));
         }
     }
@@ -288,6 +293,7 @@ impl Network {
 
     /// The match last taken has not fired after all.
     pub fn put_back(&mut self, id: ProductionId) {
+        self.firing = None;
         self.productions[id]
             .agenda
             .iter_mut()
@@ -501,6 +507,10 @@ impl Network {
             usize::MAX,
         );
         let work = std::mem::take(&mut search.work) + std::mem::take(&mut search.overhead);
+        if let (Some(id), Ok(found)) = (asking, &found) {
+            self.total_dropped += found.dropped.count;
+            self.productions[id].dropped.add(found.dropped.clone());
+        }
         match asking {
             Some(id) => self.productions[id].search.overhead += work,
             None => self.other_work += work,

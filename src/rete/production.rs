@@ -3,6 +3,7 @@
 use super::agenda::Agenda;
 use super::alpha::Alpha;
 use super::deferral::Deferral;
+use super::dropped::Dropped;
 use super::fired::Fired;
 use super::groups::Groups;
 use super::join::Search;
@@ -44,6 +45,10 @@ pub(super) struct Production {
     pub fires_apart: bool,
     pub last_round: u64,
     pub has_warned: bool,
+    pub has_slipped: bool,
+    /// Whether its owner hears of every failing expression, and not just of the first.
+    pub tells_of_every_failure: bool,
+    pub dropped: Dropped,
     pub time: std::time::Duration,
 }
 
@@ -112,6 +117,9 @@ impl Production {
             fires_apart: false,
             last_round,
             has_warned,
+            has_slipped: false,
+            tells_of_every_failure: false,
+            dropped: Dropped::default(),
             time: Default::default(),
         }
     }

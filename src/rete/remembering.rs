@@ -211,6 +211,7 @@ impl Network {
             let outcome = search_all();
             // The rule's own search will meet any real overflow or failure in its turn.
             context.search.failure = None;
+            context.search.dropped = Default::default();
             let is_whole = context.search.overflow.take().is_none() && outcome.is_some();
             is_whole.then_some(gained)
         })

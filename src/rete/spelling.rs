@@ -40,7 +40,10 @@ impl Speller<'_> {
             .iter()
             .enumerate()
             .map(|(at, &field)| (field, column(at)));
-        let label = |(field, term): (Field, Term)| {
+        let label = |(field, mut term): (Field, Term)| {
+            if let Field::Defaulted(_, default) = field {
+                term = Term::call(Keyword::Default, vec![term, self.value(default)]);
+            }
             term.keyed(match field {
                 Field::Name => "Name",
                 Field::From => "vS",
@@ -53,7 +56,7 @@ impl Speller<'_> {
                 Field::Attribute(Key::IDENTITY) => "Key",
                 Field::Attribute(Key::ARITY) => "_arity",
                 Field::Attribute(Key::ARGUMENT) => "_argument",
-                Field::Attribute(key) => self.heap.key_text(key),
+                Field::Attribute(key) | Field::Defaulted(key, _) => self.heap.key_text(key),
             })
         };
         let any = if pattern.reach == Reach::Terms {

@@ -80,6 +80,7 @@ impl WideTrace<'_> {
         let patience = ROWS_PER_ROW * (table.len() + most) as u64;
         let last_work = join.search.work + patience.min(join.allowed_steps() / 2);
         let earlier_failure = join.search.failure.take();
+        let dropped = std::mem::take(&mut join.search.dropped);
         let is_narrow = changed.all(|row| {
             join.seed = row;
             join.run(&self.plan.steps, &mut |join, _| {
@@ -103,6 +104,7 @@ impl WideTrace<'_> {
             !has_failed && traced.len() <= most_words && join.search.work <= last_work
         });
         join.search.failure = earlier_failure;
+        join.search.dropped = dropped;
         if is_narrow {
             return;
         }

@@ -403,11 +403,12 @@ impl Bolt {
         let fence = query(
             "MATCH (s:MetareteStore) SET s.stamp = $stamp WITH s, s.token AS token, \
              s.header AS header
-             SET s.header = $header RETURN token, header",
+             SET s.header = $header, s.format = $format RETURN token, header",
         );
         let header = serde_json::to_string(&batch.header).unwrap_or_default();
         let fence = fence
             .param("stamp", batch.header.stamp as i64)
+            .param("format", i64::from(FORMAT))
             .param("header", header);
         let mut before = None;
         self.runtime.block_on(each_row(transaction, fence, |row| {

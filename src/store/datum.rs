@@ -1,12 +1,14 @@
 //! A value as a store holds it.
 
-use crate::value::{Handle, Scalar, Shape, Value, deep, nfc};
+use crate::value::{
+    BadValue, Date, Decimal, Duration, Handle, Scalar, Shape, Time, Value, deep, nfc,
+};
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 /// A value that depends on no heap. A handle is the id of its record. `==` goes by representation.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(from = "Encoded<SmolStr, Vec<Datum>>")]
+#[serde(try_from = "Encoded<SmolStr, Vec<Datum>>")]
 pub(crate) enum Datum {
     Scalar(Scalar),
     Text(SmolStr),
@@ -25,6 +27,14 @@ enum Encoded<Text, List> {
     Text(Text),
     List(List),
     Handle(u64),
+    /// Its coefficient and its places. This and the next three are new in format 2.
+    Decimal(i128, u32),
+    /// In microseconds.
+    Duration(i64),
+    /// In days since 1970.
+    Date(i64),
+    /// In microseconds since 1970.
+    Time(i64),
 }
 
 impl Serialize for Datum {
@@ -34,6 +44,10 @@ impl Serialize for Datum {
             Self::Scalar(Scalar::Bool(flag)) => Encoded::Bool(*flag),
             Self::Scalar(Scalar::Int(int)) => Encoded::Int(*int),
             Self::Scalar(Scalar::Float(float)) => Encoded::Float(*float),
+            Self::Scalar(Scalar::Decimal(own)) => Encoded::Decimal(own.coefficient(), own.places()),
+            Self::Scalar(Scalar::Duration(duration)) => Encoded::Duration(duration.micros()),
+            Self::Scalar(Scalar::Date(date)) => Encoded::Date(date.unix_days()),
+            Self::Scalar(Scalar::Time(time)) => Encoded::Time(time.unix_micros()),
             Self::Text(text) => Encoded::Text(text),
             Self::List(items) => Encoded::List(items),
             Self::Handle(id) => Encoded::Handle(*id),
@@ -42,17 +56,27 @@ impl Serialize for Datum {
     }
 }
 
-impl From<Encoded<SmolStr, Vec<Self>>> for Datum {
+impl TryFrom<Encoded<SmolStr, Vec<Self>>> for Datum {
+    type Error = BadValue;
+
     #[inline]
-    fn from(encoded: Encoded<SmolStr, Vec<Self>>) -> Self {
-        match encoded {
+    fn try_from(encoded: Encoded<SmolStr, Vec<Self>>) -> Result<Self, BadValue> {
+        Ok(match encoded {
             Encoded::Bool(flag) => Self::Scalar(Scalar::Bool(flag)),
             Encoded::Int(int) => Self::Scalar(Scalar::Int(int)),
             Encoded::Float(float) => Self::Scalar(Scalar::Float(float)),
             Encoded::Text(text) => Self::Text(text),
             Encoded::List(items) => Self::List(items),
             Encoded::Handle(id) => Self::Handle(id),
-        }
+            Encoded::Decimal(coefficient, places) => {
+                Self::Scalar(Scalar::Decimal(Decimal::new(coefficient, places)?))
+            }
+            Encoded::Duration(micros) => {
+                Self::Scalar(Scalar::Duration(Duration::from_micros(micros)))
+            }
+            Encoded::Date(days) => Self::Scalar(Scalar::Date(Date::from_unix_days(days)?)),
+            Encoded::Time(micros) => Self::Scalar(Scalar::Time(Time::from_unix_micros(micros)?)),
+        })
     }
 }
 

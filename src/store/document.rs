@@ -29,6 +29,7 @@ fn plain_scalar(scalar: Scalar) -> Option<Json> {
             let is_kept = float.to_bits() == 0 || (1e-4..1e15).contains(&float.abs());
             is_kept.then(|| float.into())
         }
+        Scalar::Decimal(_) | Scalar::Duration(_) | Scalar::Date(_) | Scalar::Time(_) => None,
     }
 }
 

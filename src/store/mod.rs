@@ -29,8 +29,9 @@ pub(crate) use record::{
 pub(crate) use text_form::{from_hex, to_hex};
 pub(crate) use url::{Access, connect, without_password};
 
-/// The version of every format. A release reads all versions up to its own.
-pub(crate) const FORMAT: u32 = 1;
+/// The version of every format. A release reads all versions up to its own. Each version so far only adds to
+/// the one before, so a store is migrated by its first write, which gives it this number.
+pub(crate) const FORMAT: u32 = 2;
 
 /// A result whose error is only the cause. Whoever knows which store it is about adds that.
 pub(crate) type Outcome<T> = Result<T, String>;

@@ -83,6 +83,7 @@ impl Problem {
             related: self
                 .related
                 .and_then(|(span, label)| Some((sources.locate(span)?, label))),
+            is_limit: false,
         }
     }
 }
@@ -101,6 +102,8 @@ pub struct Diagnostic {
     location: Option<Location>,
     hint: Option<String>,
     related: Option<(Location, &'static str)>,
+    /// Whether it tells of a limit of the workspace.
+    is_limit: bool,
 }
 
 impl Diagnostic {
@@ -115,6 +118,7 @@ impl Diagnostic {
             location,
             hint: None,
             related: None,
+            is_limit: false,
         }
     }
 
@@ -123,8 +127,23 @@ impl Diagnostic {
         Self::new(Severity::Error, message, None)
     }
 
+    /// The warning for an operator that was given text in place of a number or a date.
+    pub(crate) fn slip(cause: String, location: Option<Location>) -> Self {
+        Self::new(Severity::Warning, cause, location).with_hint(
+            "convert the text with `parse_int`, `decimal`, `date` or `time`, or give its column a type",
+        )
+    }
+
     pub(crate) fn is_error(&self) -> bool {
         self.severity == Severity::Error
+    }
+
+    pub(crate) fn of_limit(self, is_limit: bool) -> Self {
+        Self { is_limit, ..self }
+    }
+
+    pub(crate) fn is_limit(&self) -> bool {
+        self.is_limit
     }
 
     pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {

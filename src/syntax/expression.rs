@@ -188,6 +188,7 @@ impl Parser<'_> {
         let start = self.scanner.at;
         let form = match self.scanner.byte() {
             b'0'..=b'9' | b'-' | b'+' => Form::Literal(self.scanner.number(Context::Expression)?),
+            b'@' => Form::Literal(self.scanner.date_or_time()?),
             b'$' => Form::Variable(self.scanner.variable()?),
             b'(' => {
                 self.scanner.at += 1;

@@ -5,6 +5,8 @@
 //! | `term`, `vocabulary` | the syntax tree, and the heads, keys and operators in it |
 //! | `source`, `decode` | named texts and places in them; a file's bytes as text |
 //! | `scanner`, `parser`, `expression` | from text to terms |
+//! | `typed_literals`, `value_text` | decimals, durations, dates and times; one value from its text |
+//! | `loading_order` | the files of a load, each once and after those that it imports |
 //! | `passage`, `plain`, `pieces`, `reader` | data in bulk: its flat form, and reading it on several threads |
 //! | `print` | from a term to text |
 //! | `layout` | the formatter, which keeps a file's comments |
@@ -14,6 +16,7 @@ mod decode;
 mod diagnostic;
 mod expression;
 mod layout;
+mod loading_order;
 mod parser;
 mod passage;
 mod pieces;
@@ -24,14 +27,18 @@ mod scanner;
 mod source;
 mod span;
 mod term;
+mod typed_literals;
 #[cfg(any(test, feature = "formats"))]
 mod unpacking;
+mod value_text;
 mod vocabulary;
 
 pub use diagnostic::{Diagnostic, Severity};
 pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
 pub(crate) use parser::Parser;
 pub(crate) use passage::{Constant, Entry, Field, Heading, Passage, Role, Spares};
+#[cfg(feature = "formats")]
+pub(crate) use passage::{Local, Opening};
 pub(crate) use pieces::parse_passages;
 #[cfg(feature = "formats")]
 pub(crate) use print::write_quoted;
@@ -40,7 +47,7 @@ pub(crate) use print::{is_bare_word, write_literal, write_text};
 pub(crate) use reader::{ElementReader, Expected};
 #[cfg(feature = "formats")]
 pub(crate) use source::line_starts;
-pub(crate) use source::{Contents, Sources};
+pub(crate) use source::{Contents, Setting, Sources, Standing};
 pub use source::{Location, Source};
 pub(crate) use span::Span;
 pub(crate) use term::{Context, Form, Head, Label, Literal, Term};

@@ -45,6 +45,14 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// The first byte of a text that is neither space nor in a comment, or 0.
+    #[cfg(feature = "formats")]
+    pub fn skips_to(text: &str, context: Context) -> u8 {
+        let mut scanner = Parser::new(text, 1).scanner;
+        scanner.skip(context);
+        scanner.byte()
+    }
+
     pub fn finish(self) -> Vec<Problem> {
         self.scanner.problems
     }
@@ -136,6 +144,7 @@ impl<'a> Parser<'a> {
             b'-' | b'+' if scanner.byte_at(1).is_ascii_digit() => {
                 Form::Literal(scanner.number(Context::Term)?)
             }
+            b'@' => Form::Literal(scanner.date_or_time()?),
             b'$' => Form::Variable(scanner.variable()?),
             b'[' => Form::Call(Head::Operator(Operator::List), self.arguments(None, b']')?),
             _ if scanner.at_word() => return self.word_or_call(),
@@ -173,10 +182,7 @@ impl<'a> Parser<'a> {
             return Some(Parsed { form, end, word });
         }
         let Some(keyword) = Keyword::parse(word) else {
-            let hint = match closest(word, Keyword::ALL.iter().map(|keyword| keyword.spelling())) {
-                Some(meant) => format!("did you mean `{meant}`?"),
-                None => format!("a function is called inside an expression: `Eval({word}(…))`"),
-            };
+            let hint = hint_for_head(word, self.scanner.rest());
             return self
                 .scanner
                 .report(span, format!("unknown head `{word}`"), hint);
@@ -202,7 +208,7 @@ impl<'a> Parser<'a> {
         let is_operation = |term: &Term| match &term.form {
             // `min` and `max` are the only standard functions that are spelt like a head.
             Form::Call(Head::Function(name), _) => {
-                Keyword::parse(name).is_none() || matches!(&**name, "min" | "max")
+                Keyword::parse_quoted(name).is_none() || matches!(&**name, "min" | "max")
             }
             Form::Call(..) => true,
             _ => false,
@@ -349,6 +355,26 @@ impl<'a> Parser<'a> {
         }
         scanner.problems.truncate(known);
         scanner.lost |= scanner.at_end();
+    }
+}
+
+/// What may have been meant by a word that is no head. `rest` begins with its bracket.
+#[cold]
+fn hint_for_head(word: &str, rest: &str) -> String {
+    let first_argument = rest[1..].split([',', '(', ')']).next().unwrap_or_default();
+    let has_key = first_argument.contains('=') && !first_argument.contains("==");
+    let meant = closest(word, Keyword::ALL.iter().map(|keyword| keyword.spelling()));
+    match (&*word.to_lowercase(), meant) {
+        ("if" | "then" | "else" | "when", _) => {
+            "a value is chosen by `Eval(if $x > 0 { 1 } else { 0 })`, and actions by \
+             `ForEach(Condition(Test($x > 0)), …)`"
+                .into()
+        }
+        (_, Some(meant)) => format!("did you mean `{meant}`?"),
+        (kind, None) if has_key || word.starts_with(char::is_uppercase) => format!(
+            "elements have no types of their own; write `Vertex(kind={kind}, …)`, and match it so"
+        ),
+        _ => format!("a function is called inside an expression: `Eval({word}(…))`"),
     }
 }
 

@@ -16,13 +16,14 @@ use std::sync::{Mutex, PoisonError};
 pub(crate) enum Constant<'a> {
     /// In NFC, with its [hash](hash_text).
     Text(&'a str, u32),
-    WideInteger(i64),
+    /// One that does not fit in a word.
+    Scalar(Scalar),
 }
 
 #[derive(Clone)]
 enum Stored {
     Text(Range<u32>, u32),
-    WideInteger(i64),
+    Scalar(Scalar),
 }
 
 /// A value in a passage: a word that needs no heap, or the number of one of its constants.
@@ -40,12 +41,6 @@ impl Local {
         self.0
             .as_text()
             .map_or(self.0, |number| constants[number as usize])
-    }
-
-    /// Whether it is a text or an integer.
-    #[inline]
-    pub fn is_name(self) -> bool {
-        self.0.as_text().is_some() || self.0.as_small().is_some()
     }
 
     /// Itself, where a text stands for the constant of that number.
@@ -209,13 +204,19 @@ impl Passage {
     /// A float must be finite.
     #[inline]
     pub fn scalar(&mut self, scalar: Scalar) -> Local {
-        match scalar {
-            Scalar::Bool(flag) => Local(Word::bool(flag)),
-            Scalar::Float(float) => Local(Word::float(float).expect("readers refuse other floats")),
-            Scalar::Int(int) => Word::small(int).map(Local).unwrap_or_else(|| {
-                self.constants.push(Stored::WideInteger(int));
-                Local::constant(self.constants.len() - 1)
-            }),
+        Word::inline(scalar).map(Local).unwrap_or_else(|| {
+            self.constants.push(Stored::Scalar(scalar));
+            Local::constant(self.constants.len() - 1)
+        })
+    }
+
+    /// Whether a value is a text or an integer.
+    #[inline]
+    pub fn is_name(&self, value: Local) -> bool {
+        match value.0.as_text().map(|at| &self.constants[at as usize]) {
+            Some(Stored::Text(..) | Stored::Scalar(Scalar::Int(_))) => true,
+            Some(Stored::Scalar(_)) => false,
+            None => value.0.as_small().is_some(),
         }
     }
 
@@ -287,7 +288,7 @@ impl Passage {
             Stored::Text(range, hash) => {
                 Constant::Text(&self.texts[range.start as usize..range.end as usize], *hash)
             }
-            Stored::WideInteger(int) => Constant::WideInteger(*int),
+            Stored::Scalar(scalar) => Constant::Scalar(*scalar),
         }
     }
 

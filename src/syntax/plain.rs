@@ -137,7 +137,7 @@ impl<'a> PlainReader<'_, 'a> {
         match role {
             Role::Attribute(_) => {}
             Role::Key => once(&mut seen.key)?,
-            _ if !value.is_name() => return None,
+            _ if !self.passage.is_name(value) => return None,
             Role::Name => once(&mut seen.name)?,
             Role::From => once(&mut seen.keyed_ends[0])?,
             Role::To => once(&mut seen.keyed_ends[1])?,
@@ -155,7 +155,7 @@ impl<'a> PlainReader<'_, 'a> {
         head: Keyword,
         seen: &mut Seen,
     ) -> Option<()> {
-        value.is_name().then_some(())?;
+        self.passage.is_name(value).then_some(())?;
         if head.is_edge() && seen.keyed_ends == [false; 2] && seen.positional_ends < 2 {
             let role = [Role::From, Role::To][seen.positional_ends];
             seen.positional_ends += 1;
@@ -201,7 +201,7 @@ impl<'a> PlainReader<'_, 'a> {
         }
     }
 
-    /// A number, a word or a text in straight quotes.
+    /// A scalar, a word or a text in straight quotes.
     #[inline(always)]
     fn value(&mut self) -> Option<Local> {
         let scanner = &mut *self.scanner;
@@ -209,6 +209,7 @@ impl<'a> PlainReader<'_, 'a> {
             b'0'..=b'9' => scanner.number(Context::Term)?,
             b'-' if scanner.byte_at(1).is_ascii_digit() => scanner.number(Context::Term)?,
             quote @ (b'"' | b'\'') => Literal::Text(scanner.quoted(quote.into())?),
+            b'@' => scanner.date_or_time()?,
             b'_' => return None,
             _ if scanner.at_word() => {
                 let word = scanner.word();

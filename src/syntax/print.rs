@@ -105,7 +105,7 @@ fn write_operand(out: &mut String, term: &Term, floor: u8) {
         Form::Call(Head::Operator(Operator::Not | Operator::Negate), _) => PREFIX,
         Form::Call(Head::Operator(operator), _) => operator.precedence().unwrap_or(u8::MAX),
         // It may begin with a minus.
-        Form::Literal(Literal::Scalar(scalar)) if scalar.class() == Class::Number => PREFIX,
+        Form::Literal(Literal::Scalar(scalar)) if scalar.class() != Class::Boolean => PREFIX,
         _ => u8::MAX,
     };
     let brackets = if binds < floor { ["(", ")"] } else { ["", ""] };

@@ -291,6 +291,11 @@ impl<'a> Scanner<'a> {
         let goes_on = context == Context::Term
             && matches!(self.byte(), b'-' | b'.')
             && IS_WORD_BYTE[self.byte_at(1) as usize];
+        if self.at_word()
+            && let Some(literal) = self.suffixed_number(start, context)
+        {
+            return literal;
+        }
         if self.at_word() || goes_on {
             self.word();
             return self.not_a_number(start);
@@ -338,7 +343,10 @@ impl<'a> Scanner<'a> {
 
     fn not_a_number<T>(&mut self, start: usize) -> Option<T> {
         let written = &self.text[start..self.at];
-        let hint = format!("text that starts with a digit needs quotes: \"{written}\"");
+        let mut hint = format!("text that starts with a digit needs quotes: \"{written}\"");
+        if let [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..] = written.as_bytes() {
+            hint = format!("a date or a time has `@` before it, and {hint}");
+        }
         self.report(
             self.span_from(start),
             format!("`{written}` is not a number"),

@@ -2,6 +2,7 @@
 
 use super::reader::ElementReader;
 use super::span::Span;
+use crate::value::Value;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -15,6 +16,32 @@ pub struct Source {
     /// As it stands in the file.
     text: Arc<String>,
     foreign: Option<Arc<Foreign>>,
+    setting: Setting,
+}
+
+/// Why a source is part of a load.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Standing {
+    #[default]
+    Given,
+    /// Its scenarios do not run.
+    Imported,
+    /// It is one `Do`, which is part of the load itself.
+    Override,
+}
+
+/// What a source has beside its name and its text.
+#[derive(Clone, Default)]
+pub(crate) struct Setting {
+    /// If it has been read from a file: a text that is the same just for that file with the same
+    /// options. Only a file may import.
+    pub identity: Option<Arc<str>>,
+    pub standing: Standing,
+    /// For `.mg` text: the name of the metavertex that its outermost elements join.
+    pub container: Option<Value>,
+    /// All that it imports, each file before its importer.
+    pub(super) imports: Vec<Source>,
+    pub(super) overrides: Vec<Source>,
 }
 
 /// What a source has if its file is in another tool's format.
@@ -42,6 +69,7 @@ impl Source {
             name: name.as_ref().into(),
             text: Arc::new(text.into()),
             foreign: None,
+            setting: Setting::default(),
         }
     }
 
@@ -62,6 +90,20 @@ impl Source {
             foreign: Some(Arc::new(foreign)),
             ..Self::new(name, text)
         }
+    }
+
+    pub(crate) fn setting(&self) -> &Setting {
+        &self.setting
+    }
+
+    pub(crate) fn setting_mut(&mut self) -> &mut Setting {
+        &mut self.setting
+    }
+
+    /// Whether the file is in another format.
+    #[cfg(feature = "formats")]
+    pub(crate) fn is_foreign(&self) -> bool {
+        self.foreign.is_some()
     }
 
     /// Whether the file is in another format, and has no agents.
@@ -126,6 +168,7 @@ pub(crate) struct Contents<'a> {
     pub base: usize,
     /// `None` if the text is to be parsed.
     pub reader: Option<&'a dyn ElementReader>,
+    pub setting: &'a Setting,
 }
 
 impl Sources {
@@ -175,6 +218,7 @@ impl Sources {
                 text: file.text(),
                 base: file.base,
                 reader: foreign.map(|foreign| &*foreign.reader),
+                setting: &file.source.setting,
             }
         })
     }

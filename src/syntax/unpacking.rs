@@ -2,21 +2,15 @@
 
 use super::passage::{Constant, Entry, Local, Passage, Role};
 use super::{Form, Keyword, Label, Literal, Term, is_bare_word};
-use crate::value::{Scalar, Word};
+use crate::value::Scalar;
 
 impl Passage {
     fn literal(&self, value: Local) -> Literal {
         let word = value.word();
         match word.as_text().map(|number| self.constant(number as usize)) {
             Some(Constant::Text(text, _)) => Literal::Text(text.into()),
-            Some(Constant::WideInteger(int)) => Literal::Scalar(Scalar::Int(int)),
-            None => {
-                let number = word
-                    .as_small()
-                    .map(Scalar::Int)
-                    .or(word.as_float().map(Scalar::Float));
-                Literal::Scalar(number.unwrap_or(Scalar::Bool(word == Word::TRUE)))
-            }
+            Some(Constant::Scalar(scalar)) => Literal::Scalar(scalar),
+            None => Literal::Scalar(word.as_inline().expect("any other value is a constant")),
         }
     }
 

@@ -32,6 +32,7 @@ keywords! {
     In Test Eval Each Not Exists Forall Or And Count Sum Min Max Avg Collect State Quote
     Add Set Unset Remove Include Exclude ForEach Print Derive Call Start Stop Save Load Replace
     Do Scenario Refused Expect Printed Faulted
+    Default Import Column Use Refuse OnError
 }
 
 impl Keyword {
@@ -48,6 +49,30 @@ impl Keyword {
             Self::Remove | Self::Exclude => &["Deep"],
             Self::Call => &["Input", "Output"],
             Self::Scenario => &["Name", "MaxFirings"],
+            Self::Import => &[
+                "Into",
+                "From",
+                "Name",
+                "Prefix",
+                "Columns",
+                "Encoding",
+                "Delimiter",
+                "Decimal",
+                "HeaderLine",
+                "Source",
+                "Target",
+                "Parent",
+                "Text",
+                "Missing",
+                "Undirected",
+                "Verbatim",
+                "NameColumn",
+                "SourceColumn",
+                "TargetColumn",
+                "ParentColumn",
+                "TextColumn",
+            ],
+            Self::Column => &["As", "Type", "Format", "Zone", "Prefix"],
             _ => &[],
         }
     }
@@ -66,6 +91,13 @@ impl Keyword {
                 && (*reserved == key
                     || letters().eq(reserved.bytes().map(|byte| byte.to_ascii_lowercase())))
         })
+    }
+
+    /// The head that a word means where it could also be a function, as inside `Quote`. Programs may have had
+    /// functions that are spelt like the later heads, so those are heads only in their own case.
+    pub fn parse_quoted(word: &str) -> Option<Self> {
+        let is_later = |head: Self| head as u8 > Self::Faulted as u8;
+        Self::parse(word).filter(|&head| !is_later(head) || head.spelling() == word)
     }
 
     pub fn takes_expression(self) -> bool {

@@ -16,6 +16,7 @@ pub(crate) struct Failure(Box<Cause>);
 struct Cause {
     message: String,
     shortage: Option<Shortage>,
+    is_limit: bool,
 }
 
 impl Failure {
@@ -24,7 +25,16 @@ impl Failure {
         Self(Box::new(Cause {
             message: message.into(),
             shortage: None,
+            is_limit: false,
         }))
+    }
+
+    /// A limit of the workspace has been reached, which no rule may go on from.
+    #[cold]
+    pub fn at_limit(message: String) -> Self {
+        let mut failure = Self::new(message);
+        failure.0.is_limit = true;
+        failure
     }
 
     #[cold]
@@ -32,11 +42,16 @@ impl Failure {
         Self(Box::new(Cause {
             message,
             shortage: Some(shortage),
+            is_limit: true,
         }))
     }
 
     pub fn shortage(&self) -> Option<Shortage> {
         self.0.shortage
+    }
+
+    pub fn is_limit(&self) -> bool {
+        self.0.is_limit
     }
 
     pub fn into_message(self) -> String {

@@ -4,6 +4,7 @@ use super::handle::Handle;
 use super::scalar::Scalar;
 use super::shape::Shape;
 use super::stack::deep;
+use super::{Date, Decimal, Duration, Time};
 use serde::de;
 use serde::ser::{Serialize, Serializer};
 use std::borrow::Cow;
@@ -15,7 +16,7 @@ use unicode_normalization::{UnicodeNormalization, is_nfc};
 /// The value of an attribute or a variable.
 ///
 /// Equality, order and hashing are the language's: `1` equals `1.0`, and booleans sort before
-/// numbers, text, lists and handles. `Display` writes a value as `Print` does.
+/// numbers, durations, dates, times, text, lists and handles. `Display` writes a value as `Print` does.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Value {
@@ -31,6 +32,14 @@ pub enum Value {
     List(Vec<Value>),
     /// An element that is not a named node.
     Handle(Handle),
+    /// An exact number, such as an amount of money.
+    Decimal(Decimal),
+    /// A length of time.
+    Duration(Duration),
+    /// A day.
+    Date(Date),
+    /// An instant.
+    Time(Time),
 }
 
 impl Value {
@@ -54,10 +63,50 @@ impl Value {
 
     /// Any number, as a float.
     pub fn as_float(&self) -> Option<f64> {
-        if let Self::Float(float) = self {
-            Some(*float)
+        self.scalar()?.to_float()
+    }
+
+    /// The decimal, if this is one.
+    pub fn as_decimal(&self) -> Option<Decimal> {
+        if let Self::Decimal(decimal) = self {
+            Some(*decimal)
         } else {
-            self.as_int().map(|int| int as f64)
+            None
+        }
+    }
+
+    /// The duration, if this is one.
+    pub fn as_duration(&self) -> Option<Duration> {
+        if let Self::Duration(duration) = self {
+            Some(*duration)
+        } else {
+            None
+        }
+    }
+
+    /// The date, if this is one.
+    pub fn as_date(&self) -> Option<Date> {
+        if let Self::Date(date) = self {
+            Some(*date)
+        } else {
+            None
+        }
+    }
+
+    /// The time, if this is one.
+    pub fn as_time(&self) -> Option<Time> {
+        if let Self::Time(time) = self {
+            Some(*time)
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn scalar(&self) -> Option<Scalar> {
+        if let Shape::Scalar(scalar) = self.shape() {
+            Some(scalar)
+        } else {
+            None
         }
     }
 
@@ -79,6 +128,18 @@ impl Value {
         }
     }
 
+    /// An order among equal values that depends only on how they are represented.
+    pub(crate) fn compare_representations(&self, other: &Self) -> Ordering {
+        match (self.shape(), other.shape()) {
+            (Shape::Scalar(a), Shape::Scalar(b)) => a.cmp(&b),
+            (Shape::List(a), Shape::List(b)) => {
+                let mut orders = a.iter().zip(b).map(|(a, b)| a.compare_representations(b));
+                deep(|| orders.find(|order| order.is_ne())).unwrap_or(Ordering::Equal)
+            }
+            _ => Ordering::Equal,
+        }
+    }
+
     /// Roughly the memory that it takes.
     pub(crate) fn bytes_in_memory(&self) -> usize {
         let held = match self {
@@ -95,6 +156,10 @@ impl Value {
             Self::Bool(flag) => Shape::Scalar(Scalar::Bool(*flag)),
             Self::Int(int) => Shape::Scalar(Scalar::Int(*int)),
             Self::Float(float) => Shape::Scalar(Scalar::Float(*float)),
+            Self::Decimal(decimal) => Shape::Scalar(Scalar::Decimal(*decimal)),
+            Self::Duration(duration) => Shape::Scalar(Scalar::Duration(*duration)),
+            Self::Date(date) => Shape::Scalar(Scalar::Date(*date)),
+            Self::Time(time) => Shape::Scalar(Scalar::Time(*time)),
             Self::Text(text) => Shape::Text(text),
             Self::List(items) => Shape::List(items),
             Self::Handle(handle) => Shape::Handle(*handle),
@@ -107,6 +172,10 @@ impl Value {
             Scalar::Bool(flag) => Self::Bool(flag),
             Scalar::Int(int) => Self::Int(int),
             Scalar::Float(float) => Self::Float(float),
+            Scalar::Decimal(decimal) => Self::Decimal(decimal),
+            Scalar::Duration(duration) => Self::Duration(duration),
+            Scalar::Date(date) => Self::Date(date),
+            Scalar::Time(time) => Self::Time(time),
         }
     }
 }
@@ -183,7 +252,8 @@ impl fmt::Display for Value {
     }
 }
 
-/// As plain data; a handle is `{"id": N}`.
+/// As plain data. A handle is `{"id": N}`, and a duration, a date or a time is ISO 8601 text. A decimal
+/// is a number with its exact digits in JSON, and text in other formats.
 impl Serialize for Value {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match self.shape() {
@@ -236,7 +306,7 @@ impl<'de> de::Visitor<'de> for ValueVisitor {
     }
 
     fn visit_str<E>(self, text: &str) -> Result<Value, E> {
-        Ok(text.into())
+        Ok(Scalar::in_transit(text).map_or_else(|| text.into(), Value::of_scalar))
     }
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
@@ -260,7 +330,7 @@ macro_rules! convert {
     )*};
 }
 convert!(bool => Bool, i64 => Int, i32 => Int, u32 => Int, f64 => Float, &str => Text, String => Text, &String => Text);
-convert!(Handle => Handle);
+convert!(Handle => Handle, Decimal => Decimal, Duration => Duration, Date => Date, Time => Time);
 
 impl From<&Value> for Value {
     fn from(value: &Value) -> Self {

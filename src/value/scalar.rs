@@ -4,6 +4,7 @@
 //! Every form that a value can take holds these as one [`Scalar`]. So a new type of value is a new
 //! variant here, and the compiler then points to each place that must decide something about it.
 
+use super::{Date, Decimal, Duration, Spelling, Time, mix};
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -16,7 +17,14 @@ pub(crate) enum Scalar {
     Bool(bool),
     Int(i64),
     Float(f64),
+    Decimal(Decimal),
+    Duration(Duration),
+    Date(Date),
+    Time(Time),
 }
+
+// Terms, records and cells hold a scalar within the size of a text.
+const _: () = assert!(size_of::<Scalar>() == 16);
 
 /// Values of one class can be compared with `<`. The classes are in the order in which values sort.
 /// `Boolean` must stay the first class of real values: ordered scans begin at `false`.
@@ -26,6 +34,9 @@ pub(crate) enum Class {
     Nothing,
     Boolean,
     Number,
+    Duration,
+    Date,
+    Time,
     Text,
     List,
     Handle,
@@ -36,7 +47,10 @@ impl Scalar {
     pub fn class(self) -> Class {
         match self {
             Self::Bool(_) => Class::Boolean,
-            Self::Int(_) | Self::Float(_) => Class::Number,
+            Self::Int(_) | Self::Float(_) | Self::Decimal(_) => Class::Number,
+            Self::Duration(_) => Class::Duration,
+            Self::Date(_) => Class::Date,
+            Self::Time(_) => Class::Time,
         }
     }
 
@@ -46,7 +60,66 @@ impl Scalar {
             Self::Bool(_) => "a boolean",
             Self::Int(_) => "an integer",
             Self::Float(_) => "a float",
+            Self::Decimal(_) => "a decimal",
+            Self::Duration(_) => "a duration",
+            Self::Date(_) => "a date",
+            Self::Time(_) => "a time",
         }
+    }
+
+    /// Whether JSON, Rhai and most other tools have its type: a boolean, an integer or a float.
+    #[inline]
+    pub fn is_basic(self) -> bool {
+        match self {
+            Self::Bool(_) | Self::Int(_) | Self::Float(_) => true,
+            Self::Decimal(_) | Self::Duration(_) | Self::Date(_) | Self::Time(_) => false,
+        }
+    }
+
+    /// Any number as the nearest float.
+    pub fn to_float(self) -> Option<f64> {
+        match self {
+            Self::Int(int) => Some(int as f64),
+            Self::Float(float) => Some(float),
+            Self::Decimal(decimal) => Some(decimal.to_float()),
+            Self::Bool(_) | Self::Duration(_) | Self::Date(_) | Self::Time(_) => None,
+        }
+    }
+
+    /// Any number as it counts beside a decimal.
+    pub fn spelling(self) -> Option<Spelling> {
+        match self {
+            Self::Int(int) => Some(Spelling::of_int(int)),
+            Self::Float(float) => Spelling::of_float(float),
+            Self::Decimal(decimal) => Some(decimal.into()),
+            Self::Bool(_) | Self::Duration(_) | Self::Date(_) | Self::Time(_) => None,
+        }
+    }
+
+    /// The integer that a number equals.
+    pub fn whole(self) -> Option<i64> {
+        match self {
+            Self::Int(int) => Some(int),
+            Self::Float(float) => whole(float),
+            Self::Decimal(decimal) => decimal.whole(),
+            Self::Bool(_) | Self::Duration(_) | Self::Date(_) | Self::Time(_) => None,
+        }
+    }
+
+    /// A duration in microseconds, or a date or a time in those since 1970.
+    pub fn micros(self) -> Option<i64> {
+        match self {
+            Self::Duration(duration) => Some(duration.micros()),
+            Self::Date(date) => Some(date.unix_days() * Duration::DAY.micros()),
+            Self::Time(time) => Some(time.unix_micros()),
+            Self::Bool(_) | Self::Int(_) | Self::Float(_) | Self::Decimal(_) => None,
+        }
+    }
+
+    /// Its place on the number line of its class: a number itself, and else its [`micros`](Self::micros).
+    pub fn measure(self) -> Option<f64> {
+        self.to_float()
+            .or(self.micros().map(|micros| micros as f64))
     }
 
     /// The sorting order of the language.
@@ -61,8 +134,17 @@ impl Scalar {
             }
             (Self::Int(a), Self::Float(b)) => compare_int_float(a, b),
             (Self::Float(a), Self::Int(b)) => compare_int_float(b, a).reverse(),
-            (Self::Bool(_), Self::Int(_) | Self::Float(_))
-            | (Self::Int(_) | Self::Float(_), Self::Bool(_)) => self.class().cmp(&other.class()),
+            _ => self.compare_others(other),
+        }
+    }
+
+    fn compare_others(self, other: Self) -> Ordering {
+        match (self, other) {
+            (Self::Decimal(a), Self::Decimal(b)) => a.cmp(&b),
+            (Self::Decimal(a), Self::Int(b)) => a.cmp(&b.into()),
+            (Self::Decimal(a), Self::Float(b)) => Spelling::from(a).compare_float(b),
+            (Self::Int(_) | Self::Float(_), Self::Decimal(_)) => other.compare(self).reverse(),
+            _ => (self.class(), self.micros()).cmp(&(other.class(), other.micros())),
         }
     }
 
@@ -70,7 +152,15 @@ impl Scalar {
     pub fn canonical(self) -> Self {
         match self {
             Self::Float(float) => whole(float).map_or(self, Self::Int),
-            Self::Bool(_) | Self::Int(_) => self,
+            Self::Decimal(decimal) => {
+                let reduced = decimal.reduced();
+                let float = || Spelling::from(reduced).to_equal_float().map(Self::Float);
+                let equal = reduced.whole().map(Self::Int).or_else(float);
+                equal.unwrap_or(Self::Decimal(reduced))
+            }
+            Self::Bool(_) | Self::Int(_) | Self::Duration(_) | Self::Date(_) | Self::Time(_) => {
+                self
+            }
         }
     }
 
@@ -78,19 +168,32 @@ impl Scalar {
     /// representation. The keys of unnamed derived nodes are made from these, so they are part of
     /// the stores' format.
     #[inline]
-    pub fn bits(self) -> (u8, u64) {
+    pub fn bits(self) -> (u8, u128) {
         match self {
             Self::Bool(flag) => (b'b', flag.into()),
-            Self::Int(int) => (b'i', int as u64),
-            Self::Float(float) => (b'f', float.to_bits()),
+            Self::Int(int) => (b'i', (int as u64).into()),
+            Self::Float(float) => (b'f', float.to_bits().into()),
+            Self::Decimal(decimal) => (b'c', decimal.bits()),
+            Self::Duration(duration) => (b'P', (duration.micros() as u64).into()),
+            Self::Date(date) => (b'D', (date.unix_days() as u64).into()),
+            Self::Time(time) => (b'T', (time.unix_micros() as u64).into()),
         }
+    }
+
+    /// A hash of its representation.
+    #[inline]
+    pub fn hash_bits(self) -> u64 {
+        let (letter, bits) = self.bits();
+        mix(mix(letter.into(), (bits >> 64) as u64), bits as u64)
     }
 
     /// As a `.mg` file has it, so that it reads back as the same representation.
     pub fn literal(self) -> impl fmt::Display {
         fmt::from_fn(move |out| match self {
             Self::Float(float) => write!(out, "{float:?}"),
-            Self::Bool(_) | Self::Int(_) => write!(out, "{self}"),
+            Self::Decimal(decimal) => write!(out, "{decimal}dec"),
+            Self::Date(_) | Self::Time(_) => write!(out, "@{self}"),
+            Self::Bool(_) | Self::Int(_) | Self::Duration(_) => write!(out, "{self}"),
         })
     }
 }
@@ -103,17 +206,10 @@ impl fmt::Display for Scalar {
             Self::Int(int) => int.fmt(out),
             // A script that turns a float into text must give what `Print` does.
             Self::Float(float) => out.pad(&rhai::FloatWrapper::new(*float).to_string()),
-        }
-    }
-}
-
-/// As plain JSON has it, in rows and in the daemon's answers.
-impl serde::Serialize for Scalar {
-    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        match *self {
-            Self::Bool(flag) => out.serialize_bool(flag),
-            Self::Int(int) => out.serialize_i64(int),
-            Self::Float(float) => out.serialize_f64(float),
+            Self::Decimal(decimal) => decimal.fmt(out),
+            Self::Duration(duration) => duration.fmt(out),
+            Self::Date(date) => date.fmt(out),
+            Self::Time(time) => time.fmt(out),
         }
     }
 }
@@ -135,7 +231,7 @@ impl Hash for Scalar {
 }
 
 /// Equal values are put in an order too, so that which of them stands never depends on which came
-/// first. An integer comes before the float that it equals, and `-0.0` before `0.0`.
+/// first. An integer comes before the float that it equals, and that before a decimal.
 impl Ord for Scalar {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
@@ -170,4 +266,14 @@ pub(crate) fn whole(float: f64) -> Option<i64> {
     compare_int_float(float as i64, float)
         .is_eq()
         .then_some(float as i64)
+}
+
+/// The number that a text spells, if it is nothing else.
+#[inline]
+pub(crate) fn spelled_number(text: &str) -> Option<Scalar> {
+    if !matches!(text.as_bytes(), [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..]) {
+        return None;
+    }
+    let float = || text.parse().ok().filter(|own: &f64| own.is_finite());
+    (text.parse().ok().map(Scalar::Int)).or_else(|| float().map(Scalar::Float))
 }

@@ -1,11 +1,18 @@
 //! A value in 64 bits. A float is itself; everything else hides in the bit patterns of NaN, which
 //! no value uses.
 
+use super::{Date, Duration, Scalar, Time};
+
 const INT: u64 = 0xFFF9;
 const TEXT: u64 = 0xFFFA;
 const HANDLE: u64 = 0xFFFB;
 const FLAG: u64 = 0xFFFC;
-const BOXED: u64 = 0xFFFD;
+const DURATION: u64 = 0xFFFD;
+/// In milliseconds, since 48 bits of microseconds are only a few years.
+const TIME: u64 = 0xFFFE;
+const BOXED: u64 = 0xFFFF;
+/// Dates have the tag of flags and follow them, so that their words are narrow. This is 1970-01-01.
+const EPOCH: i64 = 3 - Date::FIRST.unix_days();
 const PAYLOAD: u64 = (1 << 48) - 1;
 /// A narrow word has the tags from `INT` to `FLAG` in the two bits above this.
 const NARROW_PAYLOAD: u32 = (1 << 30) - 1;
@@ -40,7 +47,44 @@ impl Word {
     /// The integer, if it fits in 48 bits. Larger ones live on the heap.
     #[inline]
     pub fn small(int: i64) -> Option<Self> {
-        ((int << 16) >> 16 == int).then_some(Self(INT << 48 | (int as u64 & PAYLOAD)))
+        Self::signed(INT, int)
+    }
+
+    #[inline]
+    fn signed(tag: u64, int: i64) -> Option<Self> {
+        ((int << 16) >> 16 == int).then_some(Self(tag << 48 | (int as u64 & PAYLOAD)))
+    }
+
+    /// The scalar, if it needs no heap.
+    #[inline]
+    pub fn inline(scalar: Scalar) -> Option<Self> {
+        match scalar {
+            Scalar::Bool(flag) => Some(Self::bool(flag)),
+            Scalar::Int(int) => Self::small(int),
+            Scalar::Float(float) => Self::float(float),
+            Scalar::Decimal(_) => None,
+            Scalar::Duration(duration) => Self::signed(DURATION, duration.micros()),
+            Scalar::Date(date) => Self::signed(FLAG, EPOCH + date.unix_days()),
+            Scalar::Time(time) => {
+                let micros = time.unix_micros();
+                Self::signed(TIME, micros / 1000).filter(|_| micros % 1000 == 0)
+            }
+        }
+    }
+
+    /// The opposite of [`inline`](Self::inline).
+    pub fn as_inline(self) -> Option<Scalar> {
+        let payload = (self.0 << 16) as i64 >> 16;
+        match self.0 >> 48 {
+            INT => Some(Scalar::Int(payload)),
+            FLAG if self.0 <= Self::NONE.0 => self.as_bool().map(Scalar::Bool),
+            FLAG => Date::from_unix_days(payload - EPOCH).ok().map(Scalar::Date),
+            DURATION => Some(Scalar::Duration(Duration::from_micros(payload))),
+            TIME => Time::from_unix_micros(payload * 1000)
+                .ok()
+                .map(Scalar::Time),
+            _ => self.as_float().map(Scalar::Float),
+        }
     }
 
     #[inline]
@@ -97,7 +141,7 @@ impl Word {
         self.id_if(BOXED)
     }
 
-    /// The word in 32 bits, if it is a text, a handle, a flag or a natural number, below 2^30. Such a
+    /// The word in 32 bits, if it is a text, a handle, a flag, a date or a natural number, below 2^30. Such a
     /// word is canonical.
     #[inline(always)]
     pub fn narrow(self) -> Option<u32> {
@@ -129,26 +173,6 @@ impl Word {
     /// Whether this word is known to be the canonical representation of its value.
     #[inline]
     pub(super) fn is_plain(self) -> bool {
-        (INT..=FLAG).contains(&(self.0 >> 48))
+        (INT..=TIME).contains(&(self.0 >> 48))
     }
-}
-
-/// Folds one more word into a running hash.
-#[inline]
-pub(crate) fn mix(hash: u64, word: u64) -> u64 {
-    let wide = u128::from(hash ^ word ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
-    (wide as u64) ^ (wide >> 64) as u64
-}
-
-/// Like [`mix`] for the last word of a key, but eight consecutive ids get neighbouring places in a
-/// table. Ids and counters are mostly visited in order, so this saves most of their cache misses.
-#[inline]
-pub(crate) fn mix_near(hash: u64, word: u64) -> u32 {
-    (mix(hash, word >> 3) as u32).wrapping_add((word & 7) as u32 * 0x2000_0001)
-}
-
-/// A 32-bit hash as `hashbrown` needs it, which takes its tag from the top bits.
-#[inline]
-pub(crate) fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }

@@ -44,6 +44,7 @@ impl Workspace {
     }
 
     /// Opens the store at a URL, or makes it: what was in D comes back, and what was in A resumes.
+    /// To hear the warnings of that, such as of a constraint that the data breaks, use [`attach`](Self::attach).
     ///
     /// # Errors
     /// [`Error::Store`], as for [`Store::open`], or if an agent in it does not compile, or memory

@@ -7,6 +7,7 @@ mod front;
 mod insight;
 mod plans;
 mod scenario;
+mod slips;
 mod snapshot;
 mod store;
 #[cfg(all(test, feature = "embedded"))]

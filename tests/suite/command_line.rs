@@ -148,7 +148,7 @@ fn stats_count_the_rows_of_every_search_and_check_shows_plans() {
     let program = "Do(Condition($i = Each(range(0, 300))), Add(Vertex(x=$i, y=$i)))
         Do(Condition(Vertex(x=$x), Test($x % 300 == 7)), Print($x))
         Agent(Name=a, Active=false, Rule(Name=r,
-          Condition(Vertex(x=$x), Vertex(y=$y), Test($x % $y == 0)), Action(Print($x))))";
+          Condition(Vertex(x=$x), Vertex(y=$y), Test($x % $y == 0)), Action(Print($x, $y))))";
     let stats = run(&["run", "-", "--stats"], program).err;
     let others = stats
         .lines()

@@ -18,8 +18,11 @@ mod faults;
 #[cfg(feature = "cli")]
 mod formats;
 mod growth;
+mod guards;
 #[cfg(feature = "cli")]
 mod history;
+#[cfg(feature = "cli")]
+mod imports;
 mod layout;
 mod library;
 #[cfg(all(unix, feature = "daemon"))]
@@ -29,6 +32,9 @@ mod metagraphs;
 mod model;
 mod pictures;
 mod properties;
+#[cfg(feature = "cli")]
+mod slips;
 #[cfg(all(unix, feature = "cli", feature = "embedded"))]
 mod storage;
 mod support;
+mod values;

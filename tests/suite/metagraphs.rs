@@ -5,7 +5,12 @@ use serde_json::Value as Json;
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-const TEXTS: [&str; 28] = [
+const TEXTS: [&str; 33] = [
+    "1.50dec",
+    "@2026-12-21",
+    "2026-12-21",
+    "5min",
+    "mg",
     "a",
     "b",
     "c",
@@ -37,7 +42,8 @@ const TEXTS: [&str; 28] = [
 ];
 
 fn value(random: &mut fastrand::Rng) -> Value {
-    match random.u8(..10) {
+    match random.u8(..13) {
+        10.. => crate::values::typed(random),
         0 => random.bool().into(),
         1 => random
             .choice([0, 7, -3, i64::MAX, i64::MIN])
@@ -180,7 +186,15 @@ fn the_metagraphs_have_every_kind_of_part_and_are_told_apart() {
         .iter()
         .map(|snapshot| canonical(snapshot).concat())
         .collect();
-    for field in ["name", "from", "key", "members", "attributes", "definition"] {
+    for field in [
+        "name",
+        "from",
+        "key",
+        "members",
+        "attributes",
+        "definition",
+        "mg",
+    ] {
         let field = format!("\"{field}\":");
         let count = texts.iter().filter(|text| text.contains(&field)).count();
         assert!(count >= 5, "{count} metagraphs have {field}");

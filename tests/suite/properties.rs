@@ -8,8 +8,27 @@ use proptest::test_runner::TestRunner;
 
 fn text() -> impl Strategy<Value = String> {
     let awkward = [
-        "", "_", "true", "Name", "name", "v_S", "eo", "_head", "7", "a b", "a-", "é", "e\u{301}",
-        "`\n`", "\r\n", "%", "\0", "“”",
+        "",
+        "_",
+        "true",
+        "Name",
+        "name",
+        "v_S",
+        "eo",
+        "_head",
+        "7",
+        "a b",
+        "a-",
+        "é",
+        "e\u{301}",
+        "`\n`",
+        "\r\n",
+        "%",
+        "\0",
+        "“”",
+        "5min",
+        "1dec",
+        "@2026-12-21",
     ];
     prop_oneof![
         prop::sample::select(awkward.to_vec()).prop_map(String::from),
@@ -24,6 +43,7 @@ fn value() -> impl Strategy<Value = Value> {
         any::<bool>().prop_map(Value::from),
         any::<i64>().prop_map(Value::from),
         finite.prop_map(Value::from),
+        any::<u64>().prop_map(|seed| crate::values::typed(&mut fastrand::Rng::with_seed(seed))),
         text().prop_map(Value::from)
     ];
     scalar.prop_recursive(2, 6, 3, |inner| {
@@ -207,9 +227,9 @@ proptest! {
 
     #[test]
     fn no_text_makes_the_parser_or_the_compiler_panic(
-        file in prop::sample::select(vec!["agents/rewriting", "agents/functions", "rules/negation", "rules/faults", "derive/groups", "data/values"]),
+        file in prop::sample::select(vec!["agents/rewriting", "agents/functions", "rules/negation", "rules/faults", "derive/groups", "data/values", "values/dates", "values/money", "guards/refuse"]),
         edits in prop::collection::vec((any::<prop::sample::Index>(), 0..12usize, prop_oneof![
-            "[()\\[\\],=$\"'`%/*\\\\._ \n“«é0-9-]{0,2}", "\\PC{0,2}", "(Quote|Not|Or|In|Eval|Count|Edge|Rule|Agent|Derive|Attribute)\\(", "\\$x|_|Name=|k=1,"]), 1..4),
+            "[()\\[\\],=$\"'`%/*\\\\._ \n“«é@:0-9-]{0,2}", "\\PC{0,2}", "(Quote|Not|Or|In|Eval|Count|Edge|Rule|Agent|Derive|Attribute|Default|Use|Refuse|OnError|Import)\\(", "\\$x|_|Name=|k=1,"]), 1..4),
     ) {
         let mut letters: Vec<char> = read(&format!("tests/conformance/{file}.mg")).chars().collect();
         for (at, cut, insert) in edits {

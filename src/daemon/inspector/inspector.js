@@ -1,7 +1,7 @@
 // The inspector. Users' text reaches the page only as text nodes, and the daemon only as JSON parameters.
 
 /** @typedef {string | number | {id: number}} Name */
-/** @typedef {{name: string, firings: number, derives: boolean}} Rule */
+/** @typedef {{name: string, firings: number, derives: boolean, constraint: boolean}} Rule */
 /** @typedef {{name: Name, state: string, version: number, function: boolean, fault: ?{rendered: string}, rules: Rule[]}} Agent */
 
 const MAX_EVENTS = 200;
@@ -156,7 +156,7 @@ function card(agent) {
   /** @param {string} verb */
   const move = (verb, kind = "agents") => button(verb, name, () => write(`${route(kind, agent.name)}/${verb}`, {}));
   /** @param {Rule} rule */
-  const line = (rule) => [rule.name, rule.derives ? "derives" : `fired ${rule.firings}`, button("why not", `${name}/${rule.name}`, () => explain("why-not", `${name}/${rule.name}`))];
+  const line = (rule) => [rule.name, rule.constraint ? "refuses" : rule.derives ? "derives" : `fired ${rule.firings}`, button("why not", `${name}/${rule.name}`, () => explain("why-not", `${name}/${rule.name}`))];
   const moves = agent.state === "A" ? [move("stop"), ...(agent.function ? [move("call")] : [])] : [move("start"), move("save", "elements")];
   const state = agent.state === "A" ? "active" : agent.fault ? "faulted" : "stopped";
   const looks = [button("definition", `of ${name}`, () => definition(agent)), button("draw", name, () => focusOn(agent.name))];

@@ -6,7 +6,7 @@ use crate::engine::writer::Writer;
 use crate::graph::{Id, Kind};
 use crate::program::{Assignment, Identity, Part, Target, Template};
 use crate::report::size_bound;
-use crate::value::{Fallible, Word, deep, fail};
+use crate::value::{Failure, Fallible, Word, deep};
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -90,7 +90,9 @@ fn finish(engine: &mut Engine, memberships: &Memberships) -> Fallible<()> {
     }
     let limit = engine.settings.limits.max_elements;
     if engine.graph.size() > size_bound(limit) {
-        fail!("the graph has outgrown {limit} elements, which is the limit `max-elements`");
+        let cause =
+            format!("the graph has outgrown {limit} elements, which is the limit `max-elements`");
+        return Err(Failure::at_limit(cause));
     }
     Ok(())
 }

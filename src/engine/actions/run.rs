@@ -64,8 +64,10 @@ impl ActionError {
         } else {
             "the transaction is undone"
         };
+        let is_limit = failure.is_limit();
         Box::new(
             Diagnostic::error(failure.into_message())
+                .of_limit(is_limit)
                 .at(action.location.clone())
                 .with_hint(hint),
         )
@@ -82,8 +84,29 @@ pub(in crate::engine) fn execute(
 ) -> Result<(), Box<Diagnostic>> {
     for action in actions {
         perform(engine, action, frame, actor).map_err(|error| error.at(action, actor))?;
+        if let Some(slip) = engine.heap.slip.take() {
+            note_slip(engine, slip, action, actor);
+        }
     }
     Ok(())
+}
+
+/// Warns once for each rule, and once for each action of a `Do`.
+#[cold]
+fn note_slip(engine: &mut Engine, slip: Failure, action: &Action, actor: Actor) {
+    if let Some(production) = actor.rule.and_then(|rule| engine.agents[rule].production()) {
+        return engine.network.note_slip(production, slip);
+    }
+    let warnings = &mut engine.output.warnings;
+    if warnings
+        .last()
+        .is_none_or(|last| last.location() != action.location.as_ref())
+    {
+        warnings.push(Diagnostic::slip(
+            slip.into_message(),
+            action.location.clone(),
+        ));
+    }
 }
 
 fn perform(
@@ -287,7 +310,9 @@ fn callable(engine: &Engine, id: Id, actor: Actor) -> Fallible<Arc<Callable>> {
         fail!("{} is not active; start it first", name());
     }
     if actor.call_depth >= MAX_CALL_DEPTH {
-        fail!("calls nest more than {MAX_CALL_DEPTH} deep");
+        return Err(Failure::at_limit(format!(
+            "calls nest more than {MAX_CALL_DEPTH} deep"
+        )));
     }
     match engine
         .agents

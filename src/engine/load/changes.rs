@@ -10,7 +10,7 @@ use crate::engine::state::Engine;
 use crate::graph::{Graph, STATED};
 use crate::persist::Notes;
 use crate::report::Error;
-use crate::syntax::{Keyword, Label, Parser, Source, Sources, Term};
+use crate::syntax::{Keyword, Label, Parser, Source, Sources, Standing, Term};
 use crate::value::{Key, Map, Set, Value, Word};
 use smol_str::SmolStr;
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,8 +40,8 @@ struct Plan {
     parameters: Vec<(SmolStr, Value)>,
     /// To set once the load has committed.
     notes: BTreeMap<String, Option<String>>,
-    /// For each source, the key of its note and the labels that it still has.
-    labels: Vec<(String, Labels)>,
+    /// For each source but an override, the key of its note and the labels that it still has.
+    labels: Vec<Option<(String, Labels)>>,
     former_agents: Vec<Value>,
     agents: BTreeSet<Value>,
     /// Agents that have moved out of a container, to the top level.
@@ -118,7 +118,7 @@ impl Plan {
             Some(parameter)
         });
         self.labels
-            .push((format!("{LABELS}{}", source.name()), known));
+            .push(Some((format!("{LABELS}{}", source.name()), known)));
         self.notes.insert(format!("{LABELS}{former_name}"), None);
         self.notes.insert(format!("{FILE}{former_name}"), None);
         self.notes.insert(
@@ -161,12 +161,29 @@ impl Plan {
     fn of(sources: &[Source], notes: &Notes, graph: &Graph) -> Option<Self> {
         let mut plan = Self::default();
         let laid_out = Sources::new(sources.to_vec());
+        let mut repeats: Map<&str, usize> = Map::default();
         for (source, (text, base)) in sources.iter().zip(laid_out.texts()) {
             let mut parser = Parser::new(text, base);
             let terms: Vec<Term> = parser.by_ref().collect();
             if !parser.finish().is_empty() {
                 return None;
             }
+            if source.setting().standing == Standing::Override {
+                plan.statements.push(terms);
+                plan.labels.push(None);
+                continue;
+            }
+            // One file may be imported with several sets of options, and each has its own notes.
+            let repeats = repeats.entry(source.name()).or_default();
+            *repeats += 1;
+            let renamed;
+            let source = match *repeats {
+                2.. if source.setting().identity.is_some() => {
+                    renamed = Source::new(format!("{} #{repeats}", source.name()), source.text());
+                    &renamed
+                }
+                _ => source,
+            };
             let file = File {
                 source,
                 terms,
@@ -182,6 +199,7 @@ impl Plan {
 }
 
 pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<(), Error> {
+    let sources = Source::in_loading_order(sources);
     engine.graph.index_serials();
     let Some(mut plan) = Plan::of(&sources, &engine.notes, &engine.graph) else {
         // An ordinary load reports every error, and changes nothing.
@@ -212,7 +230,10 @@ pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<
         ..Request::default()
     };
     let loaded = load(engine, request)?;
-    for ((key, mut known), new) in plan.labels.into_iter().zip(loaded.labels) {
+    for (own, new) in plan.labels.into_iter().zip(loaded.labels) {
+        let Some((key, mut known)) = own else {
+            continue;
+        };
         known.extend(new);
         let json = if known.is_empty() {
             None

@@ -59,11 +59,15 @@ fn intern(passage: &Passage, heap: &mut Heap) -> Vec<Word> {
         let batch: SmallVec<[Constant<'_>; BATCH]> = constants.by_ref().take(BATCH).collect();
         heap.prefetch_texts(batch.iter().filter_map(|constant| match constant {
             Constant::Text(_, hash) => Some(*hash),
-            Constant::WideInteger(_) => None,
+            Constant::Scalar(_) => None,
         }));
-        words.extend(batch.iter().map(|&constant| match constant {
-            Constant::Text(text, hash) => heap.key_hashed(text, hash).word(),
-            Constant::WideInteger(int) => heap.int(int),
+        words.extend(batch.iter().map(|&constant| {
+            match constant {
+                Constant::Text(text, hash) => heap.key_hashed(text, hash).word(),
+                Constant::Scalar(scalar) => heap
+                    .scalar(scalar)
+                    .expect("readers give only finite floats"),
+            }
         }));
         if batch.len() < BATCH {
             return words;

@@ -10,7 +10,7 @@ use crate::program::{DoBlock, Env};
 use crate::query::Prepared;
 use crate::report::Error;
 use crate::syntax::{
-    Contents, Diagnostic, Keyword, MAX_ERRORS, Problem, Source, Sources, Spares, Term,
+    Contents, Diagnostic, Keyword, MAX_ERRORS, Parser, Problem, Source, Sources, Spares, Term,
     parse_passages,
 };
 use crate::value::Value;
@@ -79,7 +79,7 @@ pub(crate) struct Loaded {
 }
 
 pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Loaded, Error> {
-    let sources = std::mem::take(&mut request.sources);
+    let sources = Source::in_loading_order(std::mem::take(&mut request.sources));
     let sources = match request.statements {
         Statements::Text => Sources::with_readers(sources),
         Statements::Selected(_) | Statements::Prepared(_) => Sources::new(sources),
@@ -103,7 +103,9 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
             problems,
             do_blocks,
             scenarios,
+            overrides,
         } = unwritten;
+        let problems = [problems, set_overrides(transaction, &sources, &overrides)].concat();
         check_and_run(transaction, &sources, request, problems, &do_blocks)?;
         if sources.len() >= LARGE_TEXT {
             transaction.engine().postpone_collection();
@@ -134,13 +136,15 @@ fn write_statements(
     match &mut request.statements {
         Statements::Text => {
             for contents in sources.contents() {
+                loader.begin_file(contents.setting, contents.base);
                 let problems = write_contents(&mut loader, &contents);
                 loader.end_file(problems);
                 loader.forget_file();
             }
         }
         Statements::Selected(files) => {
-            for terms in files {
+            for (terms, contents) in files.iter_mut().zip(sources.contents()) {
+                loader.begin_file(contents.setting, contents.base);
                 for term in terms {
                     loader.statement(term);
                 }
@@ -171,7 +175,19 @@ fn write_statements(
 
 /// Writes the statements of one source. Gives its errors of syntax.
 fn write_contents(loader: &mut Loader<'_>, contents: &Contents<'_>) -> Vec<Problem> {
-    let Contents { text, base, reader } = *contents;
+    let Contents {
+        text,
+        base,
+        reader,
+        setting,
+    } = *contents;
+    if setting.container.is_some() {
+        let mut parser = Parser::new(text, base);
+        parser
+            .by_ref()
+            .for_each(|mut term| loader.statement(&mut term));
+        return parser.finish();
+    }
     let threads = loader.engine.settings.threads;
     let Some(reader) = reader else {
         return parse_passages(text, base, threads, |passage| loader.passage(passage));
@@ -208,6 +224,30 @@ fn write_contents(loader: &mut Loader<'_>, contents: &Contents<'_>) -> Vec<Probl
         },
     );
     Vec::new()
+}
+
+/// Sets the attributes that override what the sources say. Gives the problems of those that cannot be set.
+fn set_overrides(
+    transaction: &mut Transaction<'_>,
+    sources: &Sources,
+    terms: &[Term],
+) -> Vec<Problem> {
+    let mut problems = Vec::new();
+    for term in terms {
+        let mut diagnostics = Vec::new();
+        let engine = transaction.engine();
+        let block = engine.compile(sources, &mut diagnostics, |compiler| {
+            compiler.do_block(term, &[])
+        });
+        if !diagnostics.iter().any(Diagnostic::is_error)
+            && let Err(error) = transaction.perform(&block, &[])
+        {
+            diagnostics.extend_from_slice(error.diagnostics());
+        }
+        let errors = diagnostics.iter().filter(|own| own.is_error());
+        problems.extend(errors.map(|error| Problem::error(term.span, error.message())));
+    }
+    problems
 }
 
 /// Compiles the `Do`s and the agents. If neither they nor the data have an error, runs or queues

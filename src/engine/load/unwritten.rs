@@ -13,6 +13,8 @@ pub(super) struct Unwritten {
     pub problems: Vec<Problem>,
     pub do_blocks: Vec<Term>,
     pub scenarios: Vec<Term>,
+    /// The `Do`s that are part of the load itself.
+    pub overrides: Vec<Term>,
 }
 
 impl Unwritten {

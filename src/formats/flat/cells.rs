@@ -1,9 +1,10 @@
 //! A value as one cell of a flat table, and back.
 //!
 //! A number or a boolean is itself, and so is text that can be taken for nothing else. Other text
-//! follows an apostrophe, and a list or a reference is JSON; both are percent-encoded where need
+//! follows an apostrophe, and any other value is JSON, as a document has it; both are percent-encoded where need
 //! be.
 
+use crate::formats::exact::Exact;
 use crate::formats::json::to_json;
 use crate::formats::plain_int;
 use crate::value::Value;
@@ -41,9 +42,7 @@ pub(super) fn write_cell(value: &Value) -> String {
     let text = match value {
         Value::Text(text) => text,
         // `read_cell` tells these apart by the first letter of their JSON.
-        Value::Bool(_) | Value::Int(_) | Value::Float(_) | Value::List(_) | Value::Handle(_) => {
-            return encoded(&to_json(value));
-        }
+        _ => return encoded(&to_json(&Exact(value))),
     };
     let is_safe = !text.starts_with(['=', '+', '-', '@'])
         && text.trim() == text
@@ -62,7 +61,8 @@ pub(super) fn read_cell(cell: &str) -> Result<Option<Value>, String> {
         None => return Ok(None),
         Some(b'\'') => decoded(&cell[1..]).as_ref().into(),
         Some(b'[' | b'{') => {
-            serde_json::from_str(&decoded(cell)).map_err(|error| error.to_string())?
+            let read = serde_json::from_str::<Exact<Value>>(&decoded(cell));
+            read.map_err(|error| error.to_string())?.0
         }
         Some(b'-' | b'0'..=b'9') if !cell.contains(['.', 'e', 'E']) => {
             plain_int(cell).map_or_else(|| cell.into(), Value::Int)

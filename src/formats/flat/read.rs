@@ -2,6 +2,7 @@
 
 use super::cells::{OWN_COLUMNS, read_cell};
 use crate::formats::document::{Document, Item};
+use crate::formats::exact::Exact;
 use crate::formats::json::parse;
 use crate::formats::{Flaw, Format, Reading};
 use crate::graph::Kind;
@@ -143,10 +144,9 @@ impl Row<'_> {
                 let mut item: Item =
                     serde_json::from_value(own.into()).map_err(|error| error.to_string())?;
                 for (key, value) in others.into_iter().filter(|(key, _)| !key.starts_with('_')) {
-                    item.attributes.insert(
-                        key,
-                        serde_json::from_value(value).map_err(|error| error.to_string())?,
-                    );
+                    let value = serde_json::from_value::<Exact<Value>>(value);
+                    let value = value.map_err(|error| error.to_string())?;
+                    item.attributes.insert(key, value.0);
                 }
                 Ok(item)
             }

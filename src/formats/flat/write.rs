@@ -28,7 +28,9 @@ impl Type {
             Shape::Scalar(Scalar::Int(_)) => Self::Long,
             Shape::Scalar(Scalar::Float(_)) => Self::Double,
             Shape::Scalar(Scalar::Bool(_)) => Self::Boolean,
-            Shape::None | Shape::Text(_) | Shape::List(_) | Shape::Handle(_) => Self::Mixed,
+            Shape::Scalar(_) | Shape::None | Shape::Text(_) | Shape::List(_) | Shape::Handle(_) => {
+                Self::Mixed
+            }
         }
     }
 

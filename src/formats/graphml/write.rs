@@ -36,7 +36,9 @@ fn type_of(key: &str, value: &Value) -> Option<&'static str> {
         Shape::Scalar(Scalar::Int(_)) => "long",
         Shape::Scalar(Scalar::Float(_)) => "double",
         Shape::Text(text) if fits_xml(text) => "string",
-        Shape::None | Shape::Text(_) | Shape::List(_) | Shape::Handle(_) => return None,
+        Shape::Scalar(_) | Shape::None | Shape::Text(_) | Shape::List(_) | Shape::Handle(_) => {
+            return None;
+        }
     };
     (fits_xml(key) && key != OWN_KEY).then_some(kind)
 }

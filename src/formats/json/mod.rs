@@ -7,7 +7,7 @@ mod text;
 pub(super) use text::{parse, to_json};
 
 use super::document::{Document, Item, VERSION};
-use super::{Flaw, Lines, Reading, Remarks};
+use super::{Flaw, Import, Lines, Reading, Remarks};
 use serde_json::value::RawValue;
 use text::{Fields, MAX_DEPTH, misread, offset};
 
@@ -52,7 +52,7 @@ pub(super) fn read_ron(text: &str) -> Reading<Document> {
 }
 
 /// Reads one JSON value, or many in a row. If the first is a document, the others are more items.
-pub(super) fn read(text: &str, remarks: &mut Remarks) -> Reading<Document> {
+pub(super) fn read(text: &str, options: &Import, remarks: &mut Remarks) -> Reading<Document> {
     let values = serde_json::Deserializer::from_str(text)
         .into_iter::<&RawValue>()
         .collect::<Result<Vec<_>, _>>();
@@ -62,7 +62,7 @@ pub(super) fn read(text: &str, remarks: &mut Remarks) -> Reading<Document> {
         .and_then(|first| serde_json::from_str::<Fields<'_>>(first.get()).ok());
     let field = |key: &str| head.as_ref()?.get(key);
     let (Some(version), Some(elements)) = (field("metarete"), field("elements")) else {
-        return records::read(text, values, remarks);
+        return records::read(text, values, options, remarks);
     };
     let mut document = Document {
         metarete: parse(text, version)?,
@@ -81,5 +81,5 @@ pub(super) fn read(text: &str, remarks: &mut Remarks) -> Reading<Document> {
             ..parse(text, part)?
         });
     }
-    Ok(document)
+    document.adapted(options, remarks)
 }

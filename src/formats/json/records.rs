@@ -6,8 +6,10 @@
 
 use super::text::{Fields, MAX_DEPTH, offset, parse, to_json};
 use crate::formats::document::{Document, Item, reference};
-use crate::formats::{Flaw, Lines, Reading, Remarks, plain_int};
-use crate::value::{Map, Set, Value, deep};
+use crate::formats::{
+    Column, ColumnType, Flaw, Import, Lines, Reading, Remarks, declared, plain_int,
+};
+use crate::value::{Decimal, Map, Set, Value, deep};
 use serde_json::value::RawValue;
 
 /// A record's claim to be named by one of its attributes.
@@ -39,7 +41,9 @@ struct Reader<'a> {
     text: &'a str,
     lines: Lines,
     document: Document,
-    claims: Vec<Claim<'a>>,
+    options: &'a Import,
+    /// Each record's item, the path of keys that leads to it, and its JSON.
+    records: Vec<(usize, String, &'a str)>,
     lists: Vec<RecordList>,
     remarks: &'a mut Remarks,
 }
@@ -48,6 +52,7 @@ struct Reader<'a> {
 pub(super) fn read<'a>(
     text: &'a str,
     mut values: Vec<&'a RawValue>,
+    options: &'a Import,
     remarks: &'a mut Remarks,
 ) -> Reading<Document> {
     if let [only] = values[..]
@@ -59,14 +64,15 @@ pub(super) fn read<'a>(
         text,
         lines: Lines::default(),
         document: Document::default(),
-        claims: Vec::new(),
+        options,
+        records: Vec::new(),
         lists: Vec::new(),
         remarks,
     };
     for value in values {
         reader.record(value.get(), "", 0)?;
     }
-    Ok(reader.finish())
+    reader.finish()
 }
 
 impl<'a> Reader<'a> {
@@ -86,7 +92,8 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads a plain value. Gives `None` for null, an object, or a list with one of those in it.
-    fn value(&mut self, part: &'a str, depth: usize) -> Reading<Option<Value>> {
+    /// With `keeps_digits`, numbers are read as decimals.
+    fn value(&mut self, part: &'a str, depth: usize, keeps_digits: bool) -> Reading<Option<Value>> {
         self.check_depth(part, depth)?;
         Ok(match part.as_bytes()[0] {
             b'{' | b'n' => None,
@@ -94,10 +101,18 @@ impl<'a> Reader<'a> {
                 let items = parse::<Vec<&RawValue>>(self.text, part)?.into_iter();
                 let items = deep(|| {
                     items
-                        .map(|item| self.value(item.get(), depth + 1))
+                        .map(|item| self.value(item.get(), depth + 1, keeps_digits))
                         .collect::<Reading<Option<_>>>()
                 });
                 items?.map(Value::List)
+            }
+            b'-' | b'0'..=b'9' if keeps_digits => {
+                let decimal = part.parse::<Decimal>();
+                Some(
+                    decimal
+                        .map_err(|bad| Flaw::at(self.byte(part), bad))?
+                        .into(),
+                )
             }
             b'-' | b'0'..=b'9'
                 if !part.contains(['.', 'e', 'E']) && plain_int(part).is_none() && part != "-0" =>
@@ -134,7 +149,10 @@ impl<'a> Reader<'a> {
             let inner = |reader: &mut Self, part| {
                 deep(|| reader.record(part, &format!("{place}.{key}"), depth + 1))
             };
-            let value = match self.value(field, depth + 1)? {
+            let mut declared = self.options.declared.iter();
+            let is_decimal =
+                declared.any(|own| own.kind == Some(ColumnType::Decimal) && own.is_for(key));
+            let value = match self.value(field, depth + 1, is_decimal)? {
                 None if field.starts_with('{') => {
                     let member = inner(self, field)?;
                     self.document.elements[at].members.push(member);
@@ -162,38 +180,59 @@ impl<'a> Reader<'a> {
                     .insert(key.clone(), value);
             }
         }
-        self.claim_name(at, place, part);
+        self.records.push((at, place.into(), part));
         Ok(at as u64)
     }
 
-    /// Notes the attribute that could name the record `at`, if it has one.
-    fn claim_name(&mut self, at: usize, place: &str, text: &'a str) {
-        let attributes = &self.document.elements[at].attributes;
-        let can_name = |wanted: &str| {
-            attributes.iter().find(|(key, value)| {
-                key.eq_ignore_ascii_case(wanted) && matches!(value, Value::Text(_) | Value::Int(_))
-            })
-        };
-        if let Some((key, _)) = can_name("name").or_else(|| can_name("id")) {
-            self.claims.push(Claim {
-                item: at,
-                key: key.clone(),
-                place: place.into(),
-                text,
-            });
+    /// The keys that can name a record, the best first.
+    fn name_keys(&self) -> Vec<&'a str> {
+        // A flag speaks of tables alone.
+        let columns = self
+            .options
+            .columns
+            .iter()
+            .filter(|_| self.options.is_for_one_file);
+        let given = columns.filter(|(purpose, _)| *purpose == Column::Name);
+        let given: Vec<&str> = given.map(|(_, title)| self.options.key_of(title)).collect();
+        if given.is_empty() {
+            vec!["name", "id"]
+        } else {
+            given
         }
     }
 
     /// Gives the names, and makes one element of records that are the same.
-    fn finish(mut self) -> Document {
+    fn finish(mut self) -> Reading<Document> {
+        declared::adapt(&mut self.document.elements, self.options, self.remarks)?;
+        let name_keys = self.name_keys();
         let items = &mut self.document.elements;
-        let ambiguous = ambiguous_places(&self.claims, items, self.remarks);
-        let duplicates = give_names(&self.claims, &ambiguous, items);
+        let claim = |(item, place, text): (usize, String, &'a str)| {
+            let can_name = |wanted: &&str| {
+                items[item].attributes.iter().find(|(key, value)| {
+                    key.eq_ignore_ascii_case(wanted)
+                        && matches!(value, Value::Text(_) | Value::Int(_))
+                })
+            };
+            let key = name_keys.iter().find_map(can_name)?.0.clone();
+            Some(Claim {
+                item,
+                key,
+                place,
+                text,
+            })
+        };
+        let claims: Vec<Claim<'a>> = self.records.into_iter().filter_map(claim).collect();
+        let ambiguous = ambiguous_places(&claims, items, self.remarks);
+        let duplicates = give_names(&claims, &ambiguous, items);
+        if let Some(prefix) = &self.options.prefix {
+            self.document.prefix_names(prefix);
+        }
+        let items = &mut self.document.elements;
         for list in self.lists {
             note_list(list, items);
         }
         merge(&duplicates, items);
-        self.document
+        Ok(self.document)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Names, keys and values as RDF terms, and back.
 
+use crate::formats::exact::Exact;
 use crate::formats::json::to_json;
 use crate::formats::plain_int;
 use crate::value::{Scalar, Shape, Value};
@@ -82,9 +83,10 @@ pub(super) fn literal(value: &Value) -> Literal {
         Shape::Scalar(Scalar::Float(float)) => {
             return Literal::new_typed_literal(format!("{float:e}"), xsd::DOUBLE);
         }
-        Shape::None | Shape::List(_) | Shape::Handle(_) => own("json"),
+        // XSD's decimals and dates are read as vertices that keep their spelling, so they would not come back.
+        Shape::Scalar(_) | Shape::None | Shape::List(_) | Shape::Handle(_) => own("json"),
     };
-    Literal::new_typed_literal(to_json(value), datatype)
+    Literal::new_typed_literal(to_json(&Exact(value)), datatype)
 }
 
 /// What a literal means to a rule.
@@ -114,7 +116,10 @@ pub(super) fn meaning(literal: &Literal) -> Value {
         }
         _ if datatype.strip_prefix(OWN) == Some("json") => serde_json::from_str(text)
             .ok()
-            .filter(|value: &Value| value.as_list().is_some()),
+            .map(|read: Exact<Value>| read.0)
+            .filter(|value| {
+                value.as_list().is_some() || value.scalar().is_some_and(|own| !own.is_basic())
+            }),
         _ => None,
     };
     typed.unwrap_or_else(|| text.into())

@@ -34,6 +34,7 @@ pub(crate) enum Obstacle {
     NotUtf8,
     Quotes,
     LongRows,
+    Declared,
     Flawed,
 }
 
@@ -46,6 +47,7 @@ impl Obstacle {
             Self::NotUtf8 => Some("it is not UTF-8, or its encoding is given"),
             Self::Quotes => Some("a quote does not close on its line"),
             Self::LongRows => Some("its first rows are too long"),
+            Self::Declared => Some("it is given titles, types, a prefix or a container"),
         }
     }
 }
@@ -113,6 +115,10 @@ fn open_sheet(
     options: &Import,
     remarks: &mut Remarks,
 ) -> Result<(Sheet, Roles), Obstacle> {
+    let has_additions = options.prefix.is_some() || options.container.is_some();
+    if has_additions || options.titles.is_some() || !options.declared.is_empty() {
+        return Err(Obstacle::Declared);
+    }
     // The head may end inside a quoted cell, so a flaw here need not be one of the file.
     let sheet = Sheet::open(&head.text, format, options, remarks).map_err(|_| Obstacle::Quotes)?;
     let roles = Roles::of(&sheet, remarks).map_err(|_| Obstacle::Flawed)?;

@@ -48,8 +48,9 @@ pub(super) fn to_rows(
     let (types, _) = types::infer(&sheet, text, &[], |(), _| {}, remarks)?;
     for piece in 0..sheet.pieces() {
         sheet.each_row(text, piece, remarks, |row| {
-            let typed = row.cells.iter().zip(&types);
-            let values = typed.map(|(cell, kind)| (!cell.is_empty()).then(|| kind.value(cell)));
+            let values = row.cells.iter().enumerate().map(|(column, cell)| {
+                (!cell.is_empty()).then(|| types[column].value(&sheet, column, cell))
+            });
             rows.push((sheet.line_of(text, row.bytes.start), values.collect()));
         })?;
     }

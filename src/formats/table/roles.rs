@@ -27,8 +27,8 @@ impl Roles {
 
     pub fn of(sheet: &Sheet, remarks: &mut Remarks) -> Reading<Self> {
         for (_, title) in &sheet.options.columns {
-            if sheet.find(title).is_none() {
-                remarks.add(format!("it has no column `{title}`"));
+            if sheet.find(sheet.options.key_of(title)).is_none() {
+                sheet.lacks(title, remarks)?;
             }
         }
         let find = |purpose, usual: &str| {

@@ -2,6 +2,7 @@
 
 use super::dialect::{self, Quoting};
 use super::rows::{self, start_of};
+use crate::formats::declared::Declared;
 use crate::formats::{Column, Flaw, Format, Import, Reading, Remarks, count_breaks};
 use crate::syntax::line_starts;
 use csv::StringRecord;
@@ -17,12 +18,14 @@ pub(super) struct Sheet {
     pub header: Vec<String>,
     /// The line of the header.
     pub line: usize,
-    /// The byte at which the header starts.
+    /// The byte at which the header starts, or `usize::MAX` if the text has none.
     start: usize,
     quoting: Quoting,
     /// Where each piece begins, and last where the text ends.
     cuts: Vec<usize>,
     line_starts: OnceLock<Vec<usize>>,
+    /// For each column, its place among those that the options declare.
+    declared: Vec<Option<usize>>,
 }
 
 /// A row that is not empty.
@@ -81,13 +84,14 @@ impl Sheet {
             ));
         }
         let rows = dialect::sample(rest, delimiter);
-        let at = if before.is_some() {
+        let titles = options.titles.as_deref().map(StringRecord::from);
+        let is_placed = before.is_some() || titles.is_some();
+        let at = if is_placed {
             0
         } else {
             dialect::find_header(&rows)
         };
-        let row = rows
-            .get(at)
+        let row = (titles.as_ref().or(rows.get(at)))
             .ok_or_else(|| Flaw::at(skipped, "the table has no header"))?;
         let start = skipped + start_of(rest, row);
         let line = count_breaks(&text[..start]) + 1;
@@ -97,9 +101,8 @@ impl Sheet {
                  `--header-line` names another"
             ));
         }
-        if before.is_none() && dialect::looks_like_data(row) {
-            let hint =
-                "put a line of column names above it, or confirm this one with `--header-line`";
+        if !is_placed && dialect::looks_like_data(row) {
+            let hint = "name the columns with `--columns a,b` or `Columns=[a, b]`, or confirm this line with `--header-line`";
             return Err(Flaw::at(start, "this looks like data, not a header").hint(hint));
         }
         let (quoting, multiline) = dialect::find_quoting(text, start, delimiter)?;
@@ -112,8 +115,13 @@ impl Sheet {
             quoting,
             cuts: rows::cuts(text, start, &multiline),
             line_starts: OnceLock::new(),
+            declared: Vec::new(),
         };
         sheet.read_header(row, remarks)?;
+        sheet.declare(remarks)?;
+        if titles.is_some() {
+            sheet.start = usize::MAX;
+        }
         Ok(sheet)
     }
 
@@ -142,6 +150,7 @@ impl Sheet {
             .map(|cell| self.clean(cell, remarks).into())
             .collect();
         if !self.options.verbatim
+            && self.options.titles.is_none()
             && header.iter().all(|title| is_capitalised(title))
             && header.concat().contains(char::is_uppercase)
         {
@@ -166,13 +175,57 @@ impl Sheet {
         Ok(())
     }
 
+    /// Finds the columns that the options declare, and gives them their new titles.
+    fn declare(&mut self, remarks: &mut Remarks) -> Reading<()> {
+        self.declared = vec![None; self.header.len()];
+        for (number, own) in self.options.declared.iter().enumerate() {
+            let Some(column) = self.find(&own.title) else {
+                self.lacks(&own.title, remarks)?;
+                continue;
+            };
+            if self.declared[column].replace(number).is_some() {
+                let cause = format!("the column `{}` is declared twice", own.title);
+                return Err(Flaw::at(self.start, cause));
+            }
+        }
+        for column in 0..self.header.len() {
+            if let Some(key) = self.declared(column).and_then(|own| own.key.clone()) {
+                self.header[column] = key;
+            }
+        }
+        let mut seen = crate::value::Set::default();
+        match self.header.iter().find(|&title| !seen.insert(title)) {
+            Some(title) => {
+                let cause = format!("two columns would be called `{title}`");
+                Err(Flaw::at(self.start, cause).hint("give the other one an `As=` too"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Tells of a column that the options name and the table does not have.
+    pub fn lacks(&self, title: &str, remarks: &mut Remarks) -> Reading<()> {
+        if !self.options.is_for_one_file {
+            remarks.add(format!("it has no column `{title}`"));
+            return Ok(());
+        }
+        let shown = &self.header[..self.header.len().min(20)];
+        let flaw = Flaw::on_line(self.line, 1, format!("there is no column `{title}`"));
+        Err(flaw.hint(format!("the columns are `{}`", shown.join("`, `"))))
+    }
+
+    #[inline]
+    pub fn declared(&self, column: usize) -> Option<&Declared> {
+        Some(&self.options.declared[self.declared[column]?])
+    }
+
     /// The titles of the columns that the caller has named for a purpose.
     pub fn chosen(&self, purpose: Column) -> impl Iterator<Item = &str> {
         self.options
             .columns
             .iter()
             .filter(move |(given, _)| *given == purpose)
-            .map(|(_, title)| title.as_str())
+            .map(|(_, title)| self.options.key_of(title))
     }
 
     /// The column with this title, in this case if there is one, and else in any.
@@ -248,7 +301,7 @@ impl Sheet {
                 } else {
                     self.clean(cell, remarks)
                 };
-                let is_missing = self.options.missing.iter().any(|missing| *missing == cell);
+                let is_missing = self.options.is_missing(&cell);
                 cells.push(if is_missing { "".into() } else { cell });
             }
             if bytes.start != self.start && self.fit_to_header(&mut cells, bytes.start, remarks)? {

@@ -6,7 +6,8 @@
 use super::numbers::DecimalMark::{self, Comma, Point};
 use super::numbers::{Number, read};
 use super::sheet::{Row, Sheet};
-use crate::formats::{Column, Flaw, Reading, Remarks, plain_int};
+use crate::formats::declared::{Declared, Survey, Way};
+use crate::formats::{Column, ColumnType, Flaw, Reading, Remarks, plain_int};
 use crate::value::{Scalar, Value};
 use serde::{Deserialize, Serialize};
 use std::ops::ControlFlow;
@@ -18,14 +19,16 @@ pub(super) enum Type {
     Int(DecimalMark),
     Float(DecimalMark),
     Text,
+    /// What the caller has declared, with the way in which its cells are read.
+    Declared(Way),
 }
 
 impl Type {
-    /// What a cell is, unless it is text.
+    /// What a cell is, unless it is text or its type is declared.
     #[inline(always)]
     pub fn scalar(self, cell: &str) -> Option<Scalar> {
         let mark = match self {
-            Self::Text => return None,
+            Self::Text | Self::Declared(_) => return None,
             Self::Bool => return Some(Scalar::Bool(cell.eq_ignore_ascii_case("true"))),
             Self::Int(mark) | Self::Float(mark) => mark,
         };
@@ -36,7 +39,15 @@ impl Type {
         })
     }
 
-    pub fn value(self, cell: &str) -> Value {
+    /// The value of a cell of this column.
+    pub fn value(self, sheet: &Sheet, column: usize, cell: &str) -> Value {
+        match (self, sheet.declared(column)) {
+            (Self::Declared(way), Some(declared)) => declared.value(cell, way),
+            _ => self.inferred_value(cell),
+        }
+    }
+
+    fn inferred_value(self, cell: &str) -> Value {
         self.scalar(cell)
             .map_or_else(|| cell.into(), Value::of_scalar)
     }
@@ -217,7 +228,7 @@ fn decide(
     if given.is_none() && !example.is_empty() && is_doubtful {
         remarks.add(format!(
             "in the column `{title}`, {example} is read as {}; see `--decimal` and `--text-column`",
-            kind.value(example)
+            kind.inferred_value(example)
         ));
     }
     Ok(kind)
@@ -277,8 +288,52 @@ pub(super) fn infer<S: Default + Send>(
 ) -> Reading<(Vec<Type>, Vec<S>)> {
     let (columns, surveys) = gather(sheet, text, survey, remarks)?;
     let line_of = |byte: usize| sheet.line_of(text, byte);
-    let types = conclude(sheet, &columns, names, &line_of, remarks)?;
+    let mut types = conclude(sheet, &columns, names, &line_of, remarks)?;
+    settle_declared(sheet, text, names, &mut types)?;
     Ok((types, surveys))
+}
+
+/// Gives the declared columns their types. If any is converted, that takes another pass over the rows.
+fn settle_declared(sheet: &Sheet, text: &str, names: &[usize], types: &mut [Type]) -> Reading<()> {
+    let mut surveys = Vec::new();
+    for (column, kind) in types.iter_mut().enumerate() {
+        let Some(declared) = sheet.declared(column).filter(|own| own.sets_type()) else {
+            continue;
+        };
+        *kind = Type::Declared(Way::First);
+        match declared.converted() {
+            Some(converted) if converted != ColumnType::Int && names.contains(&column) => {
+                let cause = format!("the column `{}` has names", declared.title);
+                return Err(
+                    Flaw::on_line(sheet.line, 1, cause).hint("a name is text or an integer")
+                );
+            }
+            Some(_) => surveys.push((column, declared, Survey::default())),
+            None => {}
+        }
+    }
+    if surveys.is_empty() {
+        return Ok(());
+    }
+    for piece in 0..sheet.pieces() {
+        sheet.each_row(text, piece, &mut Remarks::default(), |row| {
+            for (column, declared, survey) in &mut surveys {
+                if !row.cells[*column].is_empty() {
+                    survey.add(declared, row.bytes.start, &row.cells[*column]);
+                }
+            }
+        })?;
+    }
+    let given = sheet.options.decimal_comma.map(Way::of_comma);
+    let likely = (types.contains(&Type::Float(Comma)).then_some(Way::Second))
+        .or(types.contains(&Type::Float(Point)).then_some(Way::First))
+        .or((sheet.delimiter == b';').then_some(Way::Second));
+    for (column, declared, survey) in surveys {
+        let way = survey.conclude(declared, given, likely);
+        let way = way.map_err(|unfit| Flaw::at(unfit.place, unfit.cause).hint(unfit.hint))?;
+        types[column] = Type::Declared(way);
+    }
+    Ok(())
 }
 
 /// The type of each column, from the evidence of all rows. `line_of` gives the line of a place in it.
@@ -289,13 +344,15 @@ pub(super) fn conclude(
     line_of: &dyn Fn(usize) -> usize,
     remarks: &mut Remarks,
 ) -> Reading<Vec<Type>> {
+    let is_no_integer = |own: &Declared| own.sets_type() && own.kind != Some(ColumnType::Int);
     let texts: Vec<usize> = sheet
         .chosen(Column::Text)
         .filter_map(|title| sheet.find(title))
+        .chain((0..columns.len()).filter(|&at| sheet.declared(at).is_some_and(is_no_integer)))
         .collect();
     let ints: usize = names.iter().map(|&at| columns[at].plain_ints).sum();
     let cells: usize = names.iter().map(|&at| columns[at].cells).sum();
-    let are_texts = names.iter().any(|name| texts.contains(name));
+    let are_texts = sheet.options.prefix.is_some() || names.iter().any(|name| texts.contains(name));
     if !are_texts && (1..cells).contains(&ints) {
         remarks.add(
             "names are read as text, also those of digits; another table may need \
@@ -321,7 +378,7 @@ pub(super) fn conclude(
     let type_of = |(at, column): (usize, &Evidence)| {
         if names.contains(&at) {
             Ok(name_type)
-        } else if texts.contains(&at) {
+        } else if texts.contains(&at) || sheet.declared(at).is_some_and(Declared::sets_type) {
             Ok(Type::Text)
         } else {
             decide(sheet, line_of, &sheet.header[at], column, usual, remarks)

@@ -36,7 +36,10 @@ fn cell(value: Option<&Value>) -> String {
     };
     match value.shape() {
         Shape::Text(text) if is_formula(text) => format!("'{text}"),
-        Shape::Scalar(scalar) => scalar.literal().to_string(),
+        Shape::Scalar(scalar) if scalar.is_basic() => scalar.literal().to_string(),
+        Shape::Scalar(Scalar::Duration(duration)) if duration.micros() < 0 => {
+            format!("'{duration}")
+        }
         _ => value.to_string(),
     }
 }
@@ -68,7 +71,7 @@ fn keys<'a>(items: &[&'a Item], left_out: &mut Remarks) -> Vec<&'a str> {
             is_recognised: value.as_text().is_none(),
         });
         let is_exact = match value.shape() {
-            Shape::Scalar(Scalar::Bool(_) | Scalar::Int(_) | Scalar::Float(_)) => true,
+            Shape::Scalar(scalar) => scalar.is_basic(),
             Shape::Text(text) => !text.is_empty() && text.trim() == text,
             Shape::None | Shape::List(_) | Shape::Handle(_) => false,
         };

@@ -63,7 +63,12 @@ pub(super) fn find<'a>(
 }
 
 impl Agent {
-    pub fn compile(definition: &Definition, home: &Cell) -> Done<Self> {
+    /// `other` gives the definition of an agent that it may use.
+    pub fn compile(
+        definition: &Definition,
+        home: &Cell,
+        other: &dyn Fn(&Value) -> Option<Term>,
+    ) -> Done<Self> {
         let name = definition.name.to_value();
         let host = HostFunctions::default();
         let sources = Sources::new(vec![Source::new(format!("agent {name}"), &definition.text)]);
@@ -75,6 +80,7 @@ impl Agent {
         })?;
         let (evaluator, (header, mut rules, problems)) = Evaluator::compile(home, |env, home| {
             let mut compiler = Compiler::new(env, &host, &sources);
+            compiler.absent_agent = other;
             let header = compiler.header(&term, home);
             let compile = |rule: &Term| compiler.rule(rule, &header);
             let rules: Vec<Rule> = term
@@ -175,7 +181,11 @@ impl Agent {
 
         let mut refusals = Vec::new();
         for (number, rule) in self.rules.iter().enumerate() {
-            let reason = if rule.derives {
+            let reason = if rule.refusal.is_some() {
+                Some("it has `Refuse`, and a job has no transactions to refuse")
+            } else if rule.derives && rule.skips {
+                Some("it has `OnError(skip)`, and a job ends at the first derivation that fails")
+            } else if rule.derives {
                 reason(&rule.condition)
             } else {
                 Some(HAS_ACTIONS)

@@ -49,12 +49,6 @@ impl Cell {
         Self::Scalar(Scalar::Int(int))
     }
 
-    pub fn float(float: f64) -> Option<Self> {
-        float
-            .is_finite()
-            .then_some(Self::Scalar(Scalar::Float(float)))
-    }
-
     /// Converts a stored value. `handle` gives the cell for an id.
     pub fn of(datum: &Datum, handle: &mut impl FnMut(u64) -> Self) -> Self {
         match datum {

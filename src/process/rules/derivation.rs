@@ -278,7 +278,9 @@ pub(in crate::process) fn derive(
 ) -> Done<Processed> {
     let definition = peer.together(agent::find(name, given, share))?;
     let (home, home_label) = home(definition, share, peer)?;
-    let agent = peer.together(Agent::compile(definition, &home))?;
+    let agent = peer.together(Agent::compile(definition, &home, &|name| {
+        agent::find(name, given, share).ok()?.term()
+    }))?;
     agent.check(share, home_label.as_ref(), peer)?;
     let purpose = Purpose {
         conditions: agent.conditions().collect(),

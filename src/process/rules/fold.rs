@@ -3,8 +3,7 @@
 use super::cell::Cell;
 use super::evaluator::Evaluator;
 use crate::program::Fold;
-use crate::value::Scalar;
-use crate::value::{ExactSum, Failure, Fallible, MAX_LIST_ITEMS, fail};
+use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Sum};
 
 /// Computes `Sum` or `Avg` exactly, so that the order of the values does not matter. `skip` hears
 /// of each value that is not a number.
@@ -13,39 +12,20 @@ fn total(
     values: &[(&Cell, i64)],
     mut skip: impl FnMut(Failure),
 ) -> Fallible<Option<Cell>> {
-    let mut integers = 0i128;
-    let mut floats = None::<ExactSum>;
-    let mut items = 0i128;
+    let mut sum = Sum::default();
     for &(value, count) in values {
-        match value {
-            Cell::Scalar(Scalar::Int(int)) => {
-                integers = integers.saturating_add(i128::from(*int) * i128::from(count))
-            }
-            Cell::Scalar(Scalar::Float(float)) => floats.get_or_insert_default().add(*float, count),
-            other => {
-                skip(Failure::new(format!(
-                    "{} is not a number, so it is left out of the sum",
-                    other.show()
-                )));
-                continue;
-            }
+        if !matches!(value, Cell::Scalar(scalar) if sum.add(*scalar, count)) {
+            let value = value.show();
+            skip(Failure::new(format!(
+                "{value} is not a number, so it is left out of the sum"
+            )));
         }
-        items += i128::from(count);
     }
-    let rounded = floats.map(|mut sum| {
-        sum.add_int(integers);
-        sum.rounded()
-    });
-    let result = match (fold, rounded) {
-        (Fold::Avg, _) if items == 0 => return Ok(None),
-        (Fold::Avg, _) => Cell::float(rounded.unwrap_or(integers as f64) / items as f64),
-        (_, Some(sum)) => Cell::float(sum),
-        (_, None) => integers.try_into().ok().map(Cell::int),
+    let result = match fold {
+        Fold::Avg => sum.mean()?,
+        _ => Some(sum.total()?),
     };
-    if result.is_none() {
-        fail!("the sum is out of range");
-    }
-    Ok(result)
+    Ok(result.map(Cell::Scalar))
 }
 
 /// Computes an aggregate. Gives `None` if it does not match.

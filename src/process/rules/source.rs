@@ -15,6 +15,7 @@ use smol_str::SmolStr;
 pub(super) enum Feature {
     Name,
     Attribute(SmolStr),
+    Defaulted(SmolStr, Cell),
     Edge(EdgePart),
     AnyKey,
     AnyValue,
@@ -54,14 +55,15 @@ struct Reading<'a> {
 }
 
 impl Reading<'_> {
-    fn get(&self, feature: &Feature) -> Option<&Cell> {
+    fn get<'f>(&'f self, feature: &'f Feature) -> Option<&'f Cell> {
+        let attribute = |key: &SmolStr| {
+            let mut attributes = self.held.attributes(self.side);
+            attributes.find_map(|(held_key, value)| (held_key == key).then_some(value))
+        };
         match feature {
             Feature::Name => self.name,
-            Feature::Attribute(key) => self
-                .held
-                .attributes(self.side)
-                .find(|&(held_key, _)| held_key == key)
-                .map(|(_, value)| value),
+            Feature::Attribute(key) => attribute(key),
+            Feature::Defaulted(key, default) => attribute(key).or(Some(default)),
             Feature::Edge(EdgePart::From) if self.is_reversed => {
                 self.identity.part(EdgePart::To).some()
             }
@@ -81,6 +83,10 @@ impl Shape {
             Field::Attribute(Key::IDENTITY) => Feature::Edge(EdgePart::Key),
             Field::Attribute(key) => match evaluator.constant(key.word()) {
                 Cell::Text(key) => Feature::Attribute(key),
+                _ => Feature::Name,
+            },
+            Field::Defaulted(key, default) => match evaluator.constant(key.word()) {
+                Cell::Text(key) => Feature::Defaulted(key, evaluator.constant(*default)),
                 _ => Feature::Name,
             },
             Field::Directed => Feature::Edge(EdgePart::Directed),

@@ -281,7 +281,7 @@ impl Writes {
             (counts_wildcards && shape.ranges_over_attributes())
                 || shape
                     .features()
-                    .any(|feature| matches!(feature, Feature::Attribute(read) if is_it(read)))
+                    .any(|feature| matches!(feature, Feature::Attribute(read) | Feature::Defaulted(read, _) if is_it(read)))
         };
         self.all.iter().any(|write| match write {
             // A new node is a bare vertex. Whatever else is derived for it feeds the pattern by

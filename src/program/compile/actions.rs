@@ -220,6 +220,7 @@ impl Compiler<'_> {
                 "`Derive` stands only in a rule's `Action`, with no other action but \
                  `$v = Eval(…)`"
             }
+            Keyword::Refuse => "`Refuse` stands only in a rule's `Action`, as its one action",
             Keyword::Eval => "write `$x = Eval(…)`",
             _ if head.is_data() => "to write an element, put it inside `Add(…)`",
             _ => {

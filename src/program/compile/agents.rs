@@ -4,11 +4,10 @@ use super::actions::Work;
 use super::lints::Matched;
 use super::scope::Scope;
 use super::{Compiler, describe};
-use crate::program::script::{Script, SyntaxError};
 use crate::program::{
     Action, Callable, Expr, ForEach, Header, Impact, Place, PlainEdge, Rule, Slot, Target,
 };
-use crate::syntax::{Keyword, Literal, Problem, Span, Term};
+use crate::syntax::{Keyword, Label, Literal, Problem, Span, Term};
 use crate::value::{Map, Scalar, Word};
 use std::sync::Arc;
 
@@ -73,6 +72,10 @@ impl Compiler<'_> {
 
     /// Reports the problems of a definition that is written out inside an action.
     pub(super) fn check_agent(&mut self, term: &Term) {
+        // What it uses may come only later. It is checked when it is added.
+        if term.positional().any(|part| part.is(Keyword::Use)) {
+            return;
+        }
         let unit = std::mem::take(&mut self.unit);
         let scripts = std::mem::take(&mut self.scripts);
         let mut term = term.clone();
@@ -89,28 +92,26 @@ impl Compiler<'_> {
     /// Compiles all of a normalised definition but its rules. `home` is the container that it was
     /// written in.
     pub fn header(&mut self, term: &Term, home: Option<Word>) -> Header {
-        use Keyword::{Action, Condition, OrderBy, Rule, Script, StartCondition};
+        use Keyword::{Action, Condition, OnError, OrderBy, Rule, Script, StartCondition, Use};
         self.unit = Default::default();
         self.unit.constants.extend(home);
         self.check_keys(term);
         if self.name_setting(term, "Name").is_none() && term.argument("Name").is_none() {
             self.error(term.span, "an agent needs a name", "add `Name=…`");
         }
-        self.scripts = term
-            .positional()
-            .filter(|part| part.is(Script))
-            .filter_map(|part| self.script(part))
-            .collect();
+        let scripts = self.scripts_of(term);
+        self.scripts.clone_from(&scripts.all);
         self.flag(term, "Active");
         let mut header = Header {
-            scripts: self.scripts.clone(),
+            scripts,
             ..Header::default()
         };
         if term.is(Keyword::FunctionAgent) {
-            self.expect_parts(term, &[Script, Condition, OrderBy, Action]);
+            self.expect_parts(term, &[Script, Use, Condition, OrderBy, Action]);
             header.function = Some(Arc::new(self.callable(term, home)));
         } else {
-            self.expect_parts(term, &[Rule, StartCondition, Script]);
+            self.expect_parts(term, &[Rule, StartCondition, Script, Use, OnError]);
+            header.skips = self.on_error(term).unwrap_or(false);
             header.priority = self.priority(term);
             header.scope = self.name_setting(term, "WorkMetagraph").or(home);
             let start = self.section(term, StartCondition);
@@ -149,41 +150,6 @@ impl Compiler<'_> {
         }
     }
 
-    fn script(&mut self, term: &Term) -> Option<Arc<Script>> {
-        let Some((argument, text)) = term
-            .arguments()
-            .first()
-            .and_then(|argument| Some((argument, argument.text()?)))
-        else {
-            self.error(
-                term.span,
-                "`Script` takes text",
-                "write Script(`fn double(x) { x * 2 }`)",
-            );
-            return None;
-        };
-        let SyntaxError { message, line } = match Script::compile(text) {
-            Ok(script) => return Some(Arc::new(script)),
-            Err(error) => error,
-        };
-        let written = self.sources.slice(argument.span);
-        let offset = written
-            .match_indices('\n')
-            .take(line - 1)
-            .last()
-            .map_or(0, |(at, _)| at + 1);
-        let span = Span {
-            start: argument.span.start + offset as u32,
-            ..argument.span
-        };
-        self.error(
-            span,
-            format!("the script does not compile: {message}"),
-            "a script is Rhai: `fn name(x) { x * 2 }`",
-        );
-        None
-    }
-
     fn callable(&mut self, term: &Term, home: Option<Word>) -> Callable {
         let defaults = ["Input", "Output"].map(|key| self.name_setting(term, key).or(home));
         for name in ["input", "output"] {
@@ -216,7 +182,9 @@ impl Compiler<'_> {
             writes: Some(Target::Value(Expr::Slot(OUTPUT))),
             in_agent: true,
         };
-        let parts = term.positional().filter(|part| !part.is(Keyword::Script));
+        let parts = term
+            .positional()
+            .filter(|part| !part.is(Keyword::Script) && !part.is(Keyword::Use));
         let body = Term::call(Keyword::ForEach, parts.cloned().collect());
         self.for_each(&body, &work)
     }
@@ -224,12 +192,17 @@ impl Compiler<'_> {
     /// Compiles one rule of the agent that has this header.
     pub fn rule(&mut self, term: &Term, header: &Header) -> Rule {
         self.unit = Default::default();
-        self.scripts.clone_from(&header.scripts);
+        self.scripts.clone_from(&header.scripts.all);
         self.refuse_label(term);
         self.check_keys(term);
         self.expect_parts(
             term,
-            &[Keyword::Condition, Keyword::OrderBy, Keyword::Action],
+            &[
+                Keyword::Condition,
+                Keyword::OrderBy,
+                Keyword::Action,
+                Keyword::OnError,
+            ],
         );
         let location = self.sources.locate(term.span);
         let name = self
@@ -248,8 +221,11 @@ impl Compiler<'_> {
         let derives = action_blocks(term)
             .flat_map(Term::positional)
             .any(|action| action.is(Keyword::Derive));
+        let uses_in_condition = self.uses();
+        let refusal = self.refusal(term);
+        let skips = self.on_error(term).unwrap_or(header.skips) && refusal.is_none();
         let mut actions = Vec::new();
-        for block in action_blocks(term) {
+        for block in action_blocks(term).filter(|_| refusal.is_none()) {
             actions.extend(if derives {
                 self.derivations(block, &work)
             } else {
@@ -272,8 +248,13 @@ impl Compiler<'_> {
         };
         self.warn_of_single_uses();
         self.warn_of_cross_product(&condition);
+        let may_refire = !derives && refusal.is_none() && change.is_none();
+        let refiring = self
+            .refiring(&condition, &uses_in_condition)
+            .filter(|_| may_refire);
         Rule {
-            plain_edge: PlainEdge::of(&actions),
+            // A match that is skipped is known by all its values, not by the ends of its edge.
+            plain_edge: PlainEdge::of(&actions).filter(|_| !(skips && derives)),
             impact: Impact::of(&actions, condition.frame).map(Arc::new),
             name: name.unwrap_or_else(|| "(unnamed)".into()).into(),
             priority: self.priority(term),
@@ -284,10 +265,59 @@ impl Compiler<'_> {
             frame: self.unit.variables.len(),
             constants: std::mem::take(&mut self.unit.constants),
             location,
-            derives,
+            derives: derives || refusal.is_some(),
+            refusal,
+            refiring,
+            skips,
             condition,
             actions,
         }
+    }
+
+    /// Whether the `OnError` of a rule or an agent says `skip`, if it has one.
+    fn on_error(&mut self, term: &Term) -> Option<bool> {
+        let part = self.section(term, Keyword::OnError)?;
+        let word = match part.arguments() {
+            [word] if word.label == Label::None => word.text().map(str::to_ascii_lowercase),
+            _ => None,
+        };
+        if !matches!(word.as_deref(), Some("skip" | "fault")) {
+            self.error(
+                part.span,
+                "`OnError` takes `skip` or `fault`",
+                "write `OnError(skip)`",
+            );
+        }
+        Some(word? == "skip")
+    }
+
+    /// The values of a rule's `Refuse`, if it has one.
+    fn refusal(&mut self, rule: &Term) -> Option<Vec<Expr>> {
+        let actions = || action_blocks(rule).flat_map(Term::positional);
+        let refuse = actions().find(|action| action.is(Keyword::Refuse))?;
+        if let Some(other) = actions().find(|&action| !std::ptr::eq(action, refuse)) {
+            let message = format!("{} stands beside `Refuse`", describe(other));
+            self.error(
+                other.span,
+                message,
+                "a constraint has no other action; use two rules",
+            );
+        }
+        if let Some(start) = rule
+            .argument("start")
+            .filter(|_| self.flag(rule, "start") == Some(true))
+        {
+            let hint = "a constraint never fires, and waits for no start rule";
+            self.error(start.span, "a constraint cannot be a start rule", hint);
+        }
+        self.refuse_label(refuse);
+        self.check_keys(refuse);
+        Some(
+            refuse
+                .positional()
+                .map(|value| self.plain_operand(value))
+                .collect(),
+        )
     }
 
     fn report_open_rule_change(&mut self, rule: &Term, action: &Action) {

@@ -56,7 +56,10 @@ pub(super) fn binds<'t>(term: &'t Term, scope: ScopeVariable<'t>, out: &mut Vec<
             out.extend(scope.name());
             out.extend(names.filter(|name| !name.starts_with('$')));
         }
-        Some(head) if head == Keyword::Attribute || Kinds::of(head).is_some() => {
+        Some(head)
+            if matches!(head, Keyword::Attribute | Keyword::Default)
+                || Kinds::of(head).is_some() =>
+        {
             out.extend(scope.name());
             for argument in term.arguments() {
                 binds(argument, ScopeVariable::Ignored, out);

@@ -25,6 +25,10 @@ impl Compiler<'_> {
                     Some(keyword) if keyword.is_data() => {
                         "bind the element first, `$x = …`, and use `$x` here".into()
                     }
+                    Some(Keyword::Default) => {
+                        "it stands after a fixed key in a pattern: `Vertex(key=Default($v, 0))`"
+                            .into()
+                    }
                     _ => "a value is a literal, a `[list]`, a `$variable` or `Eval(…)`".to_string(),
                 };
                 self.error(
@@ -71,6 +75,18 @@ impl Compiler<'_> {
         Expr::Const(Word::FALSE)
     }
 
+    /// Reports a regular expression or a zone that is written out and is none.
+    fn check_arguments(&mut self, function: &Function, arguments: &[Term]) {
+        for (place, argument) in arguments.iter().enumerate() {
+            if let Some(text) = argument.text()
+                && let Err(failure) = function.check_argument(place, text)
+            {
+                let problem = Problem::error(argument.span, failure.into_message());
+                self.problems.push(problem);
+            }
+        }
+    }
+
     fn expression(&mut self, term: &Term) -> Expr {
         let (head, arguments) = match &term.form {
             Form::Literal(literal) => return Expr::Const(self.literal(literal, term.span)),
@@ -91,6 +107,7 @@ impl Compiler<'_> {
                 .map(|argument| self.expression(argument))
                 .collect()
         });
+        self.warn_of_arithmetic(term);
         let problem = match head {
             Head::Operator(Operator::List) => return self.list(operands, term.span),
             Head::Operator(operator) if operator.accepts(operands.len()) => {
@@ -102,7 +119,10 @@ impl Compiler<'_> {
             }
             Head::Function(name) => {
                 match Function::resolve(name, operands.len(), &self.scripts, self.host, term.span) {
-                    Ok(function) => return Expr::Call(function, operands.into()),
+                    Ok(function) => {
+                        self.check_arguments(&function, arguments);
+                        return Expr::Call(function, operands.into());
+                    }
                     Err(problem) if spells_keyword(name) => problem.hint(format!(
                         "`{name}` cannot stand inside an expression; bind it first: \
                          `$x = {name}(…)`"

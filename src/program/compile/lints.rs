@@ -1,10 +1,10 @@
 //! What the text shows about a rule beyond its being valid: likely slips, and whether it is open.
 
-use super::Compiler;
+use super::{Compiler, Variable};
 use crate::program::{
     Action, Atom, Clause, Condition, Effect, Expr, Field, Identity, Item, Part, Slot, Target,
 };
-use crate::syntax::{Problem, has_errors};
+use crate::syntax::{Diagnostic, Form, Head, Operator, Problem, Term, has_errors};
 use crate::value::{Heap, Word, deep};
 
 impl Compiler<'_> {
@@ -29,6 +29,97 @@ impl Compiler<'_> {
                 self.problems.push(problem.hint(hint));
             }
         }
+    }
+
+    /// How often each variable has been mentioned so far.
+    pub(super) fn uses(&self) -> Vec<u32> {
+        self.unit.variables.iter().map(|own| own.uses).collect()
+    }
+
+    /// The warning for an attribute's variable that only tests read. Each new value of it is a new match.
+    /// `uses` are those from before the actions.
+    pub(super) fn refiring(&self, condition: &Condition, uses: &[u32]) -> Option<Diagnostic> {
+        let items = &condition.body.items;
+        let is_test = |item: &Item| matches!(item.clause, Clause::Test(_));
+        let is_only_tested = |&slot: &Slot| {
+            let variable = &self.unit.variables[slot as usize];
+            let reads = |item: &&Item| item.needs.contains(&slot) || item.gives.contains(&slot);
+            let readers: Vec<&Item> = items.iter().filter(reads).collect();
+            let tests = readers.iter().filter(|item| is_test(item)).count();
+            let is_named = !variable.name.is_empty() && !variable.name.starts_with('_');
+            let is_ordered_by = condition
+                .order
+                .iter()
+                .any(|key| key.value.slots().any(|own| own == slot));
+            is_named
+                && variable.uses == uses[slot as usize]
+                && !is_ordered_by
+                && tests > 0
+                && readers.len() == tests + 1
+        };
+        // A `Not` is how a rule ends its own match.
+        let has_not = items
+            .iter()
+            .any(|item| matches!(item.clause, Clause::Exists { negated: true, .. }));
+        let columns = items
+            .iter()
+            .filter_map(Item::atom)
+            .flat_map(|atom| atom.pattern.columns.iter().zip(&atom.columns));
+        let of_attributes =
+            columns.filter(|(field, _)| field.key().is_some_and(|key| !key.is_hidden()));
+        let slot = of_attributes
+            .map(|(_, &slot)| slot)
+            .find(is_only_tested)
+            .filter(|_| !has_not)?;
+        let Variable {
+            name, first_use, ..
+        } = &self.unit.variables[slot as usize];
+        let message =
+            format!("the rule fires again each time `${name}` changes, though it only tests it");
+        let hint = format!(
+            "to fire once while the test holds, put its pattern and the test inside `Exists(…)`; if this is meant, write `$_{name}`"
+        );
+        Some(
+            Problem::warning(*first_use, message)
+                .hint(hint)
+                .resolve(self.sources),
+        )
+    }
+
+    /// Warns of a date that has been taken for arithmetic, and of text that is subtracted.
+    pub(super) fn warn_of_arithmetic(&mut self, term: &Term) {
+        let Form::Call(Head::Operator(operator @ (Operator::Subtract | Operator::Divide)), both) =
+            &term.form
+        else {
+            return;
+        };
+        let written = self.sources.slice(term.span);
+        // The longest date has ten characters.
+        let written = if written.len() <= 10 { written } else { "" };
+        let parts: Vec<&str> = written.split(['-', '/']).collect();
+        let is_number =
+            |part: &&str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+        let lengths: Vec<usize> = parts
+            .iter()
+            .copied()
+            .filter(is_number)
+            .map(str::len)
+            .collect();
+        let (message, hint) = match lengths[..] {
+            [4, 1..=2, 1..=2] | [1..=2, 1..=2, 4] if parts.len() == 3 => (
+                format!("`{written}` is arithmetic, not a date"),
+                "a date looks like @2026-01-02; if arithmetic is meant, put spaces in it",
+            ),
+            _ if *operator == Operator::Subtract && both.iter().any(|own| own.text().is_some()) => {
+                (
+                    "subtracting text only takes it out of the other text".into(),
+                    "a date looks like @2026-01-02; to take text out, use `replace`",
+                )
+            }
+            _ => return,
+        };
+        self.problems
+            .push(Problem::warning(term.span, message).hint(hint));
     }
 
     pub(super) fn warn_of_cross_product(&mut self, condition: &Condition) {

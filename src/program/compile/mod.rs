@@ -9,6 +9,7 @@
 //! | File | What it compiles |
 //! |---|---|
 //! | `agents` | an agent's header, a function agent, a rule |
+//! | `helpers` | an agent's `Script`s and `Use`s |
 //! | `conditions` | a whole `Condition` with its `OrderBy`, and a query |
 //! | `clauses` | each part of a condition; a new kind of condition starts in `clause` |
 //! | `patterns` | element patterns, `State`, and `Quote` as a pattern |
@@ -31,6 +32,7 @@ mod clauses;
 mod conditions;
 mod dependencies;
 mod expressions;
+mod helpers;
 mod lints;
 mod patterns;
 mod scope;
@@ -102,6 +104,8 @@ pub(crate) struct Compiler<'a> {
     sources: &'a Sources,
     /// The scripts whose functions an expression may call.
     pub scripts: Vec<Arc<Script>>,
+    /// Gives the definition of an agent that may be used, and is not in the graph.
+    pub absent_agent: &'a dyn Fn(&Value) -> Option<Term>,
     unit: Unit,
     pub problems: Vec<Problem>,
 }
@@ -113,6 +117,7 @@ impl<'a> Compiler<'a> {
             host,
             sources,
             scripts: Vec::new(),
+            absent_agent: &|_| None,
             unit: Unit::default(),
             problems: Vec::new(),
         }

@@ -116,6 +116,9 @@ impl Compiler<'_> {
             }
             return;
         }
+        if let (true, Some(key)) = (term.is(Keyword::Default), field.visible_attribute()) {
+            return self.defaulted(draft, key, term, items);
+        }
         match self.operand(term) {
             Expr::Const(value) => self.require(draft, field, value),
             Expr::Slot(slot) if term.variable().is_some() => draft.columns.push((field, slot)),
@@ -123,6 +126,25 @@ impl Compiler<'_> {
                 let slot = self.computed(value, term.span, items);
                 draft.columns.push((field, slot));
             }
+        }
+    }
+
+    /// Compiles the `Default(value, literal)` of an attribute.
+    fn defaulted(&mut self, draft: &mut Draft, key: Key, term: &Term, items: &mut Vec<Item>) {
+        const USAGE: &str = "write `key=Default($v, 0)`";
+        let [value, default] = term.arguments() else {
+            return self.error(term.span, "`Default` takes a variable and a literal", USAGE);
+        };
+        self.refuse_label(value);
+        match self.plain_operand(default) {
+            Expr::Const(word) if !self.env.heap.has_handle(word) => {
+                self.field(draft, Field::Defaulted(key, word), value, items)
+            }
+            _ => self.error(
+                default.span,
+                "a default is a literal, or a list of them",
+                USAGE,
+            ),
         }
     }
 

@@ -208,17 +208,26 @@ impl Alpha {
     #[inline(never)]
     fn complete(&mut self, env: &mut Env<'_>, memory: u32) -> bool {
         let target = &mut self.memories[memory as usize];
-        let failure = match target.complete(self.draft.row_mut(target), env) {
+        let completed = target.complete(self.draft.row_mut(target), env);
+        if let Some(slip) = env.heap.slip.take()
+            && target.slip.is_none()
+        {
+            target.slip = Some(slip);
+            self.failed.push(memory);
+        }
+        let failure = match completed {
             Ok(passes) => return passes,
             Err(failure) => failure,
         };
         match failure.shortage() {
             Some(shortage) => self.overflow(memory, shortage.into()),
-            None if target.failure.is_none() => {
-                target.failure = Some(failure.into_message());
-                self.failed.push(memory);
+            None => {
+                if target.dropped.count == 0 {
+                    self.failed.push(memory);
+                }
+                target.failure.get_or_insert_with(|| failure.clone());
+                target.dropped.note(failure);
             }
-            None => {}
         }
         false
     }

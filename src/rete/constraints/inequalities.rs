@@ -9,13 +9,13 @@ use super::{Constants, Reader, arguments_of, binary};
 use crate::program::{Expr, Function};
 use crate::rete::select::Limit;
 use crate::syntax::Operator;
-use crate::value::Word;
+use crate::value::{Duration, Scalar, Word};
 
 /// The slack of a solved limit holds for up to so many terms.
 const MOST_TERMS: usize = 12;
 const MOST_LIMITS: usize = 8;
-/// The square of a number below this may round to zero.
-const TINY: f64 = 1e-150;
+/// The square of a decimal below this may round to zero.
+const TINY: f64 = 1e-49;
 
 /// Values of the row alone, each with a limit.
 pub(super) type Limits = Vec<(Expr, Limit)>;
@@ -70,6 +70,19 @@ fn dividend(quotient: &Expr, margin: f64, divisor: &Expr) -> Expr {
     binary(Operator::Multiply, widened, divisor.clone())
 }
 
+/// A duration and a unit, if the expression is the number of those units in that duration.
+fn as_length(expr: &Expr) -> Option<(&Expr, Expr)> {
+    if let Some([duration]) = arguments_of(expr, "seconds") {
+        let second = Word::inline(Scalar::Duration(Duration::SECOND))?;
+        return Some((duration, Expr::Const(second)));
+    }
+    let Expr::Binary(Operator::Divide, both) = expr else {
+        return None;
+    };
+    let unit = both[1].as_const()?.as_inline()?;
+    matches!(unit, Scalar::Duration(unit) if unit.micros() > 0).then(|| (&both[0], both[1].clone()))
+}
+
 /// A little more than `value ** exponent`.
 fn power_or_more(value: &Expr, exponent: f64) -> Expr {
     let power = binary(Operator::Power, value.clone(), number(exponent));
@@ -102,6 +115,13 @@ fn consequences(lesser: &Expr, greater: &Expr) -> Vec<[Expr; 2]> {
     if let Some(parts) = arguments_of(greater, "min") {
         let above_lesser = |part: &Expr| [lesser.clone(), part.clone()];
         return parts.iter().map(above_lesser).collect();
+    }
+    let times = |count: &Expr, unit: Expr| binary(Operator::Multiply, count.clone(), unit);
+    if let Some((duration, unit)) = as_length(lesser) {
+        return vec![[duration.clone(), times(greater, unit)]];
+    }
+    if let Some((duration, unit)) = as_length(greater) {
+        return vec![[times(lesser, unit), duration.clone()]];
     }
     match (as_quotient(lesser), as_quotient(greater)) {
         (Some((own, divisor)), _) => vec![[own.clone(), dividend(greater, 1.0, divisor)]],
@@ -206,22 +226,20 @@ impl Reader<'_> {
             [(is_negated, value, factor)] => ((*value).clone(), (*is_negated, factor.clone())),
             several => (least_sum(several)?, (false, None)),
         };
-        Some((value, Limit::Solved { factor, terms }))
+        let limit = Limit::Solved {
+            factor,
+            terms,
+            is_measure: own.len() > 1,
+        };
+        Some((value, limit))
     }
 }
 
 /// Several terms of the row as one value. `None` if one has a factor from outside the row.
 fn least_sum(terms: &[(bool, &Expr, Option<Expr>)]) -> Option<Expr> {
-    let signed = terms.iter().rev().map(|(is_negated, term, factor)| {
-        let term = if *is_negated {
-            negated(term)
-        } else {
-            (*term).clone()
-        };
-        factor.is_none().then_some(term)
-    });
+    let unscaled = |term: &(bool, &Expr, Option<Expr>)| term.2.is_none().then(|| term.1.clone());
     Some(Expr::Call(
-        Function::least_sum(),
-        signed.collect::<Option<_>>()?,
+        Function::least_sum(terms.iter().rev().map(|term| term.0)),
+        terms.iter().rev().map(unscaled).collect::<Option<_>>()?,
     ))
 }

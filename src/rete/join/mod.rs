@@ -8,6 +8,7 @@ mod choices;
 mod scans;
 mod selects;
 
+use super::dropped::Dropped;
 use super::groups::{Groups, Rounds};
 use super::memo::Memo;
 use super::memory::{Memory, NOW};
@@ -60,6 +61,8 @@ pub(super) struct Search {
     pub overhead: u64,
     /// Whether the rule has had its one warning.
     pub has_warned: bool,
+    /// Of which `failure` is the first.
+    pub dropped: Dropped,
     pub scout: Scout,
 }
 
@@ -372,6 +375,7 @@ impl<'a> Join<'a> {
         if let Some(shortage) = failure.shortage() {
             self.overflow(shortage.into());
         } else {
+            self.search.dropped.note(failure.clone());
             self.search.failure.get_or_insert(failure);
         }
     }

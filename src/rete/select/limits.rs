@@ -2,7 +2,7 @@
 
 use super::rows::attempt;
 use crate::program::{Env, Expr, ROUNDING_SLACK};
-use crate::value::{Class, Fallible, Interval, Value, Word};
+use crate::value::{Class, Date, Duration, Fallible, Interval, Scalar, Time, Value, Word};
 
 /// Its expressions need nothing of the row.
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub(in crate::rete) enum Limit {
     Solved {
         factor: (bool, Option<Expr>),
         terms: Vec<(bool, Expr)>,
+        /// Whether the row's value is a [measure](Scalar::measure), and so always a number.
+        is_measure: bool,
     },
 }
 
@@ -81,14 +83,12 @@ impl Limit {
         }
         let admits_others = found.is_none();
         for limit in limits {
-            if let Self::Solved { factor, terms } = limit
-                && found
-                    .as_ref()
-                    .is_none_or(|so_far| so_far.class == Class::Number)
-                && let Some((value, is_high)) = solve(factor, terms, frame, env)?
-            {
-                let interval = found.get_or_insert_with(|| Interval::whole(Class::Number));
-                interval.narrow(Value::Float(value), is_high, true);
+            if let Some((value, is_high)) = limit.solve(frame, env)? {
+                let class = value.shape().class();
+                let interval = found.get_or_insert_with(|| Interval::whole(class));
+                if interval.class == class {
+                    interval.narrow(value, is_high, true);
+                }
             }
         }
         Ok(found.map_or(Reach::Unlimited, |interval| {
@@ -98,40 +98,98 @@ impl Limit {
             })
         }))
     }
-}
 
-/// A limit that no passing number is beyond, and whether it is from above. `None` unless all is
-/// numbers.
-fn solve(
-    factor: &(bool, Option<Expr>),
-    terms: &[(bool, Expr)],
-    frame: &[Word],
-    env: &mut Env<'_>,
-) -> Fallible<Option<(f64, bool)>> {
-    let mut number = |is_negated: bool, expr: Option<&Expr>| -> Fallible<Option<f64>> {
-        let word = attempt(expr.map_or(Ok(Word::count(1)), |expr| expr.eval(frame, env)))?;
-        let word = word.filter(|&word| env.heap.view(word).class() == Class::Number);
-        let number = word.and_then(|word| env.graph.export(env.heap, word).as_float());
-        Ok(number.map(|number| if is_negated { -number } else { number }))
-    };
-    let (mut sum, mut size) = (0.0, 0.0);
-    for (is_negated, term) in terms {
-        let Some(term) = number(*is_negated, Some(term))? else {
+    /// A value that no passing value of its class is beyond, and whether it limits from above. `None`
+    /// unless the terms are all numbers, or all durations, dates and times.
+    fn solve(&self, frame: &[Word], env: &mut Env<'_>) -> Fallible<Option<(Value, bool)>> {
+        let Self::Solved {
+            factor,
+            terms,
+            is_measure,
+        } = self
+        else {
             return Ok(None);
         };
-        sum += term;
-        size += term.abs();
+        let mut measure = |is_negated: bool, expr: &Expr| -> Fallible<Option<(Class, f64)>> {
+            let word = attempt(expr.eval(frame, env))?;
+            let sign = if is_negated { -1.0 } else { 1.0 };
+            let scalar = word.and_then(|word| env.heap.as_scalar(word));
+            Ok(scalar.and_then(|own| Some((own.class(), sign * own.measure()?))))
+        };
+        let mut known = Terms::default();
+        for (is_negated, term) in terms {
+            match measure(*is_negated, term)? {
+                Some((class, term)) => known.add(class, term, *is_negated),
+                None => return Ok(None),
+            }
+        }
+        let one = Expr::Const(Word::count(1));
+        let Some((unit, factor)) = measure(factor.0, factor.1.as_ref().unwrap_or(&one))? else {
+            return Ok(None);
+        };
+        let Some((class, least_step)) = known.class_of_rest() else {
+            return Ok(None);
+        };
+        let limit = (known.size * ROUNDING_SLACK + least_step - known.sum) / factor;
+        let is_number = *is_measure || unit != Class::Number;
+        let class = if is_number { Class::Number } else { class };
+        let is_high = factor > 0.0;
+        Ok(outward(limit, class, is_high).map(|value| (Value::of_scalar(value), is_high)))
     }
-    let Some(factor) = number(factor.0, factor.1.as_ref())? else {
-        return Ok(None);
+}
+
+/// The terms of a sum that are known, by their measures.
+#[derive(Default)]
+struct Terms {
+    sum: f64,
+    size: f64,
+    has_numbers: bool,
+    has_others: bool,
+    /// How many more dates or times are added than are taken away, and their class.
+    moments: (i32, Option<Class>),
+}
+
+impl Terms {
+    fn add(&mut self, class: Class, measure: f64, is_negated: bool) {
+        self.sum += measure;
+        self.size += measure.abs();
+        self.has_numbers |= class == Class::Number;
+        self.has_others |= class != Class::Number;
+        if matches!(class, Class::Date | Class::Time) {
+            let count = self.moments.0 + if is_negated { -1 } else { 1 };
+            self.moments = (count, Some(class));
+        }
+    }
+
+    /// The class of the term that is missing, and how far rounding to the least step of that class can
+    /// have moved the sum. Dates and times must cancel out, or the sum would not compare.
+    fn class_of_rest(&self) -> Option<(Class, f64)> {
+        const LEAST_DECIMAL: f64 = 1e-99;
+        const MICROSECONDS: f64 = 16.0;
+        match (self.has_numbers, self.has_others, self.moments) {
+            (_, false, _) => Some((Class::Number, LEAST_DECIMAL)),
+            (true, true, _) => None,
+            (false, true, (0, _)) => Some((Class::Duration, MICROSECONDS)),
+            (false, true, (_, class)) => Some((class?, MICROSECONDS)),
+        }
+    }
+}
+
+/// The value of a class at a measure, or the next one beyond it.
+fn outward(measure: f64, class: Class, is_high: bool) -> Option<Scalar> {
+    let (beyond, whole): (f64, fn(f64) -> f64) = match is_high {
+        true => (measure.next_up(), f64::ceil),
+        false => (measure.next_down(), f64::floor),
     };
-    // A product may round to zero, which the least float covers.
-    let limit = (size * ROUNDING_SLACK + f64::MIN_POSITIVE - sum) / factor;
-    let is_high = factor > 0.0;
-    let outward = if is_high {
-        limit.next_up()
-    } else {
-        limit.next_down()
-    };
-    Ok((limit.is_finite() && outward.is_finite()).then_some((outward, is_high)))
+    if !(measure.is_finite() && beyond.is_finite()) {
+        return None;
+    }
+    let micros = whole(beyond) as i64;
+    let days = || whole(beyond / Duration::DAY.micros() as f64) as i64;
+    match class {
+        Class::Duration => Some(Scalar::Duration(Duration::from_micros(micros))),
+        Class::Date => Date::from_unix_days(days()).ok().map(Scalar::Date),
+        Class::Time => Time::from_unix_micros(micros).ok().map(Scalar::Time),
+        _ => Some(Scalar::Float(beyond)),
+    }
 }

@@ -176,6 +176,7 @@ fn add_to(total: &mut Total, piece: Piece<'_, Entry, Summary>, view: usize) {
                 }
             }
         }
+        own.sum.compact();
         own
     }));
 }

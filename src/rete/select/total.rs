@@ -1,37 +1,25 @@
 //! The count and the sum of some rows, in a form that adds up exactly.
 
-use crate::value::{ExactSum, Scalar};
+use crate::value::{Scalar, Sum};
 
 #[derive(Clone, Default)]
 pub(in crate::rete) struct Total {
     pub rows: i64,
-    /// The rows whose value is a float, and those whose value is no number.
-    pub floats: i64,
+    /// The rows whose value is left out of the sum.
     pub others: i64,
-    pub integers: i128,
-    pub float_sum: Option<Box<ExactSum>>,
+    pub sum: Sum,
 }
 
 impl Total {
     pub fn add_row(&mut self, value: Option<Scalar>) {
         self.rows += 1;
-        match value {
-            Some(Scalar::Int(int)) => self.integers += i128::from(int),
-            Some(Scalar::Float(float)) => {
-                self.floats += 1;
-                self.float_sum.get_or_insert_default().add(float, 1);
-            }
-            Some(Scalar::Bool(_)) | None => self.others += 1,
-        }
+        let is_added = value.is_some_and(|value| self.sum.add(value, 1));
+        self.others += i64::from(!is_added);
     }
 
     pub fn add(&mut self, other: &Self) {
         self.rows += other.rows;
-        self.floats += other.floats;
         self.others += other.others;
-        self.integers += other.integers;
-        if let Some(sum) = &other.float_sum {
-            self.float_sum.get_or_insert_default().add_sum(sum);
-        }
+        self.sum.merge(&other.sum);
     }
 }

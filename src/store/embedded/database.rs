@@ -61,6 +61,16 @@ impl Database {
         Ok(database)
     }
 
+    /// Gives it this release's format, as a part of the transaction in hand.
+    pub fn migrate(&self) -> Attempt<()> {
+        let mut statement = self.connection.prepare_cached("PRAGMA user_version")?;
+        if statement.query_row([], |row| row.get::<_, u32>(0))? != FORMAT {
+            self.connection
+                .pragma_update(None, "user_version", FORMAT)?;
+        }
+        Ok(())
+    }
+
     /// Runs one of SQLite's own checks, and fails with its verdict unless that is "ok".
     pub fn expect_ok(&self, check: &str) -> Attempt<()> {
         let verdict: String = self.connection.query_row(check, [], |row| row.get(0))?;

@@ -228,6 +228,7 @@ impl Backend for Embedded {
         check_unchanged(self.header()?, expected)?;
         let mut size = self.journal_bytes;
         let work = |database: &Database| {
+            database.migrate()?;
             database.execute(
                 "INSERT OR REPLACE INTO header VALUES (1, ?)",
                 [sealed(encode(&batch.header))],

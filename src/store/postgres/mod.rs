@@ -108,7 +108,7 @@ const WRITE: &str = "
             ON CONFLICT (key) DO UPDATE SET value = excluded.value),
         dropped AS (DELETE FROM metarete_notes WHERE key = ANY (ARRAY (SELECT key FROM notes \
             WHERE value IS NULL))),
-        stamped AS (UPDATE metarete_store SET header = $6::text::jsonb
+        stamped AS (UPDATE metarete_store SET format = {format}, header = $6::text::jsonb
             WHERE coalesce((header->>'commit')::bigint, 0) = $7 \
                 AND coalesce((header->>'stamp')::bigint, 0) = $8
             RETURNING 1)
@@ -274,7 +274,8 @@ impl Postgres {
         if !self.statements.contains_key(template) {
             let sql = template
                 .replace("{select}", self.layout.select)
-                .replace("{write}", self.layout.write);
+                .replace("{write}", self.layout.write)
+                .replace("{format}", &FORMAT.to_string());
             self.statements
                 .insert(template, self.client.prepare(&sql).map_err(cause)?);
         }

@@ -25,6 +25,7 @@ impl Heap {
             View::Scalar(Scalar::Int(int)) if (int as f64) as i128 == i128::from(int) => {
                 Word::float(int as f64).unwrap_or(word)
             }
+            View::Scalar(Scalar::Decimal(_)) => self.equal_to_decimal(word).unwrap_or(word),
             View::List(_) => self
                 .as_list(word)
                 .and_then(|list| list.canonical)
@@ -68,10 +69,7 @@ impl Heap {
     pub fn hash_contents(&self, word: Word) -> u64 {
         match self.view(word) {
             View::None => 0,
-            View::Scalar(scalar) => {
-                let (letter, bits) = scalar.canonical().bits();
-                mix(mix(1, letter.into()), bits)
-            }
+            View::Scalar(scalar) => scalar.canonical().hash_bits(),
             View::Text(text) => foldhash::fast::FixedState::default().hash_one(text),
             View::List(items) => {
                 let add = |hash: u64, &item: &Word| mix(hash, self.hash_contents(item));

@@ -1,4 +1,4 @@
-//! Interned text, lists and wide integers. Equal representations share one entry, so words compare
+//! Interned text, lists and the scalars that do not fit in a word. Equal representations share one entry, so words compare
 //! without looking here.
 //!
 //! Entries are freed by mark and sweep between transactions; whoever keeps a word across one must
@@ -7,10 +7,11 @@
 
 mod equality;
 mod places;
+mod scalars;
 
 use super::{
-    CowVec, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy, Word, fail,
-    mix, prefetch,
+    CowVec, Decimal, Failure, Fallible, IdTable, MAX_NESTING, Scalar, Shape, Shortage, Vacancy,
+    Word, fail, mix, prefetch,
 };
 use crate::memory::Meter;
 use smol_str::SmolStr;
@@ -66,11 +67,18 @@ impl Key {
 
 #[derive(Clone)]
 enum Entry {
-    Free { next: Option<u32> },
+    Free {
+        next: Option<u32>,
+    },
     Text(SmolStr),
-    Wide(i64),
+    /// An integer, a duration or a time.
+    Wide(Scalar),
+    /// With the bytes of its canonical word, which is [`Word::NONE`] if it is canonical itself.
+    Decimal(Decimal, [u8; 8]),
     List(Arc<List>),
 }
+
+const _: () = assert!(size_of::<Entry>() == size_of::<SmolStr>());
 
 impl Default for Entry {
     fn default() -> Self {
@@ -104,6 +112,9 @@ pub(crate) struct Heap {
     pub max_bytes: usize,
     /// It is kept here because all work that can allocate has the heap at hand.
     pub meter: Meter,
+    /// What an expression has just done that is allowed but hardly meant. Whoever evaluates a rule's
+    /// expressions takes it from here.
+    pub slip: Option<Failure>,
     /// The entries made in the present transaction, in order.
     recent: Vec<u32>,
 }
@@ -122,6 +133,7 @@ impl Default for Heap {
             bytes: 0,
             max_bytes: usize::MAX,
             meter: Meter::default(),
+            slip: None,
             recent: Vec::new(),
         };
         for text in Key::SPELLED {
@@ -160,7 +172,8 @@ impl Entry {
         match self {
             Self::Free { .. } => (0, 0),
             Self::Text(text) => (hash_text(text).into(), OVERHEAD + text.len()),
-            Self::Wide(int) => (mix(2, *int as u64), OVERHEAD),
+            Self::Wide(scalar) => (scalar.hash_bits(), OVERHEAD),
+            Self::Decimal(decimal, _) => (Scalar::Decimal(*decimal).hash_bits(), OVERHEAD),
             Self::List(list) => (hash_items(&list.items), 2 * OVERHEAD + 8 * list.items.len()),
         }
     }
@@ -178,6 +191,7 @@ impl Heap {
             entries: self.entries.clone(),
             table: self.table.clone(),
             recent: Vec::new(),
+            slip: None,
             ..*self
         }
     }
@@ -229,8 +243,10 @@ impl Heap {
             .as_text()
             .or(kept.as_boxed())
             .filter(|id| self.recent[checkpoint.0..].contains(id));
-        // A new list may need any of the others. An old one needs none of them.
-        if kept_id.is_some() && self.as_list(kept).is_some() {
+        // A new list may need any of the others, and a decimal its canonical form. An old one needs
+        // none of them.
+        let may_need_others = || self.as_list(kept).is_some() || self.needed_by(kept).is_some();
+        if kept_id.is_some() && may_need_others() {
             return;
         }
         while self.recent.len() > checkpoint.0 {
@@ -312,58 +328,6 @@ impl Heap {
     /// Interns text that may not be in NFC yet.
     pub fn normalised(&mut self, text: &str) -> Word {
         self.text(&super::owned::nfc(text))
-    }
-
-    #[inline]
-    pub fn int(&mut self, int: i64) -> Word {
-        Word::small(int).unwrap_or_else(|| self.wide(int))
-    }
-
-    /// Fails for a float that is not finite.
-    #[inline]
-    pub fn scalar(&mut self, scalar: Scalar) -> Fallible<Word> {
-        match scalar {
-            Scalar::Bool(flag) => Ok(Word::bool(flag)),
-            Scalar::Int(int) => Ok(self.int(int)),
-            Scalar::Float(float) => match Word::float(float) {
-                Some(word) => Ok(word),
-                None => fail!("the result is not a finite number"),
-            },
-        }
-    }
-
-    fn find_wide(&self, int: i64) -> Option<u32> {
-        self.table.find(
-            mix(2, int as u64),
-            |id| matches!(self.entries.get(id), Entry::Wide(i) if *i == int),
-        )
-    }
-
-    fn wide(&mut self, int: i64) -> Word {
-        Word::boxed(
-            self.find_wide(int)
-                .unwrap_or_else(|| self.add(Entry::Wide(int))),
-        )
-    }
-
-    /// The word of an integer, without interning it. [`Word::NONE`] if nothing holds it yet.
-    pub fn find_int(&self, int: i64) -> Word {
-        Word::small(int)
-            .or_else(|| self.find_wide(int).map(Word::boxed))
-            .unwrap_or(Word::NONE)
-    }
-
-    /// A value as the graph represents names: a whole number as an integer, however wide.
-    pub fn name(&mut self, word: Word) -> Word {
-        word.as_whole_float().map_or(word, |int| self.int(int))
-    }
-
-    /// [`name`](Self::name) without interning. What it gives in place of a missing integer is the
-    /// name of nothing.
-    pub fn find_name(&self, word: Word) -> Word {
-        word.as_whole_float()
-            .and_then(|int| self.find_int(int).some())
-            .unwrap_or(word)
     }
 
     pub fn list(&mut self, items: &[Word]) -> Fallible<Word> {
@@ -472,16 +436,21 @@ impl Heap {
         } else if let Some(id) = word.as_text().or(word.as_boxed()) {
             match self.entries.get(id) {
                 Entry::Text(text) => View::Text(text),
-                Entry::Wide(int) => View::Scalar(Scalar::Int(*int)),
+                Entry::Wide(scalar) => View::Scalar(*scalar),
+                Entry::Decimal(decimal, _) => View::Scalar(Scalar::Decimal(*decimal)),
                 Entry::List(list) => View::List(&list.items),
                 Entry::Free { .. } => View::None,
             }
         } else if let Some(id) = word.as_handle() {
             View::Handle(id)
         } else {
-            word.as_bool()
-                .map_or(View::None, |flag| View::Scalar(Scalar::Bool(flag)))
+            word.as_inline().map_or(View::None, View::Scalar)
         }
+    }
+
+    /// Every text, in use or not.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        (Key::BUILT_IN..self.end).filter_map(|id| self.as_str(Word::text(id)))
     }
 
     pub fn marks(&self) -> Marks {
@@ -497,6 +466,7 @@ impl Heap {
             if let Some(list) = self.as_list(word) {
                 marks.all(list.items.iter().copied().chain(list.canonical));
             }
+            marks.all(self.needed_by(word));
         }
         for id in (Key::BUILT_IN..self.end).rev() {
             if !marks.live[id as usize] && !matches!(self.entries.get(id), Entry::Free { .. }) {

@@ -1,7 +1,7 @@
 //! From a [`Nested`] to any deserialisable type.
 
 use super::tree::{Misfit, Nested};
-use crate::value::{Value, deep, whole};
+use crate::value::{Scalar, Value, deep};
 use serde::de::value::{MapAccessDeserializer, StringDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Visitor};
 
@@ -14,16 +14,25 @@ impl Nested {
 
 struct Reader(Nested);
 
-/// In the language `2.0` equals `2`, so a whole float will do for an integer.
+/// In the language `2.0` equals `2`, so any whole number will do for an integer.
 macro_rules! read_integers {
     ($($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
-            match self.0 {
-                Nested::Value(Value::Float(float)) if let Some(int) = whole(float) => visitor.visit_i64(int),
-                _ => self.deserialize_any(visitor),
+            match self.scalar().and_then(Scalar::whole) {
+                Some(int) => visitor.visit_i64(int),
+                None => self.deserialize_any(visitor),
             }
         }
     )*};
+}
+
+impl Reader {
+    fn scalar(&self) -> Option<Scalar> {
+        match &self.0 {
+            Nested::Value(value) => value.scalar(),
+            _ => None,
+        }
+    }
 }
 
 impl<'de> Deserializer<'de> for Reader {
@@ -46,7 +55,24 @@ impl<'de> Deserializer<'de> for Reader {
                 let id = i64::try_from(handle.id()).map_err(Misfit::new)?;
                 visitor.visit_map(Fields::of(vec![("id".into(), Nested::Value(id.into()))]))
             }
+            Nested::Value(
+                Value::Decimal(_) | Value::Duration(_) | Value::Date(_) | Value::Time(_),
+            ) => {
+                let scalar = self.scalar().expect("these are scalars");
+                scalar.pass_as_text(|text| visitor.visit_str(text))
+            }
         }
+    }
+
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+        match self.0 {
+            Nested::Value(Value::Decimal(decimal)) => visitor.visit_f64(decimal.to_float()),
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+        self.deserialize_f64(visitor)
     }
 
     read_integers!(deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128);
@@ -106,7 +132,7 @@ impl<'de> Deserializer<'de> for Reader {
     }
 
     serde::forward_to_deserialize_any! {
-        bool f32 f64 char str string bytes byte_buf unit unit_struct seq map struct identifier ignored_any
+        bool char str string bytes byte_buf unit unit_struct seq map struct identifier ignored_any
     }
 }
 

@@ -1,7 +1,7 @@
 //! From any serialisable value to a [`Nested`]. Enums are tagged as `serde_json` tags them.
 
 use super::tree::{Misfit, Nested};
-use crate::value::{Handle, MAX_NESTING, Value, deep};
+use crate::value::{Handle, MAX_NESTING, Scalar, Value, deep};
 use serde::ser::{self, Serialize};
 
 impl Nested {
@@ -101,7 +101,7 @@ impl ser::Serializer for Writer {
     }
 
     fn serialize_str(self, text: &str) -> Written {
-        plain(text)
+        plain(Scalar::in_transit(text).map_or_else(|| text.into(), Value::of_scalar))
     }
 
     fn serialize_bytes(self, bytes: &[u8]) -> Written {

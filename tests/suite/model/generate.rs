@@ -22,6 +22,8 @@ pub struct Generator<'a> {
     pub keys: &'static [&'static str],
     /// Only conditions that more facts can never make false.
     pub monotone: bool,
+    /// Whether an expression may fail.
+    pub may_fail: bool,
     pub made: usize,
 }
 
@@ -104,13 +106,8 @@ impl Generator<'_> {
             }
         });
         let mut pattern = Pattern {
-            head,
             bind,
-            name: None,
-            ends: None,
-            attributes: Vec::new(),
-            any_attribute: None,
-            members: Vec::new(),
+            ..Pattern::of(head)
         };
         if head == "Edge" {
             pattern.name = self
@@ -127,9 +124,13 @@ impl Generator<'_> {
         }
         for &key in self.keys {
             if self.chance(if is_node { 90 } else { 20 } / self.keys.len() as u8) {
-                pattern
-                    .attributes
-                    .push((key, self.argument(Sort::Plain, &earlier)));
+                let wanted = match self.argument(Sort::Plain, &earlier) {
+                    Argument::Variable(name) if !self.monotone && self.chance(25) => {
+                        Argument::Defaulted(name, value(self.random).into())
+                    }
+                    other => other,
+                };
+                pattern.attributes.push((key, wanted));
             }
         }
         if self.keys.contains(&"z") && self.chance(6) {
@@ -190,9 +191,10 @@ impl Generator<'_> {
                     Argument::Variable(other.clone()),
                     Argument::Next(other),
                 ];
+                let operators = &["==", "!=", "<"][..if self.may_fail { 3 } else { 2 }];
                 Condition::Test(
                     left,
-                    self.random.choice(["==", "!=", "<"]).unwrap(),
+                    self.random.choice(operators).unwrap(),
                     self.random.choice(right).unwrap(),
                 )
             }
@@ -253,13 +255,9 @@ impl Generator<'_> {
             let key = this.random.choice(this.keys).unwrap();
             let attributes = vec![(*key, Argument::Is(value(this.random)))];
             let anchor = Pattern {
-                head: "Vertex",
                 bind: shared.clone(),
-                name: None,
-                ends: None,
                 attributes,
-                any_attribute: None,
-                members: vec![],
+                ..Pattern::of("Vertex")
             };
             let mut branch = vec![Condition::Pattern(anchor)];
             branch.extend(
@@ -281,6 +279,7 @@ fn argument_text(argument: &Argument, in_expression: bool) -> String {
         Argument::Is(value) => value.to_string(),
         Argument::Variable(name) => format!("${name}"),
         Argument::Any => "_".into(),
+        Argument::Defaulted(name, value) => format!("Default(${name}, {value})"),
         Argument::Next(name) if in_expression => format!("${name} + 1"),
         Argument::Next(name) => format!("Eval(${name} + 1)"),
     }

@@ -1,23 +1,27 @@
 //! The engine against a naive model: random rules, random transactions, and after each the same
 //! firings and facts.
 
+mod compare;
 pub mod generate;
+mod guards;
 mod selections;
+mod updates;
 pub mod world;
 
 use crate::support::seeded;
 use fastrand::Rng;
-use generate::{Generator, Sort, node, value};
-use metarete::{Budget, Store, Update, Value, Workspace};
+use generate::{Generator, Sort};
+use metarete::{Store, Update, Workspace};
 use proptest::prelude::*;
-use std::collections::{BTreeMap, BTreeSet};
-use world::{Bindings, Condition, World, edge_key};
+use std::collections::BTreeSet;
+use world::{Bindings, Condition, World};
 
 /// The agent that prints, the one whose derived facts may feed each other, and the one that derives
 /// `z` from those.
 const AGENTS: [&str; 3] = ["watcher", "closer", "summariser"];
 const KEYS: [&[&str]; 3] = [&["a", "b", "up", "z"], &["a", "up"], &["a", "b", "up"]];
 
+#[derive(Clone)]
 enum Effect {
     /// With the `OrderBy` variables, and whether the first descends.
     Print(Vec<String>, bool),
@@ -26,6 +30,7 @@ enum Effect {
     Include(String, String),
 }
 
+#[derive(Clone)]
 struct Rule {
     name: String,
     conditions: Vec<Condition>,
@@ -33,6 +38,8 @@ struct Rule {
     effect: Effect,
     text: String,
     fired: BTreeSet<Bindings>,
+    /// The variable whose value can make the action fail. The rule goes on after that.
+    fragile: Option<String>,
 }
 
 struct Trial {
@@ -45,6 +52,9 @@ struct Trial {
     script: String,
     /// The URL of the workspace's store, if it has one.
     store: Option<String>,
+    /// Whether it has constraints, and rules that go on after a failure.
+    is_guarded: bool,
+    constraints: Vec<guards::Constraint>,
     reach: Reach,
 }
 
@@ -54,6 +64,12 @@ struct Reach {
     firings: u64,
     /// The comparisons at which some fact was derived.
     derivations: usize,
+    /// The transactions that a constraint refused: changes to data, and to agents.
+    refusals: [usize; 2],
+    /// Those of them that only derived facts made wrong.
+    refusals_by_derivation: usize,
+    skipped_firings: u64,
+    skipped_derivations: bool,
 }
 
 /// Equal numbers are one value, however they are spelled.
@@ -82,11 +98,21 @@ impl Trial {
             visible: Vec::new(),
             keys,
             monotone: agent == 1,
+            may_fail: true,
             made: 0,
         };
         let mut conditions = generator.conditions(0, true);
         let [first, second] = [(); 2].map(|()| generator.known(&[Sort::Node]));
         let (plain, variables) = (generator.known(&[Sort::Plain]), generator.visible);
+        let fragile = plain.clone().filter(|_| self.is_guarded && agent != 1);
+        let on_error = if fragile.is_some() {
+            "OnError(skip), "
+        } else {
+            ""
+        };
+        let failing = fragile
+            .as_ref()
+            .map(|name| guards::failing_actions(name, &mut self.random));
         let (effect, action) = match (agent, first, second, self.random.u8(..4)) {
             (0, first, _, kind) => {
                 let order: Vec<String> = plain
@@ -115,8 +141,9 @@ impl Trial {
                 (
                     Effect::Print(order, descends),
                     format!(
-                        "OrderBy({keys}), Action(Print({name}{}))",
-                        String::from_iter(names)
+                        "OrderBy({keys}), Action(Print({name}{}){})",
+                        String::from_iter(names),
+                        failing.unwrap_or_default()
                     ),
                 )
             }
@@ -140,16 +167,18 @@ impl Trial {
                 format!("Action(Derive(Set(${a}, up=1)))"),
             ),
             (_, Some(a), ..) => {
-                let text = format!(
-                    "Action(Derive(Set(${a}, z={})))",
-                    plain.as_ref().map_or("1".into(), |name| format!("${name}"))
-                );
+                let value = match (&plain, &fragile) {
+                    (_, Some(name)) => format!("Eval(0 / ${name} + ${name})"),
+                    (Some(name), None) => format!("${name}"),
+                    (None, None) => "1".into(),
+                };
+                let text = format!("Action(Derive(Set(${a}, z={value})))");
                 (Effect::Set(a, "z", plain), text)
             }
             _ => return self.rule(agent),
         };
         let condition_text = generate::text(&conditions, &mut self.random);
-        let text = format!("Rule(Name={name}, Condition({condition_text}), {action})");
+        let text = format!("Rule(Name={name}, {on_error}Condition({condition_text}), {action})");
         Rule {
             name,
             conditions,
@@ -157,6 +186,7 @@ impl Trial {
             effect,
             text,
             fired: BTreeSet::new(),
+            fragile,
         }
     }
 
@@ -173,7 +203,9 @@ impl Trial {
                         .map(move |found| (rule, found))
                 }) {
                     let name = |variable: &String| found[variable].to_string();
+                    let divisor = rule.fragile.as_ref().map(|name| found[name].as_float());
                     match &rule.effect {
+                        _ if matches!(divisor, Some(None | Some(0.0))) => {}
                         Effect::Edge(a, b) => drop(world.add_edge("r", &name(a), &name(b), true)),
                         Effect::Include(a, b) => world.include(&name(a), &name(b)),
                         Effect::Set(target, key, value)
@@ -204,106 +236,6 @@ impl Trial {
         world
     }
 
-    /// One random action, made on `world` too. `None` in its place means that the action fails.
-    fn action(&mut self, world: &mut Option<World>) -> String {
-        let random = &mut self.random;
-        let (a, b, new) = (node(random), node(random), value(random));
-        let (low, high) = (a.clone().min(b.clone()), a.clone().max(b.clone()));
-        let (key, name, directed) = (
-            random.choice(["a", "a", "b", "up"]).unwrap(),
-            random.choice(["e", "e", "r"]).unwrap(),
-            random.u8(..4) > 0,
-        );
-        let edge = format!("Edge(Name={name}, {a}, {b}, eo={directed}");
-        let mut scratch = World::default();
-        let live = world.as_mut().unwrap_or(&mut scratch);
-        let (has_a, has_low) = (
-            live.elements.contains_key(&a),
-            live.elements.contains_key(&low),
-        );
-        let (text, fails) = match random.u8(..20) {
-            0..=4 => {
-                live.elements
-                    .entry(a.clone())
-                    .or_default()
-                    .attributes
-                    .insert(key, new.clone());
-                (format!("Add(Vertex(Name={a}, {key}={new}))"), false)
-            }
-            5 | 6 => {
-                live.elements
-                    .get_mut(&a)
-                    .map(|element| element.attributes.remove(key));
-                (format!("Unset({a}, {key})"), !has_a)
-            }
-            7 => {
-                live.remove(&a);
-                (format!("Remove({a})"), false)
-            }
-            8..=10 => {
-                live.add_edge(name, &a, &b, directed)
-                    .attributes
-                    .insert("a", new.clone());
-                (format!("Add({edge}, a={new}))"), false)
-            }
-            11 | 12 => {
-                let doomed = live.elements.iter().filter(|entry| {
-                    entry
-                        .1
-                        .edge
-                        .as_ref()
-                        .is_some_and(|edge| edge.1.contains(&a) && edge.0 == name)
-                });
-                doomed
-                    .map(|entry| entry.0.clone())
-                    .collect::<Vec<_>>()
-                    .iter()
-                    .for_each(|key| live.remove(key));
-                (
-                    format!(
-                        "ForEach(Condition(Or($e = Edge(Name={name}, {a}, _), $e = Edge(Name={name}, _, {a}))), Remove($e))"
-                    ),
-                    false,
-                )
-            }
-            13..=15 => {
-                if has_low {
-                    live.include(&low, &high);
-                }
-                (format!("Include({low}, {high})"), !has_low || low == high)
-            }
-            16 => {
-                live.add_edge(name, &a, &b, directed);
-                live.include(&low, &edge_key(name, &a, &b, directed));
-                (format!("Add(Metavertex(Name={low}, {edge})))"), false)
-            }
-            17 | 18 => {
-                let held = random
-                    .choice(&live.links)
-                    .cloned()
-                    .filter(|link| link.1.starts_with('n'))
-                    .unwrap_or((low, high));
-                live.links.remove(&held);
-                (format!("Exclude({}, {})", held.0, held.1), false)
-            }
-            _ => {
-                for element in live.elements.values_mut().filter(|element| {
-                    element.edge.is_none() && element.attributes.get("a") == Some(&1.into())
-                }) {
-                    element.attributes.insert("b", new.clone());
-                }
-                (
-                    format!("ForEach(Condition($v = Vertex(a=1)), Set($v, b={new}))"),
-                    false,
-                )
-            }
-        };
-        if fails {
-            *world = None;
-        }
-        text
-    }
-
     fn apply(&mut self, text: String, commits: bool) {
         self.script += &format!("{text}\n");
         // Unused text makes the workspace collect its garbage, which must not disturb anything.
@@ -328,11 +260,19 @@ impl Trial {
     fn change_data(&mut self, actions: usize) {
         let mut world = Some(self.stated.clone());
         let actions: Vec<String> = (0..actions).map(|_| self.action(&mut world)).collect();
-        self.apply(format!("Do({})", actions.join(", ")), world.is_some());
-        self.stated = world.unwrap_or(std::mem::take(&mut self.stated));
+        let text = format!("Do({})", actions.join(", "));
+        let Some(world) = world else {
+            return self.apply(text, false);
+        };
+        let before = std::mem::replace(&mut self.stated, world);
+        if !self.apply_if_allowed(text) {
+            self.stated = before;
+            self.reach.refusals[0] += 1;
+        }
     }
 
     fn change_agent(&mut self, agent: usize) {
+        let before = (self.rules[agent].clone(), self.active[agent]);
         let (name, new, at) = (
             AGENTS[agent],
             self.rule(agent),
@@ -367,7 +307,10 @@ impl Trial {
                 format!("Do(Include({name}, {quoted}))")
             }
         };
-        self.apply(text, true);
+        if !self.apply_if_allowed(text) {
+            (self.rules[agent], self.active[agent]) = before;
+            self.reach.refusals[1] += 1;
+        }
     }
 
     fn reopen(&mut self) {
@@ -395,183 +338,6 @@ impl Trial {
             )
         )
     }
-
-    /// The model's text for each edge's handle.
-    fn edge_keys(&self) -> BTreeMap<String, String> {
-        let edges = self
-            .workspace
-            .query("$e = Edge(Name=$n, $a, $b, eo=$d)")
-            .unwrap();
-        let key = |row: metarete::Row<'_>| {
-            edge_key(
-                &row["n"].to_string(),
-                &row["a"].to_string(),
-                &row["b"].to_string(),
-                row["d"] == true.into(),
-            )
-        };
-        edges
-            .iter()
-            .map(|row| (row["e"].to_string(), key(row)))
-            .collect()
-    }
-
-    fn compare(&mut self) {
-        let (world, edges) = (self.world(), self.edge_keys());
-        self.reach.derivations += usize::from(world != self.stated);
-        let plain = |line: &str| {
-            unspelled(
-                &line
-                    .split(' ')
-                    .map(|word| edges.get(word).map_or(word, String::as_str))
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            )
-        };
-        let line = |found: &Bindings| {
-            unspelled(
-                &found
-                    .values()
-                    .map(Value::to_string)
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            )
-        };
-        let ask = |query: &str| -> BTreeSet<String> {
-            let rows = self
-                .workspace
-                .query(query)
-                .unwrap_or_else(|error| panic!("{error}"));
-            let by_name = |row: metarete::Row<'_>| {
-                rows.variables()
-                    .iter()
-                    .zip(row.values())
-                    .map(|(name, value)| (name.clone(), value.to_string()))
-                    .collect::<BTreeMap<_, _>>()
-            };
-            rows.iter()
-                .map(|row| plain(&by_name(row).into_values().collect::<Vec<_>>().join(" ")))
-                .collect()
-        };
-        let attributes = world.elements.iter().flat_map(|(key, element)| {
-            element
-                .attributes
-                .iter()
-                .map(move |(name, value)| format!("{key} {name} {value}"))
-        });
-        assert_eq!(
-            ask("$a = Element(Attribute($b, $c))"),
-            attributes.map(|line| unspelled(&line)).collect(),
-            "{}",
-            self.script
-        );
-        assert_eq!(
-            ask("$a = Element($b)"),
-            world
-                .links
-                .iter()
-                .map(|(a, b)| format!("{a} {b}"))
-                .collect(),
-            "{}",
-            self.script
-        );
-        assert_eq!(
-            ask("$a = Element()"),
-            world.elements.keys().cloned().collect(),
-            "{}",
-            self.script
-        );
-
-        let mut unfired: Vec<BTreeSet<Bindings>> = self.rules[0]
-            .iter()
-            .map(|rule| matches(&world, rule))
-            .collect();
-        if let Some((rule, found)) = self.random.choice(self.rules[0].iter().zip(&unfired)) {
-            assert_eq!(
-                ask(&rule.condition_text),
-                found.iter().map(line).collect(),
-                "{}\n{}",
-                self.script,
-                rule.condition_text
-            );
-        }
-        for (rule, found) in self.rules[0]
-            .iter_mut()
-            .zip(&mut unfired)
-            .filter(|_| self.active[0])
-        {
-            rule.fired.retain(|fired| found.remove(fired));
-        }
-        // Often the rules are left with work half done, or get no turn at all.
-        let budget = self.random.choice([0, 1, 3, u64::MAX, u64::MAX]).unwrap();
-        self.script += &format!("// run {budget}\n");
-        let report = self.workspace.run(&Budget::unlimited().firings(budget));
-        assert!(
-            report.faults.is_empty(),
-            "{:?}\n{}",
-            report.faults,
-            self.script
-        );
-        self.reach.firings += report.firings;
-        let waiting = if self.active[0] {
-            unfired.iter().map(BTreeSet::len).sum()
-        } else {
-            0
-        };
-        assert_eq!(
-            report.firings,
-            budget.min(waiting as u64),
-            "{}\n{:?}\n{unfired:?}",
-            self.script,
-            report.printed
-        );
-        let mut lines: Vec<BTreeMap<String, Bindings>> = unfired
-            .into_iter()
-            .map(|found| {
-                found
-                    .into_iter()
-                    .map(|found| (line(&found), found))
-                    .collect()
-            })
-            .collect();
-        for printed in &report.printed {
-            let (rule, lines) = self.rules[0]
-                .iter_mut()
-                .zip(&mut lines)
-                .find(|entry| !entry.1.is_empty())
-                .unwrap();
-            let found = plain(printed)
-                .strip_prefix(&rule.name)
-                .and_then(|rest| lines.remove(rest.trim_start()));
-            let found = found.unwrap_or_else(|| {
-                panic!("{}\n{printed} is not among {:?}", self.script, lines.keys())
-            });
-            let Effect::Print(order, descends) = &rule.effect else {
-                unreachable!()
-            };
-            let compare = |other: &Bindings, (at, name): (usize, &String)| {
-                if at == 0 && *descends {
-                    other[name].cmp(&found[name])
-                } else {
-                    found[name].cmp(&other[name])
-                }
-            };
-            let is_first = |other: &Bindings| {
-                order
-                    .iter()
-                    .enumerate()
-                    .map(|key| compare(other, key))
-                    .find(|order| order.is_ne())
-                    .is_none_or(|order| order.is_lt())
-            };
-            assert!(
-                lines.values().take(50).all(is_first),
-                "{}\n{printed} is out of order",
-                self.script
-            );
-            rule.fired.insert(found);
-        }
-    }
 }
 
 fn matches(world: &World, rule: &Rule) -> BTreeSet<Bindings> {
@@ -581,7 +347,16 @@ fn matches(world: &World, rule: &Rule) -> BTreeSet<Bindings> {
         .collect()
 }
 
-fn run_trial(seed: u64, derives: bool, store: Option<String>) -> Reach {
+/// What the agents of a trial do. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Kind {
+    Fires,
+    Derives,
+    Guards,
+}
+
+fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
+    let derives = kind >= Kind::Derives;
     let (random, mut workspace) = (Rng::with_seed(seed), Workspace::new());
     let mut limits = workspace.limits();
     limits.max_text_bytes = 1_000_000;
@@ -596,6 +371,8 @@ fn run_trial(seed: u64, derives: bool, store: Option<String>) -> Reach {
         made: 0,
         script: String::new(),
         store,
+        is_guarded: kind == Kind::Guards,
+        constraints: Vec::new(),
         reach: Reach::default(),
     };
     (0..12).for_each(|_| trial.change_data(2));
@@ -603,6 +380,9 @@ fn run_trial(seed: u64, derives: bool, store: Option<String>) -> Reach {
     for agent in 0..agents {
         trial.rules[agent] = (0..[2, 3, 1][agent]).map(|_| trial.rule(agent)).collect();
         trial.apply(trial.definition(agent), true);
+    }
+    if trial.is_guarded {
+        trial.begin_to_guard();
     }
     if let Some(url) = &trial.store {
         trial.workspace.attach(Store::open(url).unwrap()).unwrap();
@@ -616,19 +396,40 @@ fn run_trial(seed: u64, derives: bool, store: Option<String>) -> Reach {
             trial.random.usize(1..=3),
         ) {
             (0, agent, _) if derives => trial.change_agent(agent),
+            (1, agent, _) if trial.is_guarded => trial.change_agent(agent),
+            (2, 0, _) if trial.is_guarded => trial.propose_constraint(),
             (.., actions) => trial.change_data(actions),
         }
     }
+    trial.reach.skipped_derivations = trial.skips_of(AGENTS[2]) > 0;
     trial.reach
 }
 
 /// The engine and the model also agree on rules that never match.
 #[test]
 fn many_trials_fire_and_derive() {
-    let reached: Vec<Reach> = (0..20).map(|seed| run_trial(seed, true, None)).collect();
+    let reached: Vec<Reach> = (0..20)
+        .map(|seed| run_trial(seed, Kind::Derives, None))
+        .collect();
     let firing = reached.iter().filter(|reach| reach.firings > 0).count();
     let deriving = reached.iter().filter(|reach| reach.derivations > 0).count();
     assert!(firing >= 5 && deriving >= 5, "{reached:?}");
+}
+
+#[test]
+fn many_trials_refuse_and_skip() {
+    let reached: Vec<Reach> = (0..30)
+        .map(|seed| run_trial(seed, Kind::Guards, None))
+        .collect();
+    let count = |has: fn(&Reach) -> bool| reached.iter().filter(|reach| has(reach)).count();
+    let counts = [
+        count(|reach| reach.refusals[0] > 0),
+        count(|reach| reach.refusals[1] > 0),
+        count(|reach| reach.refusals_by_derivation > 0),
+        count(|reach| reach.skipped_firings > 0),
+        count(|reach| reach.skipped_derivations),
+    ];
+    assert!(counts.iter().all(|&count| count >= 2), "{counts:?}");
 }
 
 proptest! {
@@ -636,12 +437,17 @@ proptest! {
 
     #[test]
     fn firings_equal_the_models(seed: u64) {
-        run_trial(seed, false, None);
+        run_trial(seed, Kind::Fires, None);
     }
 
     #[test]
     fn so_do_derived_facts_under_stops_starts_and_rewrites(seed: u64) {
-        run_trial(seed, true, None);
+        run_trial(seed, Kind::Derives, None);
+    }
+
+    #[test]
+    fn and_what_is_refused_or_skipped_leaves_no_trace(seed: u64) {
+        run_trial(seed, Kind::Guards, None);
     }
 }
 
@@ -652,6 +458,7 @@ proptest! {
     #[test]
     fn and_a_restart_in_the_middle_of_a_run_loses_and_repeats_nothing(seed: u64) {
         let folder = tempfile::tempdir().unwrap();
-        run_trial(seed, true, Some(folder.path().join("store").display().to_string()));
+        let kind = if seed.is_multiple_of(2) { Kind::Derives } else { Kind::Guards };
+        run_trial(seed, kind, Some(folder.path().join("store").display().to_string()));
     }
 }

@@ -37,6 +37,8 @@ pub enum Argument {
     Any,
     /// `Eval($x + 1)`
     Next(String),
+    /// `Default($x, value)`, for an attribute.
+    Defaulted(String, Box<Value>),
 }
 
 #[derive(Clone, Debug)]
@@ -48,6 +50,20 @@ pub struct Pattern {
     pub attributes: Vec<(&'static str, Argument)>,
     pub any_attribute: Option<[Argument; 2]>,
     pub members: Vec<Pattern>,
+}
+
+impl Pattern {
+    pub fn of(head: &'static str) -> Self {
+        Self {
+            head,
+            bind: None,
+            name: None,
+            ends: None,
+            attributes: Vec::new(),
+            any_attribute: None,
+            members: Vec::new(),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -68,7 +84,7 @@ pub enum Condition {
 fn value_of(argument: &Argument, bindings: &Bindings) -> Option<Value> {
     match argument {
         Argument::Is(value) => Some(value.clone()),
-        Argument::Variable(name) => bindings.get(name).cloned(),
+        Argument::Variable(name) | Argument::Defaulted(name, _) => bindings.get(name).cloned(),
         Argument::Any => None,
         Argument::Next(name) => match &bindings[name] {
             Value::Text(text) => Some(format!("{text}1").into()),
@@ -80,7 +96,7 @@ fn value_of(argument: &Argument, bindings: &Bindings) -> Option<Value> {
 fn unify(argument: &Argument, value: &Value, mut bindings: Bindings) -> Option<Bindings> {
     let fits = match argument {
         Argument::Any => true,
-        Argument::Variable(name) => {
+        Argument::Variable(name) | Argument::Defaulted(name, _) => {
             bindings
                 .entry(name.clone())
                 .or_insert_with(|| value.clone())
@@ -302,10 +318,15 @@ impl World {
             );
         }
         for (key, wanted) in &pattern.attributes {
+            let default = match wanted {
+                Argument::Defaulted(_, default) => Some(&**default),
+                _ => None,
+            };
             narrow(
                 element
                     .attributes
                     .get(key)
+                    .or(default)
                     .map(|value| vec![(wanted, value.clone())])
                     .into_iter()
                     .collect(),

@@ -36,7 +36,7 @@ fn reopened(workspace: Workspace, url: &str) -> Workspace {
 fn every_value_and_shape_comes_back(url: &str) {
     let hostile = "'); DROP TABLE metarete_elements; -- \"}) DETACH DELETE n // \0 \\ é😀\n`";
     let deep = (0..200).fold(Value::Int(1), |inner, _| Value::List(vec![inner]));
-    let values: [Value; 12] = [
+    let mut values: Vec<Value> = vec![
         i64::MAX.into(),
         i64::MIN.into(),
         1.0.into(),
@@ -49,7 +49,11 @@ fn every_value_and_shape_comes_back(url: &str) {
         hostile.into(),
         vec![1.5, 2.0].into(),
         deep,
+        "19.99dec".into(),
+        "[2.50dec, [@2026-12-21], 5min]".parse().unwrap(),
     ];
+    let random = &mut fastrand::Rng::with_seed(1);
+    values.extend((0..200).map(|_| crate::values::typed(random)));
     let mut workspace = Workspace::open(url).unwrap();
     let element = values
         .iter()
@@ -65,7 +69,7 @@ fn every_value_and_shape_comes_back(url: &str) {
                 .add(Element::vertex().named("x".repeat(9000))),
         )
         .unwrap();
-    workspace.apply("Metagraph(Name=g, z, $u = Metavertex(a, $e = Edge(a, z, Key=[1, 2.0])), Metaedge(Name=7, vS=$e, vE=$u, a), \"7\", 7) Vertex(Name=a, of=$u)").unwrap();
+    workspace.apply("Metagraph(Name=g, z, $u = Metavertex(a, $e = Edge(a, z, Key=[1, 2.0, 3.10dec, @2026-12-21])), Metaedge(Name=7, vS=$e, vE=$u, a), \"7\", 7) Vertex(Name=a, of=$u)").unwrap();
     workspace
         .apply("Do(Exclude(g, z), Include(g, z), Remove(\"7\"))")
         .unwrap();

@@ -208,7 +208,7 @@ fn what_is_no_store_or_is_damaged_or_newer_is_refused_by_name_and_left_untouched
         ),
         (
             "",
-            [&embedded[..63], &[2], &embedded[64..]].concat(),
+            [&embedded[..63], &[99], &embedded[64..]].concat(),
             "from a newer release",
         ),
         ("", embedded[..embedded.len() / 2].into(), "damaged"),
@@ -216,7 +216,7 @@ fn what_is_no_store_or_is_damaged_or_newer_is_refused_by_name_and_left_untouched
         ("ron:", embedded.clone(), "not a metarete store"),
         (
             "ron:",
-            patched(&ron, b"format 1", b"format 2"),
+            patched(&ron, b"format 1", b"format 99"),
             "from a newer release",
         ),
         ("ron:", ron[..ron.len() / 2].into(), "damaged"),

@@ -125,7 +125,7 @@ pub mod postgres {
         assert!(refusal(&format!("{url}&sslmode=verify-full")).contains("certificate"));
         assert!(refusal(&format!("{url}&layout=document")).contains("has the relational layout"));
         admin(&server)
-            .batch_execute("UPDATE secure.metarete_store SET format = 2")
+            .batch_execute("UPDATE secure.metarete_store SET format = 99")
             .unwrap();
         assert!(refusal(&url).contains("from a newer release"));
         for wrong in [

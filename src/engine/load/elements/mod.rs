@@ -14,7 +14,9 @@ use crate::engine::writer::Writer;
 use crate::graph::{Id, Kind};
 use crate::program::{Env, LongAttribute, check_name};
 use crate::provenance::Origin;
-use crate::syntax::{Form, Keyword, Label, MAX_ERRORS, Problem, Sources, Span, Term};
+use crate::syntax::{
+    Form, Keyword, Label, MAX_ERRORS, Problem, Setting, Sources, Span, Standing, Term,
+};
 use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep, push};
 use smol_str::SmolStr;
 
@@ -82,6 +84,10 @@ pub(super) struct Loader<'a> {
     is_out_of_memory: bool,
     /// How much of the log has been credited to its places in the text.
     credited: usize,
+    /// Of the present file.
+    standing: Standing,
+    may_import: bool,
+    container: Option<Id>,
 }
 
 impl<'a> Loader<'a> {
@@ -105,7 +111,22 @@ impl<'a> Loader<'a> {
             agents: Map::default(),
             unwritten: Unwritten::default(),
             is_out_of_memory: false,
+            standing: Standing::Given,
+            may_import: false,
+            container: None,
         }
+    }
+
+    /// `start` is the position of the file's first byte.
+    pub fn begin_file(&mut self, setting: &Setting, start: usize) {
+        self.standing = setting.standing;
+        self.may_import = setting.identity.is_some();
+        self.container = setting.container.as_ref().and_then(|name| {
+            let mut term = Term::call(Keyword::Metavertex, vec![Term::value(name).keyed("Name")]);
+            term.set_spans(Span::new(start, start));
+            let written = self.data(&term, Kind::Metavertex);
+            written.map_err(|halt| self.report(halt)).ok()
+        });
     }
 
     #[inline(always)]
@@ -149,8 +170,21 @@ impl<'a> Loader<'a> {
         let take = |term: &mut Term| std::mem::replace(term, Term::new(Form::Wildcard));
         match term.keyword() {
             _ if self.has_given_up() => {}
+            Some(Keyword::Do) if self.standing == Standing::Override => {
+                self.unwritten.overrides.push(take(term))
+            }
             Some(Keyword::Do) => self.unwritten.do_blocks.push(take(term)),
+            Some(Keyword::Scenario) if self.standing == Standing::Imported => {}
+            // Whoever has read the file has followed it.
+            Some(Keyword::Import) if self.may_import => {}
             Some(Keyword::Scenario) => self.unwritten.scenarios.push(take(term)),
+            Some(head)
+                if let Some(container) = self.container
+                    && (head.is_data() || head.is_agent() || head == Keyword::Attribute) =>
+            {
+                let membership = self.add_membership(container, term.span);
+                self.place(term, Some(membership));
+            }
             // An agent keeps its term, which may be very large.
             Some(head)
                 if head.is_agent() && term.label == Label::None && self.has_memory(term.span) =>
@@ -308,6 +342,9 @@ impl<'a> Loader<'a> {
                         "a rule stands inside `Agent(Name=…, …)`"
                     }
                     Some(Keyword::Do | Keyword::Scenario) => "it stands at the top level of a file",
+                    Some(Keyword::Import) => {
+                        "it stands at the top level of a file; text that comes from no file may not import"
+                    }
                     Some(head) if head.is_action() => "an action stands inside `Do(…)`",
                     _ if membership.is_some() => {
                         "a member is an element, an agent, or the name of one"

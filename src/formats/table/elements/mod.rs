@@ -10,7 +10,10 @@ use super::roles::Roles;
 use super::sheet::{Row, Sheet};
 use super::types::{self, Type};
 use crate::formats::{Flaw, Format, Import, Reading, Remarks, plain_int};
-use crate::syntax::{ElementReader, Expected, Heading, Keyword, Passage, Role, Span};
+use crate::syntax::{
+    ElementReader, Expected, Heading, Keyword, Local, Opening, Passage, Role, Span,
+};
+use crate::value::{Scalar, Set, Value};
 
 /// A table that has been checked, and whose columns have their roles and types.
 pub(in crate::formats) struct TableReader {
@@ -24,6 +27,10 @@ pub(in crate::formats) struct TableReader {
     /// The column `type`, in which Gephi says whether an edge is directed.
     kind_of_edge: Option<usize>,
     rows: usize,
+    /// Whether the options give names a prefix or a type.
+    has_own_names: bool,
+    /// If the options name a container: the vertices that the table puts in another.
+    nested: Set<Value>,
 }
 
 /// What a row is.
@@ -113,7 +120,11 @@ impl TableReader {
             ));
         }
         let rows = surveys.iter().map(Survey::rows).sum();
-        Ok(Self::with_types(sheet, roles, types, rows))
+        let mut reader = Self::with_types(sheet, roles, types, rows);
+        if options.container.is_some() && reader.roles.parent.is_some() {
+            reader.nested = reader.find_nested(text)?;
+        }
+        Ok(reader)
     }
 
     pub(super) fn with_types(
@@ -124,10 +135,14 @@ impl TableReader {
     ) -> Self {
         let names = roles.names_of_nodes();
         roles.directed = roles.directed.filter(|&column| types[column] == Type::Bool);
-        let node_type = names.first().map_or(Type::Text, |&column| types[column]);
+        let is_declared = |column: &usize| matches!(types[*column], Type::Declared(_));
+        let has_own_names =
+            sheet.options.prefix.is_some() || names.iter().chain(&roles.name).any(is_declared);
+        let inferred = names.iter().find(|column| !is_declared(column));
+        let node_type = inferred.map_or(Type::Text, |&column| types[column]);
         if let Some(column) = roles
             .name
-            .filter(|&column| !matches!(types[column], Type::Int(_)))
+            .filter(|&column| !matches!(types[column], Type::Int(_) | Type::Declared(_)))
         {
             types[column] = Type::Text;
         }
@@ -139,6 +154,8 @@ impl TableReader {
             attributes: (0..sheet.header.len()).filter(is_attribute).collect(),
             kind_of_edge: sheet.find("type").filter(|_| has_no_direction),
             rows,
+            has_own_names,
+            nested: Set::default(),
             sheet,
             roles,
             types,
@@ -156,30 +173,94 @@ impl TableReader {
             || says(self.kind_of_edge, "undirected"))
     }
 
+    /// The value of a cell, whose column has this type.
+    #[inline(always)]
+    fn value(&self, row: &Row<'_>, column: usize, kind: Type, passage: &mut Passage) -> Local {
+        let cell = &row.cells[column];
+        match (kind.scalar(cell), kind) {
+            (Some(scalar), _) => passage.scalar(scalar),
+            (None, Type::Declared(_)) => local(&kind.value(&self.sheet, column, cell), passage),
+            (None, _) => passage.text(cell),
+        }
+    }
+
+    /// The name of the node in a cell. In a table of edges, a vertex is named by the column of labels.
+    #[inline(always)]
+    fn node(&self, row: &Row<'_>, column: usize, passage: &mut Passage) -> Local {
+        let cell = &row.cells[column];
+        if self.has_own_names {
+            return local(&self.own_name(column, cell), passage);
+        }
+        match plain_int(cell).filter(|_| self.node_type != Type::Text) {
+            Some(int) => passage.scalar(Scalar::Int(int)),
+            None => passage.rare_text(cell),
+        }
+    }
+
+    /// The same, where the options have a say in it. A column's own prefix wins over the table's.
+    fn own_name(&self, column: usize, cell: &str) -> Value {
+        let kind = self.types[column];
+        let has_prefix = (self.sheet.declared(column)).is_some_and(|own| own.prefix.is_some());
+        let name = match (kind, plain_int(cell)) {
+            (Type::Declared(_), _) => kind.value(&self.sheet, column, cell),
+            (_, Some(int)) if self.node_type != Type::Text => int.into(),
+            _ => cell.into(),
+        };
+        match self.sheet.options.prefix.as_ref().filter(|_| !has_prefix) {
+            Some(prefix) => format!("{prefix}{name}").into(),
+            None => name,
+        }
+    }
+
+    /// The names of the vertices that some row puts in a parent.
+    fn find_nested(&self, text: &str) -> Reading<Set<Value>> {
+        let mut nested = Set::default();
+        for piece in 0..self.sheet.pieces() {
+            self.sheet
+                .each_row(text, piece, &mut Remarks::default(), |row| {
+                    if let (Shape::Vertex, Some(name), Some(_)) = (
+                        shape(&self.roles, row),
+                        filled(row, self.roles.name),
+                        filled(row, self.roles.parent),
+                    ) {
+                        nested.insert(self.own_name(name, &row.cells[name]));
+                    }
+                })?;
+        }
+        Ok(nested)
+    }
+
+    /// The container that the options give, if what the row writes is in no other.
+    #[inline]
+    fn container_of(&self, row: &Row<'_>) -> Option<&Value> {
+        let container = self.sheet.options.container.as_ref()?;
+        let is_vertex = matches!(shape(&self.roles, row), Shape::Vertex);
+        let own = filled(row, self.roles.name).filter(|_| is_vertex);
+        let outermost = filled(row, self.roles.parent).or(own);
+        let name = outermost.map(|column| self.own_name(column, &row.cells[column]));
+        let stays_out = name.is_some_and(|name| name == *container || self.nested.contains(&name));
+        Some(container).filter(|_| !stays_out)
+    }
+
     /// `keys` has the constant for each of the columns of attributes.
     #[inline]
     fn add_row(&self, row: &Row<'_>, span: Span, keys: &[u32], passage: &mut Passage) {
+        let add_node = |passage: &mut Passage, role: Role, column: usize| {
+            let name = self.node(row, column, passage);
+            passage.add_field(role, name, span);
+        };
         let add = |passage: &mut Passage, role: Role, column: usize, kind: Type| {
-            let cell = &row.cells[column];
-            let is_node = matches!(role, Role::From | Role::To)
-                || (role == Role::Name && self.roles.ends.is_none());
-            let value = match kind.scalar(cell) {
-                Some(scalar) => passage.scalar(scalar),
-                None if is_node => passage.rare_text(cell),
-                None => passage.text(cell),
-            };
+            let value = self.value(row, column, kind, passage);
             passage.add_field(role, value, span);
         };
-        let mut heading = Heading {
-            head: Keyword::Metavertex,
-            directed: true,
-            is_parallel: false,
-            span,
-        };
+        let mut heading = metavertex(span);
+        let outer = self
+            .container_of(row)
+            .map(|name| open_container(name, span, passage));
         let container = filled(row, self.roles.parent).map(|parent| {
             let opening = passage.open();
-            add(passage, Role::Name, parent, self.node_type);
-            (opening, heading)
+            add_node(passage, Role::Name, parent);
+            opening
         });
         let opening = passage.open();
         let name = filled(row, self.roles.name);
@@ -190,23 +271,12 @@ impl TableReader {
             if let Some(name) = name {
                 add(passage, Role::Name, name, self.types[name]);
             }
-            add(passage, Role::From, from, self.node_type);
-            add(passage, Role::To, to, self.node_type);
+            add_node(passage, Role::From, from);
+            add_node(passage, Role::To, to);
         } else {
             heading.head = Keyword::Vertex;
             if let Some(name) = name {
-                let is_number =
-                    self.node_type != Type::Text && plain_int(&row.cells[name]).is_some();
-                add(
-                    passage,
-                    Role::Name,
-                    name,
-                    if is_number {
-                        self.node_type
-                    } else {
-                        Type::Text
-                    },
-                );
+                add_node(passage, Role::Name, name);
             }
         }
         for (&column, &key) in self.attributes.iter().zip(keys) {
@@ -215,9 +285,33 @@ impl TableReader {
             }
         }
         passage.close(opening, heading);
-        if let Some((opening, heading)) = container {
-            passage.close(opening, heading);
+        for opening in container.into_iter().chain(outer) {
+            passage.close(opening, metavertex(span));
         }
+    }
+}
+
+fn metavertex(span: Span) -> Heading {
+    Heading {
+        head: Keyword::Metavertex,
+        directed: true,
+        is_parallel: false,
+        span,
+    }
+}
+
+fn open_container(name: &Value, span: Span, passage: &mut Passage) -> Opening {
+    let opening = passage.open();
+    let name = local(name, passage);
+    passage.add_field(Role::Name, name, span);
+    opening
+}
+
+/// `value` is text or a scalar.
+fn local(value: &Value, passage: &mut Passage) -> Local {
+    match value.scalar() {
+        Some(scalar) => passage.scalar(scalar),
+        None => passage.text(value.as_text().expect("a cell is text or a scalar")),
     }
 }
 
@@ -227,6 +321,12 @@ impl ElementReader for TableReader {
     }
 
     fn read(&self, text: &str, piece: usize, base: usize, passage: &mut Passage) {
+        if let (0, Some(name)) = (piece, &self.sheet.options.container) {
+            // A table with no rows makes its container too.
+            let span = Span::new(base, base);
+            let opening = open_container(name, span, passage);
+            passage.close(opening, metavertex(span));
+        }
         let key = |&column: &usize| passage.key(&self.sheet.header[column]);
         let keys: Vec<u32> = self.attributes.iter().map(key).collect();
         let read = self

@@ -1,0 +1,48 @@
+//! What the network counts and tells of expressions that fail.
+
+use super::deltas::ProductionId;
+use super::dropped::Dropped;
+use super::network::{Network, Notice};
+use crate::value::Failure;
+
+impl Network {
+    #[cold]
+    pub(super) fn note_failures(&mut self, id: ProductionId, first: Failure, dropped: Dropped) {
+        let production = &mut self.productions[id];
+        self.total_dropped += dropped.count;
+        production.dropped.add(dropped);
+        let is_told = match production.tells_of_every_failure {
+            true => self
+                .notices
+                .iter()
+                .any(|own| own.0 == id && matches!(own.1, Notice::Warning(_))),
+            false => std::mem::replace(&mut production.has_warned, true),
+        };
+        if !is_told {
+            self.notices
+                .push((id, Notice::Warning(first.into_message())));
+        }
+    }
+
+    /// Its owner hears of the first.
+    #[cold]
+    pub fn note_slip(&mut self, id: ProductionId, slip: Failure) {
+        if !std::mem::replace(&mut self.productions[id].has_slipped, true) {
+            self.notices.push((id, Notice::Slip(slip.into_message())));
+        }
+    }
+
+    /// How many candidates all productions have dropped.
+    pub fn total_dropped(&self) -> u64 {
+        self.total_dropped
+    }
+
+    /// From now on no index passes over a row for which an expression would fail.
+    pub fn tell_of_every_failure(&mut self, id: ProductionId) {
+        self.productions[id].tells_of_every_failure = true;
+    }
+
+    pub fn dropped(&self, id: ProductionId) -> &Dropped {
+        &self.productions[id].dropped
+    }
+}

@@ -1,0 +1,73 @@
+//! The files that come with a source, and the order in which a load takes them all.
+
+use super::{Keyword, Source, Standing, Term};
+use crate::value::{Set, Value};
+
+impl Source {
+    /// The same source, with an attribute that is set once the load has written all its data, and before
+    /// any rule sees that. The load fails if it leaves no node of this name.
+    ///
+    /// ```
+    /// use metarete::{Source, Workspace};
+    ///
+    /// let model = Source::new("model", "Vertex(Name=settings, seed=1)");
+    /// let mut workspace = Workspace::new();
+    /// workspace.load_sources([model.overriding("settings", "seed", 7)])?;
+    /// assert_eq!(workspace.attribute("settings", "seed"), Some(7.into()));
+    /// # Ok::<(), metarete::Error>(())
+    /// ```
+    #[must_use]
+    pub fn overriding(
+        mut self,
+        node: impl Into<Value>,
+        key: &str,
+        value: impl Into<Value>,
+    ) -> Self {
+        let node = node.into();
+        let attribute = [Value::from(key), value.into()].map(|own| Term::value(&own));
+        let attribute = Term::call(Keyword::Attribute, attribute.into());
+        let set = Term::call(Keyword::Set, vec![Term::value(&node), attribute]);
+        let text = Term::call(Keyword::Do, vec![set]).to_string();
+        let mut own = Self::new(format!("<set {node}.{key}>"), text);
+        own.setting_mut().standing = Standing::Override;
+        self.setting_mut().overrides.push(own);
+        self
+    }
+
+    #[cfg(feature = "formats")]
+    pub(crate) fn with_imports(mut self, mut imports: Vec<Self>) -> Self {
+        for import in &mut imports {
+            import.setting_mut().standing = Standing::Imported;
+        }
+        self.setting_mut().imports = imports;
+        self
+    }
+
+    /// The sources with all that comes with them, in the order of loading. A file that is imported counts
+    /// once, also if it is given too.
+    pub(crate) fn in_loading_order(sources: Vec<Self>) -> Vec<Self> {
+        let mut ordered = Vec::with_capacity(sources.len());
+        let mut overrides = Vec::new();
+        let (mut given, mut imported) = (Set::default(), Set::default());
+        for mut source in sources {
+            let identity = source.setting().identity.clone();
+            if !source.setting().imports.is_empty() {
+                let is_new = |own: &Self| {
+                    let identity = own.setting().identity.clone();
+                    !given.contains(&identity) && imported.insert(identity)
+                };
+                let imports = std::mem::take(&mut source.setting_mut().imports);
+                ordered.extend(imports.into_iter().filter(is_new));
+            }
+            if !source.setting().overrides.is_empty() {
+                overrides.append(&mut source.setting_mut().overrides);
+            }
+            if !imported.contains(&identity) {
+                given.extend(identity.map(Some));
+                ordered.push(source);
+            }
+        }
+        ordered.append(&mut overrides);
+        ordered
+    }
+}
