@@ -2,8 +2,8 @@
 
 use super::{LEDGER, contract, in_folder, refusal};
 use crate::support::command::{finish, run};
-use crate::support::{printed, root, rows};
-use metarete::{State, Store, Workspace};
+use crate::support::{root, rows};
+use metarete::{Store, Workspace};
 
 fn contract_in_a_folder(prefix: &str) {
     let (folder, mut count) = (tempfile::tempdir().unwrap(), 0);
@@ -24,59 +24,6 @@ fn the_ron_store_keeps_the_contract() {
 }
 
 const FIXTURES: [(&str, &str); 2] = [("", "format-1.db"), ("ron:", "format-1.ron")];
-
-/// The fixtures were written from `tests/stores/format-1.mg` by the release that brought their
-/// format. Never remake them.
-#[test]
-fn stores_of_every_released_format_open_whole() {
-    for (prefix, name) in FIXTURES {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::copy(root("tests/stores").join(name), folder.path().join(name)).unwrap();
-        let url = in_folder(&folder, prefix, name);
-        assert_eq!(Store::open(&url).unwrap().verify().unwrap().stored, 6);
-        let mut workspace = Workspace::open(&url).unwrap();
-        workspace
-            .load_changes([metarete::Source::new("once.mg", "Do(Print(once))\n")])
-            .unwrap();
-        assert_eq!(workspace.notes("metarete/request/").count(), 1);
-        assert!(printed(&mut workspace).is_empty());
-        assert_eq!(
-            rows(&workspace, "Vertex(Name=7, Attribute($k, $v))"),
-            [
-                "big 9223372036854775807",
-                "list [1.0, [x], true]",
-                "text a\0b"
-            ]
-        );
-        assert_eq!(
-            rows(
-                &workspace,
-                "$n = Count(Vertex(filler=_)), Metaedge(Name=route, Key=2, $m = Vertex(seen=true))"
-            ),
-            ["300 stop"]
-        );
-        assert_eq!(
-            (
-                workspace.history("watch").unwrap().len(),
-                workspace.state("sleeper")
-            ),
-            (2, Some(State::Stored))
-        );
-        assert!(workspace.agent("broken").unwrap().fault.is_some());
-        workspace
-            .apply("Vertex(Name=go, k=4) Do(Load(attic), Load(sleeper), Start(sleeper))")
-            .unwrap();
-        let mut lines = printed(&mut workspace);
-        lines.sort();
-        assert_eq!(
-            (
-                lines,
-                rows(&workspace, "Vertex(Name=owner, owns=$x), $x = Vertex(k=$k)").len()
-            ),
-            (["asleep 4", "k 4", "through"].map(String::from).into(), 1)
-        );
-    }
-}
 
 /// The URL of a copy of a fixture.
 fn fixture(folder: &tempfile::TempDir, name: &str) -> String {

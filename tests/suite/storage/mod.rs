@@ -2,6 +2,7 @@
 
 mod contract;
 mod files;
+mod released;
 pub mod servers;
 
 use metarete::{Error, Workspace};

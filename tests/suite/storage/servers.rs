@@ -36,7 +36,7 @@ pub fn server(variable: &str) -> Server {
 
 #[cfg(feature = "postgres")]
 pub mod postgres {
-    use super::super::{LEDGER, contract, refusal};
+    use super::super::{LEDGER, contract, refusal, released};
     use crate::support::command::{finish, metarete};
     use metarete::{Error, Workspace};
 
@@ -60,6 +60,26 @@ pub mod postgres {
         let url = super::server("METARETE_TEST_POSTGRES");
         contract::check(|| empty(&url, "relational", ""));
         contract::check(|| empty(&url, "documents", "&layout=document"));
+    }
+
+    #[test]
+    #[ignore = "needs PostgreSQL: .ci/servers cargo test -- --ignored"]
+    fn stores_of_every_released_format_open_whole() {
+        let server = super::server("METARETE_TEST_POSTGRES");
+        for layout in ["relational", "document"] {
+            let restore = |format: u32| {
+                let url = empty(&server, "released", "");
+                let dump =
+                    crate::support::read(&format!("tests/stores/format-{format}-{layout}.sql"));
+                admin(&url).batch_execute(&dump).unwrap();
+                format!("{url}&layout={layout}")
+            };
+            released::check(restore, |_| {
+                let row =
+                    admin(&server).query_one("SELECT format FROM released.metarete_store", &[]);
+                row.unwrap().get::<_, i32>(0) as u32
+            });
+        }
     }
 
     #[test]
@@ -151,13 +171,14 @@ pub mod postgres {
 
 #[cfg(feature = "bolt")]
 pub mod bolt {
-    use super::super::{contract, refusal};
+    use super::super::{contract, refusal, released};
     use metarete::{Error, Store, Workspace};
     use std::net::TcpListener;
     use std::sync::mpsc;
     use std::time::Duration;
 
-    fn run(url: &str, cypher: &str) {
+    /// Runs each line of `cypher`, and gives the values that they return as `n`.
+    fn run(url: &str, cypher: &str) -> Vec<i64> {
         let (parts, runtime) = (
             url::Url::parse(url).unwrap(),
             tokio::runtime::Runtime::new().unwrap(),
@@ -171,7 +192,16 @@ pub mod bolt {
         let graph = runtime
             .block_on(neo4rs::Graph::connect(config.build().unwrap()))
             .unwrap();
-        runtime.block_on(graph.run(neo4rs::query(cypher))).unwrap();
+        runtime.block_on(async {
+            let mut values = Vec::new();
+            for line in cypher.lines() {
+                let mut rows = graph.execute(neo4rs::query(line)).await.unwrap();
+                while let Some(row) = rows.next().await.unwrap() {
+                    values.extend(row.get::<i64>("n"));
+                }
+            }
+            values
+        })
     }
 
     /// The URL again, with nothing in its database.
@@ -210,6 +240,23 @@ pub mod bolt {
         assert!(!refusal(&url.replace("s3cret", "s3cret-not")).contains("s3cret"));
         // Only the password was wrong.
         Store::open(&url).unwrap();
+    }
+
+    #[test]
+    #[ignore = "needs a Bolt server: .ci/servers cargo test --all-features -- --ignored"]
+    fn stores_of_every_released_format_open_whole() {
+        let server = super::server("METARETE_TEST_BOLT");
+        let restore = |format: u32| {
+            let url = empty(&server);
+            run(
+                &url,
+                &crate::support::read(&format!("tests/stores/format-{format}.cypher")),
+            );
+            url
+        };
+        released::check(restore, |url| {
+            run(url, "MATCH (s:MetareteStore) RETURN s.format AS n")[0] as u32
+        });
     }
 
     #[test]
