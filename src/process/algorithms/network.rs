@@ -79,7 +79,19 @@ struct Tally {
     weighed: u64,
     unweighed: u64,
     floats: u64,
+    durations: u64,
+    /// The most places of any decimal.
+    places: Option<u32>,
     left_out: u64,
+}
+
+/// The type that sums of the weights have. A duration weighs its microseconds.
+#[derive(Clone, Copy)]
+pub(super) enum Unit {
+    Integer,
+    Float,
+    Decimal { places: u32 },
+    Duration,
 }
 
 /// One worker's part of the graph. Its nodes are numbered from 0, in the order of their ids.
@@ -92,8 +104,8 @@ pub(in crate::process) struct Network<'a, 'w> {
     pub(super) size: u64,
     has_membership: bool,
     weight: Option<&'a str>,
-    /// Whether any weight is a float. It is known once the ties have been read.
-    pub(super) has_float_weights: bool,
+    /// It is known once the ties have been read.
+    pub(super) unit: Unit,
     pub remarks: Vec<String>,
     pub rounds: u64,
     max_rounds: u64,
@@ -110,7 +122,7 @@ struct RawTie {
 struct Reader<'a> {
     share: &'a Share,
     weight: Option<&'a str>,
-    refuses_negative: bool,
+    is_length: bool,
     tally: Tally,
     /// The ends of the first edge with a bad weight, and that weight.
     flaw: Option<([u64; 2], Datum)>,
@@ -127,9 +139,20 @@ impl Reader<'_> {
             return 1.0;
         };
         self.tally.weighed += 1;
-        self.tally.floats += u64::from(matches!(value, Datum::Scalar(Scalar::Float(_))));
-        match value.to_value().as_float() {
-            Some(weight) if weight >= 0.0 || !self.refuses_negative => weight,
+        let mut weight = value.to_value().as_float();
+        match value {
+            Datum::Scalar(Scalar::Float(_)) => self.tally.floats += 1,
+            Datum::Scalar(Scalar::Decimal(own)) => {
+                self.tally.places = self.tally.places.max(Some(own.places()));
+            }
+            Datum::Scalar(Scalar::Duration(own)) if self.is_length => {
+                self.tally.durations += 1;
+                weight = Some(own.micros() as f64);
+            }
+            _ => {}
+        }
+        match weight {
+            Some(weight) if weight >= 0.0 || !self.is_length => weight,
             _ => {
                 self.flaw.get_or_insert((edge.ends, value));
                 0.0
@@ -193,7 +216,7 @@ impl<'a, 'w> Network<'a, 'w> {
             size,
             has_membership,
             weight,
-            has_float_weights: false,
+            unit: Unit::Integer,
             remarks: Vec::new(),
             rounds: 0,
             max_rounds,
@@ -248,7 +271,7 @@ impl<'a, 'w> Network<'a, 'w> {
         let mut reader = Reader {
             share,
             weight: self.weight,
-            refuses_negative: reading.refuses_negative,
+            is_length: reading.is_length,
             tally: Tally::default(),
             flaw: None,
         };
@@ -304,10 +327,10 @@ impl<'a, 'w> Network<'a, 'w> {
             .into_iter()
             .flatten()
             .collect();
-        let cause = if value.to_value().as_float().is_some() {
-            "negative"
-        } else {
-            "not a number"
+        let cause = match value.to_value() {
+            own if own.as_float().is_some() => "negative",
+            own if own.as_duration().is_some_and(|own| own.micros() < 0) => "negative",
+            _ => "not a number",
         };
         let key = self.weight.unwrap_or_default();
         let value = value.to_text();
@@ -319,16 +342,32 @@ impl<'a, 'w> Network<'a, 'w> {
 
     /// Adds up the tallies of all workers, and remarks on what was assumed or left out.
     fn report_tally(&mut self, tally: &Tally) -> Done<()> {
-        let [weighed, unweighed, floats, left_out] =
-            self.peer
-                .sum([tally.weighed, tally.unweighed, tally.floats, tally.left_out])?;
+        let counts = [
+            tally.weighed,
+            tally.unweighed,
+            tally.floats,
+            tally.durations,
+            tally.left_out,
+        ];
+        let [weighed, unweighed, floats, durations, left_out] = self.peer.sum(counts)?;
+        let places = self.peer.all_gather(tally.places)?.into_iter().max();
         let key = self.weight.unwrap_or_default();
         if weighed == 0 && unweighed > 0 {
             return self.peer.together(Err(invalid(format!(
                 "no edge has the attribute `{key}` to take a weight from"
             ))));
         }
-        self.has_float_weights = floats > 0;
+        if durations > 0 && (durations < weighed + unweighed || self.has_membership) {
+            return self.peer.together(Err(invalid(format!(
+                "some weights under `{key}` are durations, so all must be; a membership or an edge without one weighs 1"
+            ))));
+        }
+        self.unit = match places {
+            _ if durations > 0 => Unit::Duration,
+            _ if floats > 0 => Unit::Float,
+            Some(places) => Unit::Decimal { places },
+            None => Unit::Integer,
+        };
         if unweighed > 0 {
             self.remarks.push(format!(
                 "edges without `{key}` weigh 1; there are {unweighed}"
@@ -390,5 +429,6 @@ impl<'a, 'w> Network<'a, 'w> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Reading {
     pub ignores_direction: bool,
-    pub refuses_negative: bool,
+    /// Whether a weight is a length, which may be a duration and may not be negative.
+    pub is_length: bool,
 }

@@ -1,18 +1,25 @@
 //! Shortest paths from one node, as a vertex program: a node that hears of a shorter way tells its
 //! neighbours.
 
-use super::network::{Network, Reading};
+use super::network::{Network, Reading, Unit};
 use super::program::{Node, Superstep, VertexProgram, run_supersteps};
 use crate::process::share::Presence;
 use crate::process::{Done, invalid};
-use crate::value::Value;
+use crate::value::{Decimal, Duration, Value};
 
 /// Up to here, a float holds every integer.
 const EXACT: f64 = (1u64 << 53) as f64;
+/// Up to here, the digits of a decimal come back exactly from its nearest float.
+const EXACT_DIGITS: f64 = 1e15;
+
+/// Decimals are added up as integers: each is multiplied by this.
+fn scale(places: u32) -> f64 {
+    10f64.powi(places as i32)
+}
 
 struct ShortestPaths {
     source: Value,
-    has_float_weights: bool,
+    unit: Unit,
 }
 
 impl VertexProgram for ShortestPaths {
@@ -43,12 +50,15 @@ impl VertexProgram for ShortestPaths {
     }
 
     fn result(&self, distance: Option<f64>) -> Option<Value> {
-        distance.map(|far| {
-            if self.has_float_weights || far >= EXACT {
-                far.into()
-            } else {
-                (far as i64).into()
-            }
+        let far = distance?;
+        Some(match self.unit {
+            Unit::Integer if far < EXACT => (far as i64).into(),
+            Unit::Integer | Unit::Float => far.into(),
+            Unit::Decimal { places } if far < EXACT_DIGITS => Decimal::new(far as i128, places)
+                .expect("it has few digits, and a weight's places")
+                .into(),
+            Unit::Decimal { places } => (far / scale(places)).into(),
+            Unit::Duration => Duration::from_micros(far as i64).into(),
         })
     }
 }
@@ -63,16 +73,21 @@ pub(in crate::process) fn shortest_paths(
             "the source `{source}` is not one of the selected nodes"
         ))));
     }
-    let ways = network.ways(
+    let mut ways = network.ways(
         Reading {
-            refuses_negative: true,
+            is_length: true,
             ..Reading::default()
         },
         |weight| weight,
     )?;
+    if let Unit::Decimal { places } = network.unit {
+        for way in &mut ways.all {
+            way.weight = (way.weight * scale(places)).round();
+        }
+    }
     let program = ShortestPaths {
         source: found.name.to_value(),
-        has_float_weights: network.has_float_weights,
+        unit: network.unit,
     };
     run_supersteps(&program, network, &ways, "distance")
 }

@@ -423,3 +423,26 @@ fn a_passing_value_starts_no_cycle_that_has_no_aggregate_either() {
         &["a 3", "b 0"],
     );
 }
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn a_job_computes_with_money_and_dates_as_the_engine_does(seed: u64) {
+        let random = &mut Rng::with_seed(seed);
+        let kinds = [["1.50dec", "0.1", "2", "0.10dec"], ["90min", "1d", "-1us", "0s"], ["@2026-01-31", "@2026-03-01", "@2026-01-31T00:00Z", "1d"]];
+        let values = random.choice(kinds).unwrap();
+        let vertex = |name| format!("Vertex(Name={name}, v={}, group={})", random.choice(values).unwrap(), random.u8(..3));
+        let program = String::from_iter((0..9).map(vertex)) + "Agent(Name=rules, Use(helper),
+            Rule(Condition($a = Vertex(group=$g), $s = Sum($v, Vertex(group=$g, v=$v)), $l = Max($v, Vertex(group=$g, v=$v))),
+              Action(Derive(Set($a, sum=$s, draw=Eval(random($l)))))),
+            Rule(Condition($a = Vertex(group=$g), $m = Avg($v, Vertex(group=$g, v=$v))), Action(Derive(Set($a, mean=$m)))),
+            Rule(Condition($a = Vertex(v=$v), $b = Vertex(v=$v)), Action(Derive(Edge(Name=same, vS=$a, vE=$b)))),
+            Rule(Condition($a = Vertex(v=$v), $b = Vertex(v=$w), $gap = Eval(less($w, $v)), Test($v < $w)),
+              Action(Derive(Edge(vS=$a, vE=$b, gap=$gap, draw=Eval(random($v, $w)))))))
+            Agent(Name=helper, Script(`fn less(a, b) { a - b }`))";
+        let processed = on(1 + random.usize(..2), 2, job(Algorithm::agent("rules"), &program).snapshot(true)).unwrap();
+        prop_assert!(processed.changes > 9);
+        prop_assert_eq!(unordered(&processed.snapshot.unwrap()), unordered(&loaded(&program).snapshot()), "{}", program);
+    }
+}

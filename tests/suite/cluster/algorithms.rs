@@ -234,3 +234,35 @@ fn a_vertex_program_sends_combines_stays_awake_and_is_bounded() {
         "{panicked}"
     );
 }
+
+#[test]
+fn distances_have_the_type_of_their_weights() {
+    let distances = |[a, b, c]: [&str; 3]| {
+        let text = format!("Edge(a, b, w={a}) Edge(b, c, w={b}) Edge(a, c, w={c})");
+        let job = job(Algorithm::shortest_paths("a"), &text).weight("w");
+        on(
+            1,
+            2,
+            job.query("Vertex(distance=$d), $type = Eval(type_of($d))"),
+        )
+        .map(|done| super::lines(&done.rows.unwrap()).join(", "))
+    };
+    assert_eq!(
+        distances(["0.1dec", "0.20dec", "1"]).unwrap(),
+        "0.00 decimal, 0.10 decimal, 0.30 decimal"
+    );
+    assert_eq!(
+        distances(["50min", "1h", "2h"]).unwrap(),
+        "0s duration, 50min duration, 1h50min duration"
+    );
+    assert_eq!(
+        distances(["0.5dec", "0.25", "1"]).unwrap(),
+        "0.0 f64, 0.5 f64, 0.75 f64"
+    );
+    assert!(
+        distances(["1h", "1", "1h"])
+            .unwrap_err()
+            .to_string()
+            .contains("so all must be")
+    );
+}

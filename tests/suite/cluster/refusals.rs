@@ -24,6 +24,14 @@ fn a_rule_that_cannot_be_distributed_is_refused_by_name_with_the_reason() {
     for (rule, reason) in [
         ("Action(Print(1))", "it has actions"),
         (
+            "Condition(Vertex(n=1)), Action(Refuse(no))",
+            "it has `Refuse`",
+        ),
+        (
+            "OnError(skip), Action(Derive(Set(a, s=1)))",
+            "it has `OnError(skip)`",
+        ),
+        (
             "Condition(State(a, $s)), Action(Derive(Set(a, s=$s)))",
             "it asks for a `State`",
         ),
