@@ -54,20 +54,25 @@ fn is_never_negative(expr: &Expr) -> bool {
     }
 }
 
-/// The dividend and the divisor, if that is a positive constant.
-fn as_quotient(expr: &Expr) -> Option<(&Expr, &Expr)> {
-    match expr {
-        Expr::Binary(Operator::Divide, both) if constant(&both[1])? > 0.0 => {
-            Some((&both[0], &both[1]))
-        }
-        _ => None,
+/// The dividend and the divisor, if that is a positive constant. A decimal is in the heap, which is not at
+/// hand here. So it comes as an expression that is no number unless it is positive, and that then limits nothing.
+fn as_quotient(expr: &Expr) -> Option<(&Expr, Expr)> {
+    let Expr::Binary(Operator::Divide, both) = expr else {
+        return None;
+    };
+    let divisor = both[1].clone();
+    if !divisor.as_const()?.is_interned() {
+        return (constant(&divisor)? > 0.0).then_some((&both[0], divisor));
     }
+    let is_positive = binary(Operator::Greater, divisor.clone(), number(0.0));
+    let parts = [is_positive, divisor, Expr::Const(Word::FALSE)];
+    Some((&both[0], Expr::Other(Operator::If, parts.into())))
 }
 
 /// `(quotient + margin) * divisor`. The margin makes up for what a division of integers drops.
-fn dividend(quotient: &Expr, margin: f64, divisor: &Expr) -> Expr {
+fn dividend(quotient: &Expr, margin: f64, divisor: Expr) -> Expr {
     let widened = binary(Operator::Add, quotient.clone(), number(margin));
-    binary(Operator::Multiply, widened, divisor.clone())
+    binary(Operator::Multiply, widened, divisor)
 }
 
 /// A duration and a unit, if the expression is the number of those units in that duration.

@@ -218,3 +218,39 @@ fn a_solved_inequality_finds_what_trying_every_pair_finds() {
         assert!(pairs == tried, "{test}");
     }
 }
+
+#[test]
+fn times_dates_and_money_that_are_near_each_other() {
+    type Point = fn(usize) -> String;
+    let cases: [(&str, Point); 3] = [
+        ("1h", |i| {
+            format!(
+                "@{}",
+                metarete::Time::from_unix_micros(i as i64 * 7_200_000_000).unwrap()
+            )
+        }),
+        ("1d", |i| {
+            format!("@{}", metarete::Date::from_unix_days(2 * i as i64).unwrap())
+        }),
+        ("0.50dec", |i| format!("{i}.99dec")),
+    ];
+    for (width, point) in cases {
+        for test in [
+            "abs($x - $y) < W",
+            "$x <= $y && $y < $x + W",
+            "$y >= $x && ($y - $x) / W < 1",
+        ] {
+            assert_join_is_linear(
+                &format!(
+                    "$a = Vertex(x=$x), $b = Vertex(y=$y), Test({})",
+                    test.replace('W', width)
+                ),
+                [
+                    &|i, n| format!("Vertex(x={})", point(mixed(i, n))),
+                    &|i, _| format!("Vertex(y={})", point(i)),
+                ],
+                |n| n,
+            );
+        }
+    }
+}

@@ -143,3 +143,18 @@ fn loading_what_fired_matches_have_needed() {
         (data + &*rule + &*round_trips(n), n)
     });
 }
+
+#[test]
+fn a_constraint_that_often_refuses() {
+    let cost = |n: usize| {
+        let condition =
+            "$a = Vertex(limit=$most), $sum = Sum($x, Vertex(of=$a, x=$x)), Test($sum > $most)";
+        let accounts = lines(n, |i| format!("Vertex(Name={i}, limit=5dec)"));
+        let mut workspace = crate::support::loaded(&(accounts + &*rule(condition, "Refuse($a)")));
+        let mut pay = |i: usize| workspace.apply(&*format!("Vertex(of={}, x=3dec)", i / 2));
+        assert_eq!((0..2 * n).filter(|&i| pay(i).is_err()).count(), n);
+        workspace.rows_searched()
+    };
+    let (small, large) = (cost(50), cost(500));
+    assert!(large <= 20 * small, "{small} rows, and then {large}");
+}

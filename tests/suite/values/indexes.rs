@@ -5,7 +5,7 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 /// `$a` and `$b` are points, and `$w` and `$v` are distances between such points.
-const TESTS: [&str; 16] = [
+const TESTS: [&str; 17] = [
     "$a < $b",
     "$a == $b",
     "$a + $w == $b",
@@ -20,6 +20,7 @@ const TESTS: [&str; 16] = [
     "max($a, $b) - min($a, $b) <= $w",
     "($b - $a) / UNIT <= 2",
     "($b - $a) / UNIT > 1.5 && ($b - $a) / UNIT < 4",
+    "($b - $a) / -UNIT <= 2",
     "seconds($b - $a) <= 172800",
     "$v * 0.5 >= $w / 3",
 ];
