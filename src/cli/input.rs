@@ -274,6 +274,10 @@ impl Input {
                 Err(failure) => messages.push(failure.message),
             }
         }
+        let is_for_data = self.into.is_some() || !self.types.is_empty() || !self.columns.is_empty();
+        if is_for_data && !paths.iter().any(|path| self.is_data(path)) {
+            tell("note: `--into`, `--type` and `--columns` apply to no `.mg` file, nor to what it imports".into());
+        }
         if self.has_settings() {
             let last = sources.pop().unwrap_or_else(|| Source::new("--set", ""));
             sources.push(self.with_settings(last));

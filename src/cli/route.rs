@@ -14,7 +14,7 @@ pub struct Parameters {
     /// Give $NAME this JSON value
     #[arg(long = "param-json", value_name = "NAME=JSON", value_parser = json_assignment)]
     values: Vec<(String, Value)>,
-    /// Give $NAME this number or boolean, or else this text
+    /// Give $NAME this number, boolean or literal such as 9.99dec, or else this text
     #[arg(long, value_name = "NAME=VALUE", value_parser = super::explain::binding)]
     bind: Vec<(String, metarete::Value)>,
 }
@@ -31,6 +31,18 @@ fn json_assignment(text: &str) -> Result<(String, Value), String> {
     Ok((name, value))
 }
 
+/// A value as a request has it, so that it keeps its type.
+fn typed_json(value: &metarete::Value) -> Value {
+    use metarete::Value::{Date, Decimal, Duration, List, Time};
+    match value {
+        Decimal(own) => json!({"mg": format!("{own}dec")}),
+        Duration(own) => json!({"mg": own.to_string()}),
+        Date(_) | Time(_) => json!({"mg": format!("@{value}")}),
+        List(items) => items.iter().map(typed_json).collect(),
+        _ => json!(value),
+    }
+}
+
 impl Parameters {
     /// The body of a request that sends this text with the parameters.
     fn body(&self, text: &str) -> Value {
@@ -41,7 +53,7 @@ impl Parameters {
         let bound = self
             .bind
             .iter()
-            .map(|(name, value)| (name.clone(), json!(value)));
+            .map(|(name, value)| (name.clone(), typed_json(value)));
         let parameters: Value = texts
             .chain(self.values.iter().cloned())
             .chain(bound)

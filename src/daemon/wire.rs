@@ -29,10 +29,33 @@ pub(super) fn json(body: &impl Serialize) -> Response {
 }
 
 /// A boolean, a number, text, a list, or `{"id": N}` for an element without a name. In an answer, a
-/// decimal is a number with its exact digits, and a duration, a date or a time is ISO 8601 text.
-#[derive(Clone, Serialize, Deserialize, ToSchema)]
+/// decimal is a number with its exact digits, and a duration, a date or a time is ISO 8601 text. In a
+/// request, those are written as `{"mg": "19.99dec"}`, `{"mg": "5min"}` or `{"mg": "@2026-12-21"}`.
+#[derive(Clone, Serialize, ToSchema)]
 #[schema(value_type = serde_json::Value)]
 pub(super) struct Datum(pub Value);
+
+impl<'de> Deserialize<'de> for Datum {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        fn read(json: &serde_json::Value) -> Result<Value, String> {
+            let alone = json.as_object().filter(|fields| fields.len() == 1);
+            match (
+                alone.and_then(|fields| fields.get("mg")?.as_str()),
+                json.as_array(),
+            ) {
+                (Some(literal), _) => literal.parse().map_err(|bad| format!("{bad}")),
+                (_, Some(items)) => items
+                    .iter()
+                    .map(read)
+                    .collect::<Result<_, _>>()
+                    .map(Value::List),
+                (None, None) => Value::deserialize(json).map_err(|error| error.to_string()),
+            }
+        }
+        let json = serde_json::Value::deserialize(input)?;
+        read(&json).map(Self).map_err(serde::de::Error::custom)
+    }
+}
 
 /// `.mg` text, with values for its `$variables`. A parameter is never read as text of the language.
 #[derive(Deserialize, ToSchema)]

@@ -71,7 +71,7 @@ pub(crate) struct Claim {
 
 impl Claim {
     /// The [absent names](Subject::absent_names) of its subject, and of its value if that is a handle.
-    pub(super) fn absent_names<'g>(&self, graph: &'g Graph) -> impl Iterator<Item = Word> + 'g {
+    pub fn absent_names<'g>(&self, graph: &'g Graph) -> impl Iterator<Item = Word> + 'g {
         let mut open = self.subject.elements();
         open.extend(self.value.as_handle().map(Id));
         absent_names(open, graph)

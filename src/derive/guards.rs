@@ -74,7 +74,6 @@ impl Guards {
     /// Ends the transaction. Gives the matches that are new and still hold, each with its rule's serial
     /// number. They stand from now on.
     pub fn tolerate(&mut self) -> Vec<(u32, Box<[Word]>)> {
-        self.suspects.clear();
         let mut new = Vec::new();
         for key in std::mem::take(&mut self.touched) {
             match self.breaches.get_mut(&key) {

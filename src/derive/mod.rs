@@ -74,7 +74,7 @@ pub(crate) use claim::{Claim, Subject};
 pub(crate) use guards::{Guards, MatchKey, key_of};
 pub(crate) use heads::Claims;
 pub(crate) use ledger::{IsStored, shown};
-pub(crate) use skipped::{Match, Skipped};
+pub(crate) use skipped::{Aside, Match, Skipped};
 pub(crate) use tally::Tally;
 
 use crate::graph::{Change, Graph, Id, Rank};
@@ -409,7 +409,11 @@ impl Derivation {
 
     /// The subjects of all claims that cannot be met.
     pub fn all_blocked(&self) -> impl Iterator<Item = Subject> {
-        self.blocked.iter().map(|&id| self.facts.subject(id))
+        let claimed = self
+            .blocked
+            .iter()
+            .filter(|&&id| self.facts.least(id).is_some());
+        claimed.map(|&id| self.facts.subject(id))
     }
 
     /// Facts that no match claims any more are no longer blocked, even if they are claimed again.

@@ -3,7 +3,7 @@
 use super::guards::MatchKey;
 use crate::graph::{Change, Graph, Rank};
 use crate::value::{Map, Marks, Word};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A match's own facts may be what stands in its way, so it gets only so many tries in one transaction.
 const TRIES: u8 = 8;
@@ -14,10 +14,21 @@ pub(crate) struct Match {
     pub rank: Rank,
 }
 
+/// A match that has been set aside.
+#[derive(Clone)]
+pub(crate) struct Aside {
+    pub own: Match,
+    /// The place of its failing claim among its claims.
+    pub failing: usize,
+    /// The name of a node that this claim lacks, or [`Word::NONE`] if something else is in its way.
+    pub awaits: Word,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Skipped {
-    /// Each with the place of its failing claim among its claims.
-    aside: BTreeMap<MatchKey, (Match, usize)>,
+    aside: BTreeMap<MatchKey, Aside>,
+    /// The same by what they wait for.
+    waiting: BTreeSet<(Word, MatchKey)>,
     /// The matches of this transaction that named a missing element. They are looked at before all others.
     doubtful: BTreeMap<MatchKey, Match>,
     tries: Map<MatchKey, u8>,
@@ -39,7 +50,13 @@ impl Skipped {
     /// A match has ended. Tells whether it had been set aside, so that it has no claims to take back.
     pub fn forget(&mut self, key: MatchKey) -> bool {
         self.doubtful.remove(&key);
-        self.aside.remove(&key).is_some()
+        self.take_out(key).is_some()
+    }
+
+    fn take_out(&mut self, key: MatchKey) -> Option<Aside> {
+        let aside = self.aside.remove(&key)?;
+        self.waiting.remove(&(aside.awaits, key));
+        Some(aside)
     }
 
     pub fn is_aside(&self, key: MatchKey) -> bool {
@@ -50,30 +67,41 @@ impl Skipped {
         std::mem::take(&mut self.doubtful)
     }
 
-    /// `failing` is the place of the claim that cannot be met. Tells whether that is news.
-    pub fn set_aside(&mut self, key: MatchKey, own: Match, failing: usize) -> bool {
-        self.aside.insert(key, (own, failing));
+    /// Tells whether that is news.
+    pub fn set_aside(&mut self, key: MatchKey, aside: Aside) -> bool {
+        self.take_out(key);
+        self.waiting.insert((aside.awaits, key));
+        self.aside.insert(key, aside);
         !self.tries.contains_key(&key)
     }
 
-    /// The matches that are set aside, if the graph has changed since the last call in a way that may help one.
+    /// The matches that the graph's changes since the last call may have helped.
     #[inline]
-    pub fn take_worth_retrying(&mut self, graph: &Graph) -> Vec<(MatchKey, Match, usize)> {
+    pub fn take_worth_retrying(&mut self, graph: &Graph) -> Vec<(MatchKey, Aside)> {
         if self.aside.is_empty() {
             return Vec::new();
         }
-        let may_help = |change: Change| {
-            matches!(
-                change,
-                Change::Created(_) | Change::Removed { .. } | Change::Unlinked { .. }
-            )
-        };
         let unread = std::mem::replace(&mut self.log_read, graph.log().len());
-        if !graph.log().since(unread).any(may_help) {
-            return Vec::new();
+        let mut arrived = BTreeSet::new();
+        for change in graph.log().since(unread) {
+            match change {
+                Change::Created(id) => arrived.extend([graph[id].name, Word::NONE]),
+                Change::Removed { .. } | Change::Unlinked { .. } => arrived.extend([Word::NONE]),
+                _ => {}
+            }
         }
-        let all = self.aside.iter();
-        all.map(|(&key, (own, failing))| (key, own.clone(), *failing))
+        let waiting_for = |name| {
+            self.waiting
+                .range((name, (0, 0))..=(name, (u32::MAX, u64::MAX)))
+        };
+        // The order of words is that of the heap, which a result must not depend on.
+        let keys: BTreeSet<MatchKey> = arrived
+            .into_iter()
+            .flat_map(waiting_for)
+            .map(|own| own.1)
+            .collect();
+        keys.into_iter()
+            .map(|key| (key, self.aside[&key].clone()))
             .collect()
     }
 
@@ -84,8 +112,9 @@ impl Skipped {
             return false;
         }
         *tries += 1;
-        self.doubtful
-            .extend(self.aside.remove(&key).map(|(own, _)| (key, own)));
+        if let Some(aside) = self.take_out(key) {
+            self.doubtful.insert(key, aside.own);
+        }
         true
     }
 
@@ -99,8 +128,8 @@ impl Skipped {
     }
 
     pub fn mark(&self, marks: &mut Marks) {
-        for (own, _) in self.aside.values() {
-            marks.all(own.frame.iter().copied());
+        for aside in self.aside.values() {
+            marks.all(aside.own.frame.iter().copied().chain([aside.awaits]));
         }
     }
 }

@@ -4,8 +4,8 @@
 //! file judges the transaction by the matches that have been counted.
 
 use super::state::Engine;
-use crate::program::{Env, RuleId};
-use crate::report::Fault;
+use crate::program::{Condition, Env, RuleId};
+use crate::report::{Allowance, Fault, Overflow};
 use crate::rete::find_once;
 use crate::syntax::{Diagnostic, MAX_ERRORS, Severity};
 use crate::value::{Failure, Fallible, Word};
@@ -22,24 +22,49 @@ pub(super) fn verdict(engine: &mut Engine) -> Option<Diagnostic> {
         return Some(describe(engine, rule, &frame, Severity::Error));
     }
     let mut suspects = engine.guards.take_suspects().into_iter();
-    suspects.find_map(|serial| present_failure(engine, engine.agents.rule_with_serial(serial)?))
+    suspects.find_map(|serial| unjudged(engine, serial, Severity::Error))
 }
 
-/// A failure may have been met on the way, with values that are gone by now. So the condition is asked once
-/// more, of the graph as it is.
+/// The message for a constraint in which an expression fails for the graph as it is, if one does.
 #[cold]
-fn present_failure(engine: &mut Engine, id: RuleId) -> Option<Diagnostic> {
+fn unjudged(engine: &mut Engine, serial: u32, severity: Severity) -> Option<Diagnostic> {
+    let id = engine.agents.rule_with_serial(serial)?;
     engine.agents[id].production()?;
     let rule = engine.agents[id].compiled();
     let env = &mut Env::new(&engine.graph, &mut engine.heap);
-    let allowance = engine.settings.limits.allowance();
-    let cause = match find_once(&rule.condition, &[], env, allowance, None, usize::MAX) {
-        Ok(found) => found.failure?.into_message(),
+    let cause = match present_failure(&rule.condition, env, engine.settings.limits.allowance()) {
+        Ok(failure) => failure?.into_message(),
         Err(overflow) => engine.settings.limits.explain(overflow).message().into(),
     };
     let path = engine.agents.path(id);
-    let refusal = Diagnostic::error(format!("the constraint `{path}` cannot be judged: {cause}"));
-    Some(refusal.at(rule.location.clone()).with_hint(UNDONE))
+    let message = format!("the constraint `{path}` cannot be judged: {cause}");
+    Some(Diagnostic::new(severity, message, rule.location.clone()).with_hint(hint(severity)))
+}
+
+/// A failure that the network has met may have been with values that are gone by now, or for a candidate that
+/// the rest of the condition rules out. So the graph is asked, with the cheapest question first.
+fn present_failure(
+    condition: &Condition,
+    env: &mut Env<'_>,
+    allowance: Allowance,
+) -> Result<Option<Failure>, Overflow> {
+    if find_once(condition, &[], env, allowance, None, usize::MAX)?
+        .failure
+        .is_none()
+    {
+        return Ok(None);
+    }
+    for probe in condition.probes() {
+        let found = find_once(&probe.condition, &[], env, allowance, None, 1)?;
+        let failure = found
+            .frames()
+            .find_map(|frame| probe.expression.holds(frame, env).err());
+        if failure.is_some() {
+            return Ok(failure);
+        }
+    }
+    let inner = condition.without_outer_failures();
+    Ok(find_once(&inner, &[], env, allowance, None, usize::MAX)?.failure)
 }
 
 /// The refusal for the first of some faults that has stopped an agent with a constraint.
@@ -59,7 +84,12 @@ pub(super) fn fault_of_guard(engine: &Engine, faults: &[Fault]) -> Option<Diagno
     Some(diagnostic.clone().within(context))
 }
 
-const UNDONE: &str = "the transaction is undone";
+fn hint(severity: Severity) -> &'static str {
+    match severity {
+        Severity::Error => "the transaction is undone",
+        Severity::Warning => "no transaction could be refused for it; mend the data",
+    }
+}
 
 /// The message of a constraint for one of its matches.
 #[cold]
@@ -76,16 +106,13 @@ fn describe(engine: &mut Engine, id: RuleId, frame: &[Word], severity: Severity)
     let text = texts.map_or_else(Failure::into_message, |texts| texts.join(" "));
     let text = &text[..text.floor_char_boundary(LONGEST)];
     let path = engine.agents.path(id);
-    let (subject, hint) = match severity {
-        Severity::Error => (format!("refused by `{path}`"), UNDONE),
-        Severity::Warning => (
-            format!("the constraint `{path}` is broken"),
-            "no transaction could be refused for it; mend the data",
-        ),
+    let subject = match severity {
+        Severity::Error => format!("refused by `{path}`"),
+        Severity::Warning => format!("the constraint `{path}` is broken"),
     };
     let colon = if text.is_empty() { "" } else { ": " };
     let message = format!("{subject}{colon}{text}");
-    Diagnostic::new(severity, message, rule.location.clone()).with_hint(hint)
+    Diagnostic::new(severity, message, rule.location.clone()).with_hint(hint(severity))
 }
 
 /// Tells of the matches that a transaction has made which could not be refused. They stand from now on.
@@ -93,6 +120,10 @@ fn describe(engine: &mut Engine, id: RuleId, frame: &[Word], severity: Severity)
 pub(super) fn end_transaction(engine: &mut Engine) {
     if engine.guards.is_quiet() {
         return;
+    }
+    for serial in engine.guards.take_suspects() {
+        let warning = unjudged(engine, serial, Severity::Warning);
+        engine.output.warnings.extend(warning);
     }
     for (serial, frame) in engine.guards.tolerate().into_iter().take(MAX_ERRORS) {
         if let Some(rule) = engine.agents.rule_with_serial(serial) {

@@ -6,10 +6,10 @@
 //! graph changes so that its failing claim could be met.
 
 use super::state::Engine;
-use crate::derive::{Claim, Match, MatchKey, Subject, check_claim, key_of};
+use crate::derive::{Aside, Claim, Match, MatchKey, Subject, check_claim, key_of};
 use crate::graph::Rank;
 use crate::program::{Env, Resolver, RuleId};
-use crate::value::Set;
+use crate::value::{Set, Word};
 
 /// Derivation has settled. Sets matches aside or lets them in again, and tells whether it has done either.
 #[inline]
@@ -32,17 +32,47 @@ fn count(engine: &mut Engine, claims: &[Claim], rank: Rank, gained: bool) {
     engine.derivation.count(claims, &ranks, gained, graph, heap);
 }
 
+/// The names of the missing nodes that one of a match's claims needs, and that the match does not derive itself.
+fn lacking<'e>(
+    engine: &'e Engine,
+    claims: &'e [Claim],
+    at: usize,
+) -> impl Iterator<Item = Word> + 'e {
+    let derives = move |name: Word, claim: &Claim| matches!(claim.subject, Subject::Element(id) if !engine.graph[id].is_edge() && engine.graph[id].name == name);
+    let absent = claims[at].absent_names(&engine.graph);
+    absent.filter(move |&name| !claims.iter().any(|claim| derives(name, claim)))
+}
+
 #[inline]
 fn let_in(engine: &mut Engine) -> bool {
     let mut has_found = false;
-    for (key, own, failing) in engine.skipped.take_worth_retrying(&engine.graph) {
-        let Some((_, claims)) = claims_of(engine, key.0, &own) else {
+    for (key, aside) in engine.skipped.take_worth_retrying(&engine.graph) {
+        let claims = claims_of(engine, key.0, &aside.own).map(|(_, claims)| claims);
+        let Some(claims) = claims.filter(|claims| aside.failing < claims.len()) else {
             continue;
         };
-        let is_met = |claim: &Claim| check_claim(&engine.graph, &engine.heap, *claim).is_ok();
-        if claims.get(failing).is_some_and(is_met) && engine.skipped.let_in(key) {
-            count(engine, &claims, own.rank, true);
+        let Engine {
+            graph,
+            heap,
+            passive,
+            ..
+        } = &*engine;
+        let claim = claims[aside.failing];
+        let awaits = lacking(engine, &claims, aside.failing).next();
+        let may_be_met = match awaits {
+            // A fact about a node in S is dormant, and no failure.
+            Some(name) => matches!(passive.find(graph, heap, name), Ok(Some(_))),
+            None => {
+                claim.absent_names(graph).next().is_some()
+                    || check_claim(graph, heap, claim).is_ok()
+            }
+        };
+        if may_be_met && engine.skipped.let_in(key) {
+            count(engine, &claims, aside.own.rank, true);
             has_found = true;
+        } else {
+            let awaits = awaits.unwrap_or(Word::NONE);
+            engine.skipped.set_aside(key, Aside { awaits, ..aside });
         }
     }
     has_found
@@ -101,7 +131,13 @@ fn set_aside_if_blocked(
         return false;
     };
     count(engine, &claims, own.rank, false);
-    if engine.skipped.set_aside(key, own, at) {
+    let awaits = lacking(engine, &claims, at).next().unwrap_or(Word::NONE);
+    let aside = Aside {
+        own,
+        failing: at,
+        awaits,
+    };
+    if engine.skipped.set_aside(key, aside) {
         engine.agents.note_skip(rule, failure.into_message());
     }
     true

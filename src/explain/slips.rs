@@ -3,8 +3,8 @@
 use crate::agents::{Agents, RuleState};
 use crate::graph::Graph;
 use crate::program::{Action, Clause, Condition, Expr, Field, Item, Reach, Rule, RuleId, Slot};
-use crate::syntax::{Diagnostic, Keyword, Operator, Severity, Term, closest};
-use crate::value::{Class, Heap, Key, Map, Set, Value, View, Word, spelled_number};
+use crate::syntax::{Diagnostic, Keyword, Operator, Severity, Term};
+use crate::value::{Heap, Key, Map, Set, Value, View, Word, spelled};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What is looked at.
@@ -32,14 +32,19 @@ fn keys_in_data<'h>(graph: &Graph, heap: &'h Heap) -> BTreeSet<&'h str> {
     keys.into_iter().map(|key| heap.key_text(key)).collect()
 }
 
-/// The key that was probably meant. Short keys, and those that differ in a digit, are often alike on purpose.
-fn meant_key<'k>(key: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k str> {
+/// The key that was probably meant: one that differs by its case, or by one slip of a finger. Short keys, and
+/// those that differ in a digit or in their first letter alone, are often alike on purpose.
+fn meant_key<'k>(key: &str, known: &BTreeSet<&'k str>) -> Option<&'k str> {
     let letters = |text: &str| text.replace(|own: char| own.is_ascii_digit(), "");
-    let may_be_meant = |other: &&str| {
+    let rhymes = |other: &str| key.chars().skip(1).eq(other.chars().skip(1));
+    known.iter().copied().find(|other| {
         other.eq_ignore_ascii_case(key)
-            || (key.len().max(other.len()) > 3 && letters(other) != letters(key))
-    };
-    closest(key, known.filter(may_be_meant))
+            || (key.len().max(other.len()) > 3
+                && key.len().abs_diff(other.len()) <= char::MAX.len_utf8()
+                && strsim::osa_distance(key, other) == 1
+                && letters(other) != letters(key)
+                && !rhymes(other))
+    })
 }
 
 /// Appends the keys that the actions under `term` may write.
@@ -71,9 +76,13 @@ impl Scene<'_> {
         written
     }
 
-    /// Each key that the rule reads and nothing writes, with the one that was probably meant.
-    fn misspelt_in<'k>(&'k self, rule: &Rule, written: &BTreeSet<&'k str>) -> Vec<[&'k str; 2]> {
-        let items = conditions(rule).flat_map(|own| own.body.walk());
+    /// Each key that the conditions read and nothing writes, with the one that was probably meant.
+    fn misspelt_in<'k>(
+        &'k self,
+        conditions: impl Iterator<Item = &'k Condition>,
+        written: &BTreeSet<&'k str>,
+    ) -> Vec<[&'k str; 2]> {
+        let items = conditions.flat_map(|own| own.body.walk());
         let patterns = items.filter_map(Item::atom).map(|atom| &atom.pattern);
         let of_data = patterns.filter(|pattern| pattern.reach != Reach::Terms);
         let keys = of_data
@@ -82,7 +91,7 @@ impl Scene<'_> {
         let texts = keys.map(|key| self.heap.key_text(key));
         // Keys that begin with `_` are written by the engine itself.
         let read: BTreeSet<&str> = texts.filter(|key| !key.starts_with('_')).collect();
-        let with_meant = |&key| Some([key, meant_key(key, written.difference(&read).copied())?]);
+        let with_meant = |&key| Some([key, meant_key(key, written)?]);
         read.difference(written).filter_map(with_meant).collect()
     }
 
@@ -93,9 +102,19 @@ impl Scene<'_> {
         written.extend(to_come.filter_map(|word| self.heap.as_str(word)));
         let mut warnings = Vec::new();
         for (id, rule) in self.agents.rules() {
-            for [key, meant] in self.misspelt_in(rule.compiled(), &written) {
+            for [key, meant] in self.misspelt_in(conditions(rule.compiled()), &written) {
                 let message = format!("nothing writes the key `{key}`");
                 warnings.push(self.warning(id, message, format!("did you mean `{meant}`?")));
+            }
+        }
+        for (_, agent) in self.agents.iter() {
+            let header = agent.header();
+            let of_function = header.function.iter().map(|own| &own.variants[0].condition);
+            let conditions = header.start.iter().chain(of_function).map(|own| &**own);
+            for [key, meant] in self.misspelt_in(conditions, &written) {
+                let message = format!("in `{}`: nothing writes the key `{key}`", agent.name());
+                let warning = Diagnostic::new(Severity::Warning, message, None);
+                warnings.push(warning.with_hint(format!("did you mean `{meant}`?")));
             }
         }
         warnings
@@ -104,7 +123,7 @@ impl Scene<'_> {
     /// The slips that may be why a rule has no match, each as a sentence.
     pub fn slips_of(self, id: RuleId) -> Vec<String> {
         let rule = &self.agents[id];
-        let misspelt = self.misspelt_in(rule.compiled(), &self.keys_written());
+        let misspelt = self.misspelt_in(conditions(rule.compiled()), &self.keys_written());
         let keys = misspelt
             .into_iter()
             .map(|[key, meant]| format!("nothing writes the key `{key}`; did you mean `{meant}`?"));
@@ -113,10 +132,10 @@ impl Scene<'_> {
             .collect()
     }
 
-    /// Numbers that are required to equal text that spells them, in the rules that `is_wanted`.
+    /// Numbers, dates and the like that are required to equal text that spells them, in the rules that `is_wanted`.
     pub fn numbers_as_text(self, is_wanted: impl Fn(&RuleState) -> bool) -> Vec<Diagnostic> {
         let hint = "give the data one type, as with `Column(…, Type=…)`, or convert with \
-                    `parse_int` or `to_string`";
+                    `parse_int`, `date` or `to_string`";
         let found = self.mismatches(is_wanted).into_iter();
         found
             .map(|(id, message)| self.warning(id, message, hint.into()))
@@ -130,7 +149,7 @@ impl Scene<'_> {
             |rule: &RuleState| conditions(rule.compiled()).flat_map(equalities).collect();
         let rules: Vec<(RuleId, Vec<[Side; 2]>)> =
             wanted.map(|(id, rule)| (id, pairs_of(rule))).collect();
-        if rules.is_empty() || !self.heap.texts().any(|text| spelled_number(text).is_some()) {
+        if rules.is_empty() || !self.heap.texts().any(|text| spelled(text).is_some()) {
             return Vec::new();
         }
         let columns = self.columns(rules.iter().flat_map(|own| own.1.as_flattened()).copied());
@@ -203,7 +222,7 @@ fn equalities(condition: &Condition) -> Vec<[Side; 2]> {
     pairs
 }
 
-/// The numbers among the values of one side, and the texts that spell a number, by that number.
+/// The scalars among the values of one side, and the texts that spell one, by that scalar.
 #[derive(Default)]
 struct Column {
     numbers: Set<Value>,
@@ -232,11 +251,11 @@ impl Scene<'_> {
         });
         for (side, word) in values.chain(constants) {
             match (columns.get_mut(&side), heap.view(word)) {
-                (Some(column), View::Scalar(own)) if own.class() == Class::Number => {
+                (Some(column), View::Scalar(own)) => {
                     column.numbers.insert(Value::of_scalar(own));
                 }
                 (Some(column), View::Text(text)) => {
-                    let number = spelled_number(text).map(Value::of_scalar);
+                    let number = spelled(text).map(Value::of_scalar);
                     column.texts.extend(number.map(|number| (number, word)));
                 }
                 _ => {}
@@ -261,7 +280,8 @@ impl Scene<'_> {
         };
         let (text, of_text) = (self.graph.show(self.heap, text), place(texts));
         Some(format!(
-            "the text {text}{of_text} does not equal the number {number}{}",
+            "the text {text}{of_text} does not equal {}{}",
+            number.scalar()?.described(),
             place(numbers)
         ))
     }

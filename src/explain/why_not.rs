@@ -98,7 +98,9 @@ fn census(examiner: &mut Examiner<'_>, id: RuleId, given: &Bindings) -> Result<C
                     .claimed(id, frame)
                     .iter()
                     .any(|claim| !claim.stands);
-            let remark = if is_hidden {
+            let remark = if is_hidden && rule.compiled().skips {
+                " (it was skipped, or a stated or a lesser value stands instead)"
+            } else if is_hidden {
                 " (a stated or a lesser value stands instead)"
             } else {
                 ""
@@ -233,8 +235,13 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
             unfired.first,
         )
     } else if unfired.count == 0 {
+        let is_skipping = rule.info(examiner.parts.network).skips > 0;
+        let or_skipped = if is_skipping { " or been skipped" } else { "" };
         (
-            format!("has already fired, for {}", counted(fired.count)),
+            format!(
+                "has already fired{or_skipped}, for {}",
+                counted(fired.count)
+            ),
             fired.first,
         )
     } else {

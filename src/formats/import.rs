@@ -5,9 +5,8 @@ use super::notation::to_notation;
 use super::options::Import;
 use super::statements::Statements;
 use super::{Flaw, Format, Reading, Remarks, Table, encoding, flat, graphml, json, rdf, table};
-use crate::syntax::{Diagnostic, ElementReader, Severity, Source};
+use crate::syntax::{Diagnostic, ElementReader, Identity, Severity, Source};
 use std::path::Path;
-use std::sync::Arc;
 
 /// A file, ready to load.
 #[derive(Clone, Debug)]
@@ -141,10 +140,9 @@ impl Import {
         document.to_statements(text)
     }
 
-    /// A text that is the same just for one file that is read in one way.
-    pub(super) fn identity(&self, path: &Path) -> Arc<str> {
+    pub(super) fn identity(&self, path: &Path) -> Identity {
         let format = self.format_of(path);
-        let options = match format {
+        let mut options = match format {
             Format::Mg if !path.is_dir() => Self {
                 container: self.container.clone(),
                 ..Self::default()
@@ -156,7 +154,14 @@ impl Import {
             },
         };
         let path = path.canonicalize().unwrap_or_else(|_| path.into());
-        format!("{path:?} {options:?}").into()
+        for column in &mut options.declared {
+            column.title = column.title.to_lowercase();
+        }
+        options.declared.sort_by(|a, b| a.title.cmp(&b.title));
+        Identity {
+            path: path.into(),
+            options: format!("{options:?}").into(),
+        }
     }
 
     /// Reads a file or a folder, and none that it imports.

@@ -7,7 +7,7 @@ use super::script_values::to_rhai;
 use super::typed::{self, ordering_holds};
 use crate::syntax::Operator;
 use crate::value::{
-    Class, Failure, Fallible, Heap, Scalar, Value, View, Word, deep, fail, spelled_number,
+    Class, Failure, Fallible, Heap, Scalar, Value, View, Word, deep, fail, spelled,
 };
 
 /// Applies an operator that evaluates both its operands. Two small integers take a fast path.
@@ -129,12 +129,15 @@ fn note_if_spelled(left: Word, right: Word, env: &mut Env<'_>) {
     } else {
         (right, left)
     };
-    let spelled = env.heap.as_str(text).and_then(spelled_number);
-    let both = spelled.zip(env.heap.as_scalar(other));
-    if env.heap.slip.is_none() && both.is_some_and(|(a, b)| a.compare(b).is_eq()) {
-        let (text, number) = (env.show(text), env.show(other));
+    if env.heap.slip.is_none()
+        && let Some(other) = env.heap.as_scalar(other)
+        && let Some(own) = env.heap.as_str(text).and_then(spelled)
+        && own.class() == other.class()
+        && own.compare(other).is_eq()
+    {
+        let (text, other) = (env.show(text), other.described());
         env.heap.slip = Some(Failure::new(format!(
-            "the text {text} does not equal the number {number}"
+            "the text {text} does not equal {other}"
         )));
     }
 }

@@ -4,6 +4,7 @@ use super::{Expr, Field, Pattern, Slot};
 use crate::syntax::Span;
 use crate::value::Word;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Where a pattern's element must be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -82,7 +83,7 @@ pub(crate) enum Binding {
 }
 
 /// What one item of a conjunction asks for.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Clause {
     Atom(Arc<Atom>),
     Test(Arc<Expr>),
@@ -101,7 +102,7 @@ pub(crate) enum Clause {
 }
 
 /// A clause with the slots that it reads and binds, from which the planner orders the joins.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Item {
     /// Numbers the items of the whole condition.
     pub index: usize,
@@ -230,6 +231,8 @@ pub(crate) struct Condition {
     pub work: Option<Place>,
     /// Whether it has a `State`.
     pub asks_state: bool,
+    /// Whether it is a constraint's, so that it must meet each failing expression whose candidate is complete.
+    pub is_constraint: bool,
     /// How many atoms it has, at every depth.
     pub atoms: usize,
     /// How many items it has, at every depth.
@@ -237,6 +240,12 @@ pub(crate) struct Condition {
 }
 
 impl Condition {
+    /// An [`id`](Self::id) that no other has.
+    pub(super) fn new_id() -> u64 {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        NEXT.fetch_add(1, Ordering::Relaxed)
+    }
+
     /// The slots whose values are a match: the patterns' elements, then the author's variables.
     pub fn identity(&self) -> impl Iterator<Item = Slot> + '_ {
         self.body

@@ -121,13 +121,38 @@ impl Expr {
         env.heap.check_room()?;
         let mut words = SmallVec::<[Word; 4]>::new();
         for operand in operands {
-            words.push(operand.eval(frame, env)?);
+            match (operand.eval(frame, env), self) {
+                (Err(failure), Self::Call(function, _))
+                    if function.catches() && failure.shortage().is_none() =>
+                {
+                    return Ok(Word::TRUE);
+                }
+                (word, _) => words.push(word?),
+            }
         }
         if let Self::Call(function, _) = self {
             function.call(&words, env)
         } else {
             env.heap.list(&words)
         }
+    }
+
+    /// The test of whether it fails.
+    pub fn fails(&self) -> Self {
+        Self::Call(Function::fails(), Box::new([self.clone()]))
+    }
+
+    /// Its negation, which fails just where it would fail as a test.
+    pub fn negation(&self) -> Self {
+        Self::Other(Operator::Not, Box::new([self.clone()]))
+    }
+
+    /// The test that passes unless this one is `false`.
+    pub fn or_failing(&self) -> Self {
+        Self::Binary(
+            Operator::Or,
+            Box::new([self.negation().fails(), self.clone()]),
+        )
     }
 
     pub fn operands(&self) -> &[Expr] {

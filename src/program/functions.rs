@@ -25,6 +25,8 @@ enum Provider {
     Range,
     /// Has a bit for each term that is taken away.
     LeastSum(u32),
+    /// Whether its argument fails.
+    Fails,
     /// One of Rhai's.
     Standard(Option<Native>),
     Library(&'static Entry, Option<Native>),
@@ -44,7 +46,7 @@ impl PartialEq for Function {
         let is_same_provider = match (&self.0.provider, &other.0.provider) {
             (Provider::Script(own), Provider::Script(other)) => Arc::ptr_eq(own, other),
             (Provider::Host(own), Provider::Host(other)) => Arc::ptr_eq(own, other),
-            (Provider::Range, Provider::Range) => true,
+            (Provider::Range, Provider::Range) | (Provider::Fails, Provider::Fails) => true,
             (Provider::LeastSum(own), Provider::LeastSum(other)) => own == other,
             (Provider::Standard(_), Provider::Standard(_)) => true,
             (Provider::Library(..), Provider::Library(..)) => true,
@@ -110,6 +112,19 @@ impl Function {
         &self.0.name
     }
 
+    /// See [`Expr::fails`](super::Expr::fails). No program can call it.
+    pub(super) fn fails() -> Self {
+        Self(Arc::new(Definition {
+            name: "fails".into(),
+            provider: Provider::Fails,
+        }))
+    }
+
+    /// Whether a call is `true` if an argument fails.
+    pub(super) fn catches(&self) -> bool {
+        matches!(self.0.provider, Provider::Fails)
+    }
+
     pub fn is_standard(&self) -> bool {
         matches!(
             self.0.provider,
@@ -138,6 +153,9 @@ impl Function {
         {
             return Ok(result);
         }
+        if self.catches() {
+            return Ok(Word::FALSE);
+        }
         let name = self.name();
         let values: Vec<Value> = arguments
             .iter()
@@ -146,6 +164,7 @@ impl Function {
         let failed = |cause: String| Failure::new(format!("`{name}` failed: {cause}"));
         let named = |failure: Failure| failed(failure.into_message());
         let result = match &self.0.provider {
+            Provider::Fails => false.into(),
             Provider::Range => return range(&values, env),
             Provider::LeastSum(negated) => least_sum(&values, *negated)?,
             Provider::Library(entry, _) => entry.call(&values).map_err(named)?,

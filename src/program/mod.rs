@@ -10,6 +10,7 @@
 //! | `library/` | the standard functions that are not Rhai's |
 //! | `script`, `script_values`, `standard`, `bounded` | the Rhai sandbox, values in it, and the functions replaced in it |
 //! | `footprint`, `monotony` | what a rule reads and writes, and whether it is monotone |
+//! | `probes` | the conditions that tell whether a failing expression matters |
 //! | `written`, `conversion`, `data` | how an element is written, and what may be stored |
 //! | `resolve` | from the names in actions to ids of the graph |
 //! | `terms`, `write_data` | definitions to and from elements, and the graph as text |
@@ -36,6 +37,7 @@ mod native;
 mod pattern;
 mod plain_edge;
 mod prefetch;
+mod probes;
 mod resolve;
 mod script;
 mod script_values;

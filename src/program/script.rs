@@ -7,7 +7,9 @@ use crate::graph::Id;
 use crate::memory::{Meter, free_address_space};
 use crate::value::{Failure, Fallible, Shortage, Value};
 use rhai::packages::{self, Package};
-use rhai::{AST, CallFnOptions, Dynamic, Engine, EvalAltResult, Module, Scope};
+use rhai::{
+    AST, ASTNode, CallFnOptions, Dynamic, Engine, EvalAltResult, Expr, Module, Scope, Stmt,
+};
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::{Arc, LazyLock};
@@ -224,6 +226,44 @@ impl Script {
     fn sealed(&self) -> AST {
         let module = Module::eval_ast_as_new(Scope::new(), &self.ast, &ENGINE);
         AST::new_from_module(module.expect("a script has no statements that could fail"))
+    }
+
+    /// The error for a call of a function that neither it nor a helper has, and that is not standard.
+    pub fn unknown_call(&self) -> Option<SyntaxError> {
+        const KEYWORDS: [&str; 8] = [
+            "Fn",
+            "call",
+            "curry",
+            "debug",
+            "is_def_fn",
+            "is_def_var",
+            "is_shared",
+            "print",
+        ];
+        let is_known = |name: &str, arity: usize| {
+            let mut defined = self.ast.iter_functions();
+            defined.any(|own| own.name == name && own.params.len() == arity)
+                || STANDARD.contains(&(name.into(), arity))
+                || KEYWORDS.contains(&name)
+                || !name.starts_with(char::is_alphabetic)
+        };
+        let mut error = None;
+        self.ast.walk(&mut |path| {
+            if let Some(
+                ASTNode::Expr(Expr::FnCall(call, at)) | ASTNode::Stmt(Stmt::FnCall(call, at)),
+            ) = path.last()
+                && !is_known(&call.name, call.args.len())
+            {
+                let message = format!(
+                    "there is no function `{}` that takes {}",
+                    call.name,
+                    call.args.len()
+                );
+                error = Some(SyntaxError::new(message, *at));
+            }
+            error.is_none()
+        });
+        error
     }
 
     /// The name and arity of each function that it defines.

@@ -8,8 +8,10 @@ use crate::value::{
     Date, Decimal, Duration, Failure, Fallible, Handle, MAX_NESTING, Scalar, Time, Value, deep,
     fail,
 };
-use rhai::{Dynamic, Engine, EvalAltResult};
+use rhai::packages::{BasicArrayPackage, Package};
+use rhai::{Array, Dynamic, Engine, EvalAltResult, ImmutableString};
 use std::any::TypeId;
+use std::sync::LazyLock;
 
 /// Converts a value for Rhai. It matches on the value itself, not on its shape, so that text and
 /// lists are moved and not copied.
@@ -136,13 +138,82 @@ pub(super) fn register(engine: &mut Engine) {
         for other in own {
             register_for(engine, &[one, other]);
         }
+        // Without these, Rhai would say that no such comparison holds.
+        let text = TypeId::of::<ImmutableString>();
+        for (sign, types) in ["<", "<=", ">", ">="]
+            .into_iter()
+            .flat_map(|sign| [(sign, [one, text]), (sign, [text, one])])
+        {
+            define(engine, sign, &types, |both| {
+                let [left, right] = [0, 1].map(|at| both[at].shape().type_name());
+                fail!("it does not take {left} and {right}")
+            });
+        }
     }
+    engine
+        .register_fn("sort", sort)
+        .register_fn("to_json", to_json);
     for entry in library::entries().filter(|entry| entry.is_for_scripts) {
         for arity in entry.arity.clone() {
             let any = vec![TypeId::of::<Dynamic>(); arity];
             define(engine, entry.name, &any, |values| entry.call(values));
         }
     }
+}
+
+/// The scalar, if it is of a type that Rhai lacks.
+fn foreign(value: &Dynamic) -> Option<Scalar> {
+    scalar_from_rhai(value).filter(|own| !own.is_basic())
+}
+
+/// Rhai's own `sort`, unless the list has values that it cannot order.
+fn sort(list: &mut Array) -> Result<(), Box<EvalAltResult>> {
+    static PLAIN: LazyLock<Engine> = LazyLock::new(|| {
+        let mut engine = Engine::new_raw();
+        engine.register_global_module(BasicArrayPackage::new().as_shared_module());
+        engine
+    });
+    if list.iter().all(|item| foreign(item).is_none()) {
+        let mut this = Dynamic::from_array(std::mem::take(list));
+        let sorted = PLAIN.eval_fn_call("sort", Some(&mut this), ());
+        *list = this.cast();
+        return sorted;
+    }
+    let values = list.iter().map(|item| from_rhai(item.clone(), 0, &PLAIN));
+    let mut values: Vec<Value> = values
+        .collect::<Fallible<_>>()
+        .map_err(|_| "`sort`: an item is not a value")?;
+    values.sort();
+    *list = values.into_iter().map(to_rhai).collect();
+    Ok(())
+}
+
+/// Rhai's own `to_json`, with text for the values that it would write as the name of their type.
+fn to_json(map: &mut rhai::Map) -> String {
+    fn make_plain(value: &mut Dynamic) {
+        if let Some(scalar) = foreign(value) {
+            *value = scalar.plain_text().into();
+        } else if value.is_array() {
+            deep(|| {
+                value
+                    .as_array_mut()
+                    .iter_mut()
+                    .flat_map(|own| own.iter_mut())
+                    .for_each(make_plain)
+            });
+        } else if value.is_map() {
+            deep(|| {
+                value
+                    .as_map_mut()
+                    .iter_mut()
+                    .flat_map(|own| own.values_mut())
+                    .for_each(make_plain)
+            });
+        }
+    }
+    let mut plain = map.clone();
+    plain.values_mut().for_each(make_plain);
+    rhai::format_map_as_json(&plain)
 }
 
 /// The operators and the numeric functions for operands of these types.

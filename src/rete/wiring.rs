@@ -66,6 +66,7 @@ pub(super) struct Wiring {
     pub recursion: Recursion,
     /// The (memory, column) pairs that give the scopes their roots.
     feeds: Vec<(u32, usize)>,
+    keeps_failing_rows: bool,
 }
 
 impl Wiring {
@@ -76,6 +77,7 @@ impl Wiring {
             absorbed: vec![false; condition.items],
             recursion: Recursion::default(),
             feeds: Vec::new(),
+            keeps_failing_rows: condition.is_constraint,
         };
         wiring.connect_body(&mut vec![&condition.body], alpha, heap);
         wiring
@@ -100,6 +102,7 @@ impl Wiring {
             absorbed: vec![false; condition.items],
             recursion: Recursion::default(),
             feeds: Vec::new(),
+            keeps_failing_rows: condition.is_constraint,
         }
     }
 
@@ -156,6 +159,11 @@ impl Wiring {
                 continue;
             }
             match &other.clause {
+                // A row for which it fails stays, so that each join that reaches the row meets the failure.
+                Clause::Test(test) if self.keeps_failing_rows => {
+                    spec.guards
+                        .extend(own.absorb(other, test).map(|guard| guard.or_failing()));
+                }
                 Clause::Test(test) => {
                     let guard = own.absorb(other, test);
                     self.absorbed[other.index] = guard.is_some();
@@ -175,6 +183,8 @@ impl Wiring {
                 // changes be traced out.
                 Clause::Bind(_, value, Binding::Implied)
                     if bodies.len() == 1 && value.as_slot().is_some() => {}
+                Clause::Bind(_, _, Binding::Written | Binding::Implied)
+                    if self.keeps_failing_rows => {}
                 Clause::Bind(slot, value, binding) if !wire.has(*slot) => {
                     if let Some(value) = own.absorb(other, value).filter(|_| is_join_key(*slot)) {
                         self.absorbed[other.index] = true;

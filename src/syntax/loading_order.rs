@@ -1,6 +1,6 @@
 //! The files that come with a source, and the order in which a load takes them all.
 
-use super::{Keyword, Source, Standing, Term};
+use super::{Diagnostic, Keyword, Severity, Source, Standing, Term};
 use crate::value::{Set, Value};
 
 impl Source {
@@ -69,5 +69,26 @@ impl Source {
         }
         ordered.append(&mut overrides);
         ordered
+    }
+
+    /// A warning for each file that is loaded twice because it is given with other options than it is imported with.
+    pub(crate) fn given_and_imported(ordered: &[Self]) -> Vec<Diagnostic> {
+        let paths = |standing: Standing| {
+            let sources = ordered
+                .iter()
+                .filter(move |own| own.setting().standing == standing);
+            sources.filter_map(|own| Some((&own.setting().identity.as_ref()?.path, own)))
+        };
+        let imported: Set<_> = paths(Standing::Imported).map(|(path, _)| path).collect();
+        let twice = paths(Standing::Given).filter(|(path, _)| imported.contains(path));
+        let warning = |(_, source): (_, &Self)| {
+            let message = format!(
+                "{} is loaded twice, since it is also imported with other options",
+                source.name()
+            );
+            Diagnostic::new(Severity::Warning, message, None)
+                .with_hint("it need not be given if it is imported")
+        };
+        twice.map(warning).collect()
     }
 }

@@ -46,6 +46,8 @@ pub(crate) use print::{is_bare_word, write_literal, write_text};
 #[cfg(feature = "formats")]
 pub(crate) use reader::{ElementReader, Expected};
 #[cfg(feature = "formats")]
+pub(crate) use source::Identity;
+#[cfg(feature = "formats")]
 pub(crate) use source::line_starts;
 pub(crate) use source::{Contents, Setting, Sources, Standing};
 pub use source::{Location, Source};

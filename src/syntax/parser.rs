@@ -206,9 +206,13 @@ impl<'a> Parser<'a> {
         let known = self.scanner.problems.len();
         let expression = self.bracketed_expression();
         let is_operation = |term: &Term| match &term.form {
-            // `min` and `max` are the only standard functions that are spelt like a head.
-            Form::Call(Head::Function(name), _) => {
-                Keyword::parse_quoted(name).is_none() || matches!(&**name, "min" | "max")
+            // Only three standard functions are spelt like a head. The head `Replace` takes two arguments.
+            Form::Call(Head::Function(name), arguments) => {
+                let is_standard = matches!(
+                    (&**name, arguments.len()),
+                    ("min" | "max", _) | ("replace", 3)
+                );
+                is_standard || Keyword::parse_quoted(name).is_none()
             }
             Form::Call(..) => true,
             _ => false,

@@ -347,6 +347,13 @@ impl<'a> Scanner<'a> {
         if let [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..] = written.as_bytes() {
             hint = format!("a date or a time has `@` before it, and {hint}");
         }
+        let unit = written.trim_start_matches(|own: char| own.is_ascii_digit() || own == '.');
+        if matches!(
+            unit,
+            "w" | "sec" | "secs" | "mins" | "hr" | "hrs" | "day" | "days" | "hours"
+        ) {
+            hint = format!("the units of a duration are d, h, min, s, ms and us, and {hint}");
+        }
         self.report(
             self.span_from(start),
             format!("`{written}` is not a number"),

@@ -30,12 +30,18 @@ pub(crate) enum Standing {
     Override,
 }
 
+/// What is the same just for one file that is read in one way.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Identity {
+    pub path: Arc<std::path::Path>,
+    pub options: Arc<str>,
+}
+
 /// What a source has beside its name and its text.
 #[derive(Clone, Default)]
 pub(crate) struct Setting {
-    /// If it has been read from a file: a text that is the same just for that file with the same
-    /// options. Only a file may import.
-    pub identity: Option<Arc<str>>,
+    /// It has one if it has been read from a file. Only a file may import.
+    pub identity: Option<Identity>,
     pub standing: Standing,
     /// For `.mg` text: the name of the metavertex that its outermost elements join.
     pub container: Option<Value>,

@@ -47,7 +47,7 @@ pub(crate) use owned::nfc;
 pub(crate) use paged::Paged;
 pub(crate) use prefetch::{BATCH, prefetch, prefetch_address};
 pub(crate) use runs::Runs;
-pub(crate) use scalar::{Class, Scalar, compare_int_float, spelled_number, whole};
+pub(crate) use scalar::{Class, Scalar, compare_int_float, spelled, whole};
 pub(crate) use shape::Shape;
 pub(crate) use stack::{MAX_NESTING, deep};
 pub(crate) use sum::Sum;

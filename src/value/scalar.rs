@@ -67,6 +67,15 @@ impl Scalar {
         }
     }
 
+    /// Such as "the number 7", for a message.
+    pub fn described(self) -> String {
+        let noun = match self.class() {
+            Class::Number => "number",
+            _ => self.type_name().trim_start_matches("a "),
+        };
+        format!("the {noun} {}", self.literal())
+    }
+
     /// Whether JSON, Rhai and most other tools have its type: a boolean, an integer or a float.
     #[inline]
     pub fn is_basic(self) -> bool {
@@ -268,11 +277,17 @@ pub(crate) fn whole(float: f64) -> Option<i64> {
         .then_some(float as i64)
 }
 
-/// The number that a text spells, if it is nothing else.
+/// The number, date, time or duration that a text spells, if it is nothing else.
 #[inline]
-pub(crate) fn spelled_number(text: &str) -> Option<Scalar> {
+pub(crate) fn spelled(text: &str) -> Option<Scalar> {
     if !matches!(text.as_bytes(), [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..]) {
         return None;
+    }
+    match text.as_bytes() {
+        [_, _, _, _, b'-', _, _, b'-', _, _] => return text.parse().ok().map(Scalar::Date),
+        [_, _, _, _, b'-', _, _, b'-', _, _, ..] => return text.parse().ok().map(Scalar::Time),
+        [.., b'd' | b'h' | b'n' | b's'] => return text.parse().ok().map(Scalar::Duration),
+        _ => {}
     }
     let float = || text.parse().ok().filter(|own: &f64| own.is_finite());
     (text.parse().ok().map(Scalar::Int)).or_else(|| float().map(Scalar::Float))

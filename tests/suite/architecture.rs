@@ -333,7 +333,7 @@ fn the_repl_completes_every_head() {
 
 /// Inside `Quote`, a head wins over a function, so a new head could change a released program.
 #[test]
-fn only_min_and_max_are_both_a_head_and_a_standard_function() {
+fn only_three_words_are_both_a_head_and_a_standard_function() {
     let table = between("docs/language.md", "| For | Standard functions |", "\n\n");
     let functions: BTreeSet<String> = code_spans(&table).flat_map(words).collect();
     let both: Vec<String> = heads()
@@ -341,5 +341,5 @@ fn only_min_and_max_are_both_a_head_and_a_standard_function() {
         .map(|head| head.to_lowercase())
         .filter(|head| functions.contains(head))
         .collect();
-    assert_eq!(both, ["max", "min"]);
+    assert_eq!(both, ["max", "min", "replace"]);
 }

@@ -177,3 +177,40 @@ fn a_store_that_breaks_a_constraint_opens_with_a_warning() {
     );
     workspace.apply("Do(Set(ann, balance=0))").unwrap();
 }
+
+#[test]
+fn a_failing_expression_counts_just_if_the_rest_of_the_condition_holds() {
+    let tests = [
+        "Test($kg > 100)",
+        "Test($kg > 100), Test($kg < 900)",
+        "$twice = Eval($kg * 2), Test($twice > 200)",
+        "Vertex(limit=Eval($kg * 2))",
+        "Vertex(limit=$most), Test($kg > $most)",
+        "Vertex(limit=$most), Test($kg * 2 == $most)",
+    ];
+    let scopes = [
+        "Edge(vS=van, vE=$x)",
+        "Not(Vertex(Name=off), Not(Edge(vS=van, vE=$x)))",
+        "$x = Vertex(on=true)",
+    ];
+    for (test, scope) in tests
+        .into_iter()
+        .flat_map(|test| scopes.map(|scope| (test, scope)))
+    {
+        let mut workspace = loaded(&format!(
+            "Vertex(Name=off, limit=100) Agent(Name=a, Rule(Condition($x = Vertex(kg=$kg), {test}, {scope}), Action(Refuse())))"
+        ));
+        workspace.apply("Vertex(Name=piano, kg=heavy)").unwrap();
+        let error = refusal(
+            &mut workspace,
+            "Edge(vS=van, vE=piano) Vertex(Name=piano, on=true)",
+        );
+        assert!(
+            error.contains("cannot be judged") && error.contains("heavy"),
+            "{test}, {scope}: {error}"
+        );
+        workspace
+            .apply("Vertex(kg=unknown) Do(Stop(a)) Do(Start(a))")
+            .unwrap();
+    }
+}

@@ -200,7 +200,7 @@ fn a_typed_column_takes_what_people_type() {
 
 #[test]
 fn and_refuses_what_leaves_doubt() {
-    let cases: [(&str, &[&str], &str); 7] = [
+    let cases: [(&str, &[&str], &str); 9] = [
         (
             "Type=date",
             &["01/02/2027", "03/04/2027"],
@@ -211,6 +211,12 @@ fn and_refuses_what_leaves_doubt() {
         ("Type=decimal", &["1,250"], "decimals or thousands"),
         ("Type=decimal", &["$5", "€5"], "an earlier cell is in $"),
         ("Type=decimal", &["5k"], "is no decimal"),
+        ("Type=decimal", &["5 MIO"], "is no decimal"),
+        (
+            r#"Type=date, Format="%d/%m/%Y""#,
+            &["31/12/26"],
+            "`%y` one of two",
+        ),
         ("Type=int", &["2.5"], "not a whole number"),
     ];
     for (options, cells, cause) in cases {
@@ -308,6 +314,10 @@ fn a_change_that_would_break_a_user_fails() {
     let mut workspace = loaded(USERS);
     let cases = [
         ("Agent(Name=tax, Script(`fn gross(x, y) { x }`))", "gross"),
+        (
+            "Agent(Name=base, Script(`fn other() { 1 }`))",
+            "no function `rate`",
+        ),
         ("Do(Remove(base))", "no agent"),
         ("Do(Save(base))", "no agent"),
         ("Agent(Name=new, Use(taxx))", "did you mean `tax`?"),
@@ -336,4 +346,95 @@ fn users_find_their_helpers_after_a_restart() {
     let mut workspace = Workspace::open(&url).unwrap();
     workspace.apply("Vertex(net=10)").unwrap();
     assert_eq!(printed(&mut workspace), ["20 27 7"]);
+}
+
+#[test]
+fn all_columns_show_the_decimal_mark_whether_they_are_typed_or_not() {
+    let cases = [
+        ("name;kg;price\na;1.250;9.99\n", "1.25"),
+        ("name;kg;price\na;1.250;1\n", "1.25"),
+        ("name,kg,price\na,1.250,\"2,50\"\n", "1250"),
+        ("name;kg;price\na;1,250;1\n", "1.25"),
+    ];
+    for (table, kg) in cases {
+        for typed in [
+            &[][..],
+            &["--type=kg=decimal"],
+            &["--type=price=decimal"],
+            &["--type=kg=float", "--type=price=decimal"],
+        ] {
+            let query = format!("Vertex(kg={kg})");
+            let arguments = [&["run", "t.csv", "--query", &query], typed].concat();
+            let finished = run_with(&[("t.csv", table)], &arguments);
+            assert!(
+                finished.out == "true\n" && finished.err.contains("is read as"),
+                "{table} {typed:?}: {}",
+                finished.err
+            );
+        }
+    }
+}
+
+#[test]
+fn options_that_would_do_nothing_or_too_much_are_told_of() {
+    let files = [
+        ("main.mg", r#"Import("t.csv") Vertex(Name=c, vat=19dec)"#),
+        ("named.mg", r#"Import("r.json", Name=skoo)"#),
+        ("t.csv", "k,j\n1,2\n"),
+        ("r.json", r#"[{"sku": 1.10, "until": null}]"#),
+    ];
+    let cases: [(&[&str], &str); 7] = [
+        (
+            &["main.mg", "t.csv", "--delimiter", ","],
+            "t.csv is loaded twice",
+        ),
+        (&["main.mg", "--type", "k=text"], "apply to no `.mg` file"),
+        (&["main.mg", "--set", "c.vta=7dec"], "no `vta` to override"),
+        (
+            &["main.mg", "--set", "c.vat=7"],
+            "was a decimal, and is now an integer",
+        ),
+        (&["named.mg"], "under `skoo` for a name"),
+        (
+            &["r.json", "--type", "until=date"],
+            "nothing has a value under `until`",
+        ),
+        (
+            &[
+                "r.json",
+                "--type",
+                "sku=text",
+                "--query",
+                r#"Vertex(sku="1.10")"#,
+            ],
+            "true",
+        ),
+    ];
+    for (arguments, told) in cases {
+        let Finished { out, err, .. } = run_with(&files, &[&["run"], arguments].concat());
+        assert!(
+            err.contains(told) || out.contains(told),
+            "{arguments:?}: {err}"
+        );
+    }
+    let twice = r#"Import("t.csv", Column(k, Type=int), Column(j, Type=text)) Import("t.csv", Column(J, Type=text), Column(k, Type=int))"#;
+    assert_eq!(
+        output(
+            &[("main.mg", twice), files[2]],
+            &["run", "main.mg", "--show"]
+        ),
+        "Vertex(j=\"2\", k=1)\n"
+    );
+}
+
+#[test]
+fn helpers_may_use_each_other() {
+    for uses in ["Use(a), Use(b)", "Use(b), Use(a)"] {
+        let mut workspace = loaded(&format!(
+            "Agent(Name=a, Use(b), Script(`fn seven() {{ [7].map(|x| max(x, 1))[0] }}`))
+             Agent(Name=b, Use(a), Script(`fn again() {{ seven() }}`))
+             Agent(Name=user, {uses}, Rule(Action(Print(Eval(again())))))"
+        ));
+        assert_eq!(printed(&mut workspace), ["7"]);
+    }
 }

@@ -48,6 +48,19 @@ fn check_warns_of_each_slip_and_not_of_its_correction() {
             ],
             "fires again each time `$t` changes",
         ),
+        (
+            "Vertex(status=1, rate=1)",
+            ["Vertex(status=$x, stauts=1)", "Vertex(status=$x, late=1)"],
+            "did you mean `status`?",
+        ),
+        (
+            r#"Vertex(day="2026-01-01", on=@2026-01-01)"#,
+            [
+                "Vertex(day=$x), Vertex(on=$x)",
+                "Vertex(on=$x), Vertex(on=$x)",
+            ],
+            "does not equal the date @2026-01-01",
+        ),
     ];
     for (data, conditions, warning) in cases {
         let [slipped, corrected] =
@@ -146,4 +159,28 @@ fn the_repl_says_what_a_pattern_without_a_question_mark_added() {
         "{}",
         finished.err
     );
+}
+
+#[test]
+fn other_parts_of_an_agent_are_checked_too() {
+    let cases = [
+        ("Agent(Name=a, OnError=skip)", "write `OnError(skip)`"),
+        ("Agent(Name=a, Use=b)", "write `Use(b)`"),
+        (
+            "Agent(Name=a, StartCondition(Vertex(tmep=1)))",
+            "did you mean `temp`?",
+        ),
+        (
+            "FunctionAgent(Name=a, Condition(Vertex(tmep=$t)), Action(Print($t)))",
+            "did you mean `temp`?",
+        ),
+        (
+            "Agent(Name=a, Active=false, Rule(Condition($v = Vertex(k=Default($k, 0))), Action(Derive(Set($v, k=$k)))))",
+            "may never settle",
+        ),
+    ];
+    for (agent, warning) in cases {
+        let finished = run(&["check", "-"], &format!("Vertex(temp=1) {agent}"));
+        assert!(finished.err.contains(warning), "{}", finished.err);
+    }
 }

@@ -5,6 +5,7 @@ mod conflict;
 mod difference;
 mod elements;
 mod lints;
+mod overrides;
 mod parallels;
 mod plain;
 mod recent_keys;

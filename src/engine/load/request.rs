@@ -2,6 +2,7 @@
 
 use super::elements::Loader;
 use super::lints::missing_containers;
+use super::overrides::set_overrides;
 use super::unwritten::{Labels, Unwritten};
 use crate::engine::state::{Engine, Queued};
 use crate::engine::transaction::{Cause, Transaction};
@@ -80,6 +81,7 @@ pub(crate) struct Loaded {
 
 pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Loaded, Error> {
     let sources = Source::in_loading_order(std::mem::take(&mut request.sources));
+    let repeated = Source::given_and_imported(&sources);
     let sources = match request.statements {
         Statements::Text => Sources::with_readers(sources),
         Statements::Selected(_) | Statements::Prepared(_) => Sources::new(sources),
@@ -107,6 +109,7 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
         } = unwritten;
         let problems = [problems, set_overrides(transaction, &sources, &overrides)].concat();
         check_and_run(transaction, &sources, request, problems, &do_blocks)?;
+        transaction.engine().output.warnings.extend(repeated);
         if sources.len() >= LARGE_TEXT {
             transaction.engine().postpone_collection();
         }
@@ -224,30 +227,6 @@ fn write_contents(loader: &mut Loader<'_>, contents: &Contents<'_>) -> Vec<Probl
         },
     );
     Vec::new()
-}
-
-/// Sets the attributes that override what the sources say. Gives the problems of those that cannot be set.
-fn set_overrides(
-    transaction: &mut Transaction<'_>,
-    sources: &Sources,
-    terms: &[Term],
-) -> Vec<Problem> {
-    let mut problems = Vec::new();
-    for term in terms {
-        let mut diagnostics = Vec::new();
-        let engine = transaction.engine();
-        let block = engine.compile(sources, &mut diagnostics, |compiler| {
-            compiler.do_block(term, &[])
-        });
-        if !diagnostics.iter().any(Diagnostic::is_error)
-            && let Err(error) = transaction.perform(&block, &[])
-        {
-            diagnostics.extend_from_slice(error.diagnostics());
-        }
-        let errors = diagnostics.iter().filter(|own| own.is_error());
-        problems.extend(errors.map(|error| Problem::error(term.span, error.message())));
-    }
-    problems
 }
 
 /// Compiles the `Do`s and the agents. If neither they nor the data have an error, runs or queues

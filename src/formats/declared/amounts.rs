@@ -5,6 +5,11 @@ use crate::value::{Scalar, Spelling};
 
 const NO_NUMBER: &str = "it should look like 1250.50, $1,250.50 or 47%";
 
+/// The usual codes of ISO 4217. Any three capitals would let in `5 MIO` and `ABC123`.
+const CODES: &str = "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR \
+    ISK JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NOK NZD PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD \
+    UAH USD VND ZAR";
+
 fn is_currency_sign(letter: char) -> bool {
     matches!(letter, '$' | '¢'..='¥' | '฿' | '\u{20A0}'..='\u{20C0}')
 }
@@ -15,7 +20,10 @@ fn is_currency(text: &str) -> bool {
     let letters = text.trim_end_matches(is_currency_sign);
     let is_upper = letters.bytes().all(|byte| byte.is_ascii_uppercase());
     match text[letters.len()..].chars().count() {
-        0 => (is_upper && letters.len() == 3) || matches!(text, "kr" | "zł" | "Kč" | "Ft"),
+        0 => {
+            (is_upper && CODES.split(' ').any(|code| code == text))
+                || matches!(text, "kr" | "zł" | "Kč" | "Ft")
+        }
         1 => is_upper && letters.len() <= 2,
         _ => false,
     }

@@ -15,13 +15,11 @@ pub(in crate::formats) fn adapt(
     let taken = options.declared.iter().map(|column| take(items, column));
     for (column, mut found) in options.declared.iter().zip(taken.collect::<Vec<_>>()) {
         let title = &column.title;
-        match (
-            found.is_empty() && !items.is_empty(),
-            options.is_for_one_file,
-        ) {
-            (true, true) => return Err(Flaw::at(0, format!("nothing has a field `{title}`"))),
-            (true, false) => remarks.add(format!("nothing has a field `{title}`")),
-            (false, _) => {}
+        // That is no error, since a field may be `null` in every record today and not tomorrow.
+        if found.is_empty() && !items.is_empty() {
+            remarks.add(format!(
+                "nothing has a value under `{title}` to convert or rename"
+            ));
         }
         if column.converted().is_some() {
             let is_blank = |text: &str| text.trim().is_empty() || options.is_missing(text);

@@ -112,6 +112,20 @@ impl Survey {
         }
     }
 
+    /// Whether the column has numbers that only this way can read.
+    pub fn proves(&self, column: &Declared, way: Way) -> bool {
+        let fitting = Way::BOTH
+            .into_iter()
+            .filter(|&own| self.misfits[own as usize].is_none());
+        column.is_of_numbers() && fitting.eq([way])
+    }
+
+    /// If both ways fit the column: the first cell that they read differently.
+    pub fn doubt(&self) -> Option<&str> {
+        let (_, cell) = self.doubtful.as_ref()?;
+        self.misfits.iter().all(Option::is_none).then_some(cell)
+    }
+
     /// The way to read the column. `given` is the decimal mark that the caller has named, and `likely` the
     /// one that the rest of the file suggests.
     pub fn conclude(

@@ -12,6 +12,8 @@ use crate::formats::{
 use crate::value::{Decimal, Map, Set, Value, deep};
 use serde_json::value::RawValue;
 
+const DEFAULT_NAME_KEYS: [&str; 2] = ["name", "id"];
+
 /// A record's claim to be named by one of its attributes.
 struct Claim<'a> {
     item: usize,
@@ -92,8 +94,13 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads a plain value. Gives `None` for null, an object, or a list with one of those in it.
-    /// With `keeps_digits`, numbers are read as decimals.
-    fn value(&mut self, part: &'a str, depth: usize, keeps_digits: bool) -> Reading<Option<Value>> {
+    /// A number that is `declared` a decimal or text keeps its digits.
+    fn value(
+        &mut self,
+        part: &'a str,
+        depth: usize,
+        declared: Option<ColumnType>,
+    ) -> Reading<Option<Value>> {
         self.check_depth(part, depth)?;
         Ok(match part.as_bytes()[0] {
             b'{' | b'n' => None,
@@ -101,12 +108,13 @@ impl<'a> Reader<'a> {
                 let items = parse::<Vec<&RawValue>>(self.text, part)?.into_iter();
                 let items = deep(|| {
                     items
-                        .map(|item| self.value(item.get(), depth + 1, keeps_digits))
+                        .map(|item| self.value(item.get(), depth + 1, declared))
                         .collect::<Reading<Option<_>>>()
                 });
                 items?.map(Value::List)
             }
-            b'-' | b'0'..=b'9' if keeps_digits => {
+            b'-' | b'0'..=b'9' if declared == Some(ColumnType::Text) => Some(part.into()),
+            b'-' | b'0'..=b'9' if declared == Some(ColumnType::Decimal) => {
                 let decimal = part.parse::<Decimal>();
                 Some(
                     decimal
@@ -149,10 +157,8 @@ impl<'a> Reader<'a> {
             let inner = |reader: &mut Self, part| {
                 deep(|| reader.record(part, &format!("{place}.{key}"), depth + 1))
             };
-            let mut declared = self.options.declared.iter();
-            let is_decimal =
-                declared.any(|own| own.kind == Some(ColumnType::Decimal) && own.is_for(key));
-            let value = match self.value(field, depth + 1, is_decimal)? {
+            let declared = self.options.declared.iter().find(|own| own.is_for(key));
+            let value = match self.value(field, depth + 1, declared.and_then(|own| own.kind))? {
                 None if field.starts_with('{') => {
                     let member = inner(self, field)?;
                     self.document.elements[at].members.push(member);
@@ -195,7 +201,7 @@ impl<'a> Reader<'a> {
         let given = columns.filter(|(purpose, _)| *purpose == Column::Name);
         let given: Vec<&str> = given.map(|(_, title)| self.options.key_of(title)).collect();
         if given.is_empty() {
-            vec!["name", "id"]
+            DEFAULT_NAME_KEYS.into()
         } else {
             given
         }
@@ -222,6 +228,13 @@ impl<'a> Reader<'a> {
             })
         };
         let claims: Vec<Claim<'a>> = self.records.into_iter().filter_map(claim).collect();
+        if claims.is_empty() && !items.is_empty() && name_keys != DEFAULT_NAME_KEYS {
+            let cause = format!(
+                "no record has text or an integer under `{}` for a name",
+                name_keys[0]
+            );
+            return Err(Flaw::at(0, cause));
+        }
         let ambiguous = ambiguous_places(&claims, items, self.remarks);
         let duplicates = give_names(&claims, &ambiguous, items);
         if let Some(prefix) = &self.options.prefix {

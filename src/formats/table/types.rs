@@ -288,55 +288,86 @@ pub(super) fn infer<S: Default + Send>(
 ) -> Reading<(Vec<Type>, Vec<S>)> {
     let (columns, surveys) = gather(sheet, text, survey, remarks)?;
     let line_of = |byte: usize| sheet.line_of(text, byte);
-    let mut types = conclude(sheet, &columns, names, &line_of, remarks)?;
-    settle_declared(sheet, text, names, &mut types)?;
+    let declared = survey_declared(sheet, text, names)?;
+    let is_proven = |way| declared.iter().any(|own| own.2.proves(own.1, way));
+    let proven = [Way::First, Way::Second].map(is_proven);
+    let (mut types, usual) = conclude_beside(sheet, &columns, names, proven, &line_of, remarks)?;
+    for (column, declared, survey) in declared {
+        types[column] = Type::Declared(choose_way(sheet, declared, survey, usual, remarks)?);
+    }
     Ok((types, surveys))
 }
 
-/// Gives the declared columns their types. If any is converted, that takes another pass over the rows.
-fn settle_declared(sheet: &Sheet, text: &str, names: &[usize], types: &mut [Type]) -> Reading<()> {
+/// Surveys the columns whose type is declared. If any is converted, that takes another pass over the rows.
+fn survey_declared<'s>(
+    sheet: &'s Sheet,
+    text: &str,
+    names: &[usize],
+) -> Reading<Vec<(usize, &'s Declared, Survey)>> {
     let mut surveys = Vec::new();
-    for (column, kind) in types.iter_mut().enumerate() {
+    for column in 0..sheet.header.len() {
         let Some(declared) = sheet.declared(column).filter(|own| own.sets_type()) else {
             continue;
         };
-        *kind = Type::Declared(Way::First);
-        match declared.converted() {
-            Some(converted) if converted != ColumnType::Int && names.contains(&column) => {
-                let cause = format!("the column `{}` has names", declared.title);
-                return Err(
-                    Flaw::on_line(sheet.line, 1, cause).hint("a name is text or an integer")
-                );
-            }
-            Some(_) => surveys.push((column, declared, Survey::default())),
-            None => {}
+        if names.contains(&column)
+            && declared
+                .converted()
+                .is_some_and(|own| own != ColumnType::Int)
+        {
+            let cause = format!(
+                "the column `{}` gives names, ends or parents",
+                declared.title
+            );
+            let hint = "those are text or integers; to make it an attribute, give it another key with `As=`";
+            return Err(Flaw::on_line(sheet.line, 1, cause).hint(hint));
         }
+        surveys.push((column, declared, Survey::default()));
     }
-    if surveys.is_empty() {
-        return Ok(());
-    }
-    for piece in 0..sheet.pieces() {
+    let is_any_converted = surveys.iter().any(|own| own.1.converted().is_some());
+    for piece in (0..sheet.pieces()).filter(|_| is_any_converted) {
         sheet.each_row(text, piece, &mut Remarks::default(), |row| {
             for (column, declared, survey) in &mut surveys {
-                if !row.cells[*column].is_empty() {
+                if declared.converted().is_some() && !row.cells[*column].is_empty() {
                     survey.add(declared, row.bytes.start, &row.cells[*column]);
                 }
             }
         })?;
     }
+    Ok(surveys)
+}
+
+/// The way to read a declared column. Its decimal mark is guessed as that of any other is.
+fn choose_way(
+    sheet: &Sheet,
+    column: &Declared,
+    survey: Survey,
+    usual: Option<DecimalMark>,
+    remarks: &mut Remarks,
+) -> Reading<Way> {
     let given = sheet.options.decimal_comma.map(Way::of_comma);
-    let likely = (types.contains(&Type::Float(Comma)).then_some(Way::Second))
-        .or(types.contains(&Type::Float(Point)).then_some(Way::First))
-        .or((sheet.delimiter == b';').then_some(Way::Second));
-    for (column, declared, survey) in surveys {
-        let way = survey.conclude(declared, given, likely);
-        let way = way.map_err(|unfit| Flaw::at(unfit.place, unfit.cause).hint(unfit.hint))?;
-        types[column] = Type::Declared(way);
+    let doubtful = survey.doubt().filter(|_| given.is_none()).map(String::from);
+    let is_plain = |cell: &String| cell.parse::<f64>().is_ok();
+    let has_semicolons = sheet.delimiter == b';';
+    let likely = match usual {
+        Some(mark) => Some(Way::of_comma(mark == Comma)),
+        None if has_semicolons && !doubtful.as_ref().is_some_and(is_plain) => Some(Way::Second),
+        None => None,
+    };
+    let way = survey.conclude(column, given, likely);
+    let way = way.map_err(|unfit| Flaw::at(unfit.place, unfit.cause).hint(unfit.hint))?;
+    if let Some(cell) =
+        doubtful.filter(|cell| way == Way::Second || has_semicolons || !is_plain(cell))
+    {
+        let (title, value) = (&column.title, column.value(&cell, way));
+        remarks.add(format!(
+            "in the column `{title}`, {cell} is read as {value}; see `--decimal`"
+        ));
     }
-    Ok(())
+    Ok(way)
 }
 
 /// The type of each column, from the evidence of all rows. `line_of` gives the line of a place in it.
+#[cfg(feature = "cluster")]
 pub(super) fn conclude(
     sheet: &Sheet,
     columns: &[Evidence],
@@ -344,6 +375,19 @@ pub(super) fn conclude(
     line_of: &dyn Fn(usize) -> usize,
     remarks: &mut Remarks,
 ) -> Reading<Vec<Type>> {
+    Ok(conclude_beside(sheet, columns, names, [false; 2], line_of, remarks)?.0)
+}
+
+/// Also gives the decimal mark that the file shows, if it does. `proven` says for each mark whether a declared
+/// column can be read only with it.
+fn conclude_beside(
+    sheet: &Sheet,
+    columns: &[Evidence],
+    names: &[usize],
+    proven: [bool; 2],
+    line_of: &dyn Fn(usize) -> usize,
+    remarks: &mut Remarks,
+) -> Reading<(Vec<Type>, Option<DecimalMark>)> {
     let is_no_integer = |own: &Declared| own.sets_type() && own.kind != Some(ColumnType::Int);
     let texts: Vec<usize> = sheet
         .chosen(Column::Text)
@@ -365,7 +409,7 @@ pub(super) fn conclude(
             .enumerate()
             .any(|(at, column)| !names.contains(&at) && !texts.contains(&at) && column.proves(mark))
     };
-    let usual = match (is_proven(Point), is_proven(Comma)) {
+    let usual = match (proven[0] || is_proven(Point), proven[1] || is_proven(Comma)) {
         (true, false) => Some(Point),
         (false, true) => Some(Comma),
         _ => None,
@@ -384,5 +428,6 @@ pub(super) fn conclude(
             decide(sheet, line_of, &sheet.header[at], column, usual, remarks)
         }
     };
-    columns.iter().enumerate().map(type_of).collect()
+    let types: Reading<_> = columns.iter().enumerate().map(type_of).collect();
+    Ok((types?, usual))
 }

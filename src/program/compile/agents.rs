@@ -99,6 +99,7 @@ impl Compiler<'_> {
         if self.name_setting(term, "Name").is_none() && term.argument("Name").is_none() {
             self.error(term.span, "an agent needs a name", "add `Name=…`");
         }
+        self.warn_of_note(term, Keyword::Use);
         let scripts = self.scripts_of(term);
         self.scripts.clone_from(&scripts.all);
         self.flag(term, "Active");
@@ -211,7 +212,7 @@ impl Compiler<'_> {
         let mode = self.setting(term, "Mode", "`open` or `closed`", Mode::of);
         let written = self.section(term, Keyword::Condition);
         let order = self.section(term, Keyword::OrderBy);
-        let condition = self.condition(written, order, Scope::of(header.scope));
+        let mut condition = self.condition(written, order, Scope::of(header.scope));
 
         let work = Work {
             reads: Scope::of(header.scope),
@@ -223,6 +224,9 @@ impl Compiler<'_> {
             .any(|action| action.is(Keyword::Derive));
         let uses_in_condition = self.uses();
         let refusal = self.refusal(term);
+        Arc::get_mut(&mut condition)
+            .expect("it is new")
+            .is_constraint = refusal.is_some();
         let skips = self.on_error(term).unwrap_or(header.skips) && refusal.is_none();
         let mut actions = Vec::new();
         for block in action_blocks(term).filter(|_| refusal.is_none()) {
@@ -248,6 +252,9 @@ impl Compiler<'_> {
         };
         self.warn_of_single_uses();
         self.warn_of_cross_product(&condition);
+        if derives {
+            self.warn_of_derived_default(term, &condition, &actions);
+        }
         let may_refire = !derives && refusal.is_none() && change.is_none();
         let refiring = self
             .refiring(&condition, &uses_in_condition)
@@ -276,6 +283,7 @@ impl Compiler<'_> {
 
     /// Whether the `OnError` of a rule or an agent says `skip`, if it has one.
     fn on_error(&mut self, term: &Term) -> Option<bool> {
+        self.warn_of_note(term, Keyword::OnError);
         let part = self.section(term, Keyword::OnError)?;
         let word = match part.arguments() {
             [word] if word.label == Label::None => word.text().map(str::to_ascii_lowercase),

@@ -8,7 +8,6 @@ use crate::syntax::{Keyword, Span, Term};
 use crate::value::Value;
 use smol_str::SmolStr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 impl Compiler<'_> {
     /// Compiles conditions that stand on their own: a query, or an `Expect`.
@@ -51,7 +50,6 @@ impl Compiler<'_> {
         order: Option<&Term>,
         scope: Scope<'_>,
     ) -> Arc<Condition> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         self.unit.counters = Counters {
             top_level: self.unit.level,
             ..Counters::default()
@@ -81,7 +79,7 @@ impl Compiler<'_> {
             .any(|atom| atom.pattern.kinds.has_stubs());
         let named = |name: &SmolStr| (name.clone(), self.unit.visible[name]);
         Arc::new(Condition {
-            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            id: Condition::new_id(),
             variables: self.unit.declared[first_name..].iter().map(named).collect(),
             names: self
                 .unit
@@ -96,6 +94,7 @@ impl Compiler<'_> {
                 None
             },
             asks_state,
+            is_constraint: false,
             atoms: self.unit.counters.atoms,
             items: self.unit.counters.items,
             body,

@@ -36,14 +36,19 @@ impl Compiler<'_> {
                 self.error(part.span, "`Use` takes a name", "write `Use(helpers)`");
             }
             for name in part.positional() {
+                // Where a circle was cut depends on where it was entered.
+                helpers.by_name.clear();
                 match self.scripts_named(name, &mut helpers) {
                     Some(scripts) => used.extend(scripts),
                     None => self.report_no_helper(name),
                 }
             }
         }
+        let has_use = agent.positional().any(|part| part.is(Keyword::Use));
         let own = agent.positional().filter(|part| part.is(Keyword::Script));
-        let mut all: Vec<_> = own.filter_map(|part| self.script(part, &used)).collect();
+        let mut all: Vec<_> = own
+            .filter_map(|part| self.script(part, &used, has_use))
+            .collect();
         all.extend(used);
         Scripts {
             all,
@@ -71,6 +76,7 @@ impl Compiler<'_> {
         let names = agents.filter_map(|id| heap.as_str(graph[id].name));
         let meant = name
             .text()
+            .filter(|own| own.len() > 2)
             .and_then(|own| closest(own, names.take(MAX_CANDIDATES)));
         let hint = match meant {
             Some(meant) => format!("did you mean `{meant}`?"),
@@ -102,13 +108,20 @@ impl Compiler<'_> {
         Some(scripts)
     }
 
-    fn script(&mut self, term: &Term, used: &[Arc<Script>]) -> Option<Arc<Script>> {
+    fn script(&mut self, term: &Term, used: &[Arc<Script>], has_use: bool) -> Option<Arc<Script>> {
         let Some(text) = script_text(term) else {
             let hint = "write Script(`fn double(x) { x * 2 }`)";
             self.error(term.span, "`Script` takes text", hint);
             return None;
         };
-        let SyntaxError { message, line } = match Script::compile(text, used) {
+        // Rhai finds a missing function only when it is called, which is too late to refuse a change of a helper.
+        let compiled = Script::compile(text, used).and_then(|script| {
+            match script.unknown_call().filter(|_| has_use) {
+                Some(error) => Err(error),
+                None => Ok(script),
+            }
+        });
+        let SyntaxError { message, line } = match compiled {
             Ok(script) => return Some(Arc::new(script)),
             Err(error) => error,
         };
@@ -122,7 +135,7 @@ impl Compiler<'_> {
         self.error(
             span,
             format!("the script does not compile: {message}"),
-            "a script is Rhai: `fn name(x) { x * 2 }`",
+            r#"a script is Rhai: `fn name(x) { x * 2 }`. For 1.5dec or 5min it has `decimal("1.5")` or `duration("5min")`"#,
         );
         None
     }

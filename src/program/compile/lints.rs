@@ -4,7 +4,7 @@ use super::{Compiler, Variable};
 use crate::program::{
     Action, Atom, Clause, Condition, Effect, Expr, Field, Identity, Item, Part, Slot, Target,
 };
-use crate::syntax::{Diagnostic, Form, Head, Operator, Problem, Term, has_errors};
+use crate::syntax::{Diagnostic, Form, Head, Keyword, Operator, Problem, Term, has_errors};
 use crate::value::{Heap, Word, deep};
 
 impl Compiler<'_> {
@@ -67,15 +67,20 @@ impl Compiler<'_> {
             .flat_map(|atom| atom.pattern.columns.iter().zip(&atom.columns));
         let of_attributes =
             columns.filter(|(field, _)| field.key().is_some_and(|key| !key.is_hidden()));
-        let slot = of_attributes
+        let mut slots: Vec<Slot> = of_attributes
             .map(|(_, &slot)| slot)
-            .find(is_only_tested)
-            .filter(|_| !has_not)?;
+            .filter(is_only_tested)
+            .collect();
+        slots.sort_unstable();
+        let variables = slots
+            .iter()
+            .map(|&slot| &self.unit.variables[slot as usize]);
         let Variable {
             name, first_use, ..
-        } = &self.unit.variables[slot as usize];
+        } = variables.clone().next().filter(|_| !has_not)?;
+        let names = Vec::from_iter(variables.map(|own| format!("`${}`", own.name))).join(" or ");
         let message =
-            format!("the rule fires again each time `${name}` changes, though it only tests it");
+            format!("the rule fires again each time {names} changes, though it only tests it");
         let hint = format!(
             "to fire once while the test holds, put its pattern and the test inside `Exists(…)`; if this is meant, write `$_{name}`"
         );
@@ -84,6 +89,52 @@ impl Compiler<'_> {
                 .hint(hint)
                 .resolve(self.sources),
         )
+    }
+
+    /// Warns of `OnError=skip` and the like, which is a note and does nothing.
+    pub(super) fn warn_of_note(&mut self, term: &Term, head: Keyword) {
+        for note in term
+            .arguments()
+            .iter()
+            .filter(|own| own.key() == Some(head.spelling()))
+        {
+            let message = format!("`{head}=` is only a note");
+            let hint = format!("write `{head}({})`", note.text().unwrap_or("…"));
+            self.problems
+                .push(Problem::warning(note.span, message).hint(hint));
+        }
+    }
+
+    /// Warns of a rule that derives an attribute which it reads with a `Default`. The fact would rest on its
+    /// own absence, and so never settle.
+    pub(super) fn warn_of_derived_default(
+        &mut self,
+        rule: &Term,
+        condition: &Condition,
+        actions: &[Action],
+    ) {
+        let is_defaulted = |element: Slot, key: Word| {
+            let atoms = condition
+                .body
+                .atoms()
+                .filter(|atom| atom.element == element);
+            let mut fields = atoms.flat_map(|atom| atom.pattern.fields());
+            fields.any(|field| matches!(field, Field::Defaulted(own, _) if own.word() == key))
+        };
+        let feeds_itself = |action: &Action| match &action.effect {
+            Effect::Set(Target::Value(Expr::Slot(element)), assignments) => {
+                let mut keys = assignments.iter().filter_map(|own| own.key.as_const());
+                keys.any(|key| is_defaulted(*element, key))
+            }
+            _ => false,
+        };
+        if actions.iter().any(feeds_itself) {
+            let message =
+                "the rule derives the attribute that it reads with `Default`, and may never settle";
+            let hint = "derive the default with no condition on that attribute; a stated value wins over it";
+            self.problems
+                .push(Problem::warning(rule.span, message).hint(hint));
+        }
     }
 
     /// Warns of a date that has been taken for arithmetic, and of text that is subtracted.

@@ -146,6 +146,9 @@ fn time(arguments: &[Value]) -> Fallible<Option<Value>> {
     let time = match arguments {
         [Value::Time(time)] | [Value::Time(time), Value::Text(_), ..] => Some(*time),
         [Value::Text(text)] => Some(text.trim().parse()?),
+        [Value::Text(text), Value::Text(name)] if !name.contains('%') => {
+            Some(Time::parse_in(text.trim(), &zone(name)?)?)
+        }
         [Value::Text(text), Value::Text(format), rest @ ..] => zone_or_utc(rest)?
             .map(|zone| Time::parse_as(text.trim(), format, &zone))
             .transpose()?,

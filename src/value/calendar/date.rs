@@ -62,10 +62,23 @@ impl Date {
 
     /// Reads it by a `strftime` format.
     pub(crate) fn parse_as(text: &str, format: &str) -> Result<Self, BadValue> {
-        let date = civil::Date::strptime(format, text).map_err(innermost_cause);
-        date.and_then(Self::from_civil)
-            .map_err(|why| BadValue::of_text(text, &format!("a date like {format:?}"), why))
+        let read = || {
+            let date = civil::Date::strptime(format, text).map_err(innermost_cause)?;
+            check_century(date.year(), text)?;
+            Self::from_civil(date)
+        };
+        read().map_err(|why| BadValue::of_text(text, &format!("a date like {format:?}"), why))
     }
+}
+
+/// The library's `%Y` takes `26` for the year 26, which is hardly ever meant.
+pub(super) fn check_century(year: i16, text: &str) -> Result<(), BadValue> {
+    if year < 1000 && !text.contains(&format!("{year:04}")) {
+        return Err(BadValue::new(
+            "`%Y` takes a year of four digits, and `%y` one of two",
+        ));
+    }
+    Ok(())
 }
 
 /// The library's errors are chains, of which the last link says what is wrong.

@@ -1,6 +1,6 @@
 //! An instant, and how a clock in some zone shows it.
 
-use super::date::{OUT_OF_RANGE, innermost_cause, why_not_iso};
+use super::date::{OUT_OF_RANGE, check_century, innermost_cause, why_not_iso};
 use super::{Date, Duration};
 use crate::value::BadValue;
 use jiff::fmt::strtime::BrokenDownTime;
@@ -88,6 +88,7 @@ impl Time {
                 return Self::after_epoch(timestamp.as_duration());
             }
             let clock = parts.to_datetime().map_err(innermost_cause)?;
+            check_century(clock.year(), text)?;
             match (parts.offset(), parts.iana_time_zone()) {
                 (Some(offset), _) => Self::at_offset(clock, offset),
                 (None, Some(name)) => Self::in_zone(clock, &zone(name)?),
@@ -96,12 +97,9 @@ impl Time {
         };
         read().map_err(|why| BadValue::of_text(text, &format!("a time like {format:?}"), why))
     }
-}
 
-impl FromStr for Time {
-    type Err = BadValue;
-
-    fn from_str(text: &str) -> Result<Self, BadValue> {
+    /// The same for ISO 8601.
+    pub(crate) fn parse_in(text: &str, own: &TimeZone) -> Result<Self, BadValue> {
         let read = || {
             let malformed = |error| why_not_iso(text, error, "2026-12-21T09:30:00Z");
             let pieces = Pieces::parse(text).map_err(malformed)?;
@@ -110,9 +108,17 @@ impl FromStr for Time {
                 return Self::at_offset(clock, offset);
             }
             let zone = pieces.to_time_zone().map_err(innermost_cause)?;
-            Self::in_zone(clock, &zone.unwrap_or(TimeZone::UTC))
+            Self::in_zone(clock, zone.as_ref().unwrap_or(own))
         };
         read().map_err(|why| BadValue::of_text(text, "a time", why))
+    }
+}
+
+impl FromStr for Time {
+    type Err = BadValue;
+
+    fn from_str(text: &str) -> Result<Self, BadValue> {
+        Self::parse_in(text, &TimeZone::UTC)
     }
 }
 

@@ -318,3 +318,44 @@ fn the_first_start_makes_a_private_token_that_ctl_finds() {
         second.err
     );
 }
+
+#[test]
+fn money_and_guards_show_in_answers_agents_and_metrics() {
+    let (daemon, _folder) = plant(&[]);
+    daemon.apply(
+        r#"Vertex(Name=bill, sum=12345678901234567890.10dec, due=@2026-12-21, grace=36h) Vertex(sum=none)
+        Agent(Name=guard, Rule(Name=dated, Condition($b = Vertex(due=@2000-01-01)), Action(Refuse($b, is, old))))
+        Agent(Name=clerk, OnError(skip), Rule(Name=halve, Condition(Vertex(sum=$s)), Action(Print(Eval($s / 2)))))"#,
+    );
+    let rows = daemon
+        .post("/v1/query", "Vertex(sum=$a, due=$b, grace=$c)")
+        .text;
+    assert!(
+        rows.contains(r#"{"a":12345678901234567890.10,"b":"2026-12-21","c":"P1DT12H"}"#),
+        "{rows}"
+    );
+    let typed = r#"{"text": "$b = Vertex(due=$d, grace=$g)", "parameters": {"d": {"mg": "@2026-12-21"}, "g": {"mg": "36h"}}}"#;
+    assert_eq!(
+        daemon.ask("POST /v1/query", JSON, typed).ok()["rows"],
+        json!([{"b": "bill"}])
+    );
+    let refused = daemon.post("/v1/apply", "Do(Set(bill, due=@2000-01-01))");
+    assert!(refused.status == 422 && refused.text.contains("bill is old"));
+    assert_eq!(
+        daemon
+            .post("/v1/apply", r#"Import("agents/plant.mg")"#)
+            .status,
+        400
+    );
+    assert_eq!(
+        daemon.get("/v1/agents/guard").ok()["rules"][0]["constraint"],
+        true
+    );
+    assert_eq!(daemon.get("/v1/agents/clerk").ok()["rules"][0]["skips"], 1);
+    assert!(
+        daemon
+            .get("/metrics")
+            .text
+            .contains(r#"metarete_skips_total{agent="clerk",rule="halve"} 1"#)
+    );
+}

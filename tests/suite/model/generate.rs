@@ -226,12 +226,12 @@ impl Generator<'_> {
                         this.known(&[Sort::Plain, Sort::Node]),
                     )
                 });
+                // A sum of text fails.
+                let heads = ["Count", "Min", "Max", "Collect", "Sum", "Avg"];
+                let heads = &heads[..if self.may_fail { 6 } else { 4 }];
                 let head = value
                     .as_ref()
-                    .and(
-                        self.random
-                            .choice(["Count", "Sum", "Avg", "Min", "Max", "Collect"]),
-                    )
+                    .and(self.random.choice(heads).copied())
                     .unwrap_or("Count");
                 let sort = if matches!(head, "Collect" | "Avg") {
                     Sort::Opaque

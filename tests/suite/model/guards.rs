@@ -3,31 +3,27 @@
 //! A constraint never has a match while it is active, since its START would have been refused. So the model
 //! lets a transaction commit just if no constraint matches afterwards.
 
-use super::generate::{self, Generator};
+use super::generate::{self, Generator, Sort};
 use super::world::{Argument, Bindings, Condition, Pattern, World};
 use super::{AGENTS, KEYS, Trial};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 
-pub enum Constraint {
-    /// Conditions in which no expression can fail.
-    Random(Vec<Condition>),
-    /// `Vertex(a=$x, z=$y), Test($x < $y)`, which fails for text beside a number.
-    Fragile,
+pub struct Constraint {
+    /// No expression in these can fail.
+    conditions: Vec<Condition>,
+    /// The variables of a `Test($x < $y)` beside them, which fails for text and a number.
+    less: Option<[String; 2]>,
 }
 
 impl Constraint {
     fn refuses(&self, world: &World) -> bool {
-        match self {
-            Self::Random(conditions) => {
-                !world.matches(conditions, None, &Bindings::new()).is_empty()
-            }
-            Self::Fragile => world.elements.values().any(|element| {
-                let both = element.attributes.get("a").zip(element.attributes.get("z"));
-                both.filter(|_| element.edge.is_none())
-                    .is_some_and(|(x, y)| x < y || x.as_text().is_some() != y.as_text().is_some())
-            }),
-        }
+        let matches = world.matches(&self.conditions, None, &Bindings::new());
+        matches.iter().any(|found| {
+            self.less.as_ref().is_none_or(|[x, y]| {
+                found[x] < found[y] || found[x].as_text().is_some() != found[y].as_text().is_some()
+            })
+        })
     }
 }
 
@@ -75,25 +71,29 @@ impl Trial {
 
     /// Adds an agent with one constraint, unless that refuses its own START.
     pub(super) fn propose_constraint(&mut self) {
-        let constraint = match self.random.u8(..8) {
-            0 => Constraint::Fragile,
-            1..=3 => Constraint::Random(vec![derived_fact(&mut self.random)]),
-            _ => {
-                let mut generator = Generator {
-                    random: &mut self.random,
-                    visible: Vec::new(),
-                    keys: KEYS[0],
-                    monotone: false,
-                    may_fail: false,
-                    made: 0,
-                };
-                Constraint::Random(generator.conditions(0, false))
-            }
+        let kind = self.random.u8(..8);
+        let mut generator = Generator {
+            random: &mut self.random,
+            visible: Vec::new(),
+            keys: KEYS[0],
+            monotone: false,
+            may_fail: false,
+            made: 0,
         };
-        let condition = match &constraint {
-            Constraint::Random(conditions) => generate::text(conditions, &mut self.random),
-            Constraint::Fragile => "Vertex(a=$x, z=$y), Test($x < $y)".into(),
-        };
+        let mut conditions = generator.conditions(0, false);
+        let both = generator
+            .known(&[Sort::Plain])
+            .zip(generator.known(&[Sort::Plain, Sort::Node]));
+        let less = both.map(<[String; 2]>::from).filter(|_| kind >= 4);
+        if kind < 3 {
+            conditions = vec![derived_fact(&mut self.random)];
+        }
+        let test = less
+            .clone()
+            .map(|[x, y]| Condition::Test(x, "<", Argument::Variable(y)));
+        let all: Vec<Condition> = conditions.iter().cloned().chain(test).collect();
+        let condition = generate::text(&all, &mut self.random);
+        let constraint = Constraint { conditions, less };
         self.constraints.push(constraint);
         let number = self.constraints.len();
         let text =

@@ -89,3 +89,29 @@ proptest! {
         compare(seed);
     }
 }
+
+#[test]
+fn rhais_own_functions_know_the_new_types() {
+    let call = |body: &str| {
+        let rule = "Rule(Action(Print(Eval(f(2.5dec, @2026-06-01)))))";
+        let report = loaded(&format!(
+            "Agent(Name=g, Script(`fn f(a, b) {{ {body} }}`), {rule})"
+        ))
+        .settle();
+        report
+            .faults
+            .first()
+            .map_or(report.printed.concat(), ToString::to_string)
+    };
+    assert_eq!(call("let l = [a, 3, a - 1]; l.sort(); l"), "[1.5, 2.5, 3]");
+    assert_eq!(call("let l = [3, 1, 2]; l.sort(); l"), "[1, 2, 3]");
+    assert_eq!(
+        call("#{a: a, l: [#{b: b}]}.to_json()"),
+        r#"{"a":"2.5","l":[{"b":"2026-06-01"}]}"#
+    );
+    assert!(call(r#"b > "2026-01-01""#).contains("does not take a date and text"));
+    assert_eq!(
+        call(r#"time("2026-07-01T12:00", "Europe/Berlin")"#),
+        "2026-07-01T10:00:00Z"
+    );
+}
