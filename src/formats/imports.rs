@@ -21,7 +21,10 @@ fn refuse<T>(term: &Term, cause: impl Into<String>, hint: impl Into<String>) -> 
 fn may_import(text: &str) -> bool {
     const WORD: &[u8] = b"import";
     let bytes = text.as_bytes();
-    memchr::memchr2_iter(b'p', b'P', bytes).any(|at| {
+    // Data has this pair of letters far less often than any one letter.
+    let pairs = ["po", "pO", "Po", "PO"].into_iter();
+    let mut places = pairs.flat_map(|pair| memchr::memmem::find_iter(bytes, pair));
+    places.any(|at| {
         let word = at.checked_sub(2).and_then(|start| bytes.get(start..at + 4));
         word.is_some_and(|word| word.eq_ignore_ascii_case(WORD))
             && Parser::skips_to(&text[at + 4..], Context::Term) == b'('
