@@ -85,8 +85,11 @@ impl Skipped {
         let mut arrived = BTreeSet::new();
         for change in graph.log().since(unread) {
             match change {
-                Change::Created(id) => arrived.extend([graph[id].name, Word::NONE]),
-                Change::Removed { .. } | Change::Unlinked { .. } => arrived.extend([Word::NONE]),
+                // An undo is not logged, so what the log has as removed may be back.
+                Change::Created(_) | Change::Removed { .. } => {
+                    arrived.extend([graph[change.subject()].name, Word::NONE]);
+                }
+                Change::Unlinked { .. } => arrived.extend([Word::NONE]),
                 _ => {}
             }
         }

@@ -34,3 +34,9 @@ Scenario(Name="a stored node is not missing",
   Expect(Vertex(Name=b, ok=true)))
 
 Scenario(Name="of two matches that would make a cycle, one stands", Expect(Metavertex(Name=e, holds=true, z)))
+
+Scenario(Name="a refused removal sets nothing aside",
+  Do(Add(Vertex(Name=c), Vertex(Name=b, target=c))),
+  Do(Add(Quote(Agent(Name=guard, Rule(Condition(Vertex(bad=true)), Action(Refuse())))))),
+  Refused(Do(Remove(c), Add(Vertex(bad=true)))),
+  Expect(Vertex(Name=b, ok=true)))
