@@ -190,9 +190,6 @@ impl Agents {
         if rule.compiled.actions.iter().all(Action::only_adds) {
             network.only_adds(production);
         }
-        if rule.compiled.refusal.is_some() {
-            network.tell_of_every_failure(production);
-        }
         rule.production = Some(production);
         rule.is_unwritten = true;
         if !rule.remembered.is_empty() {

@@ -153,9 +153,6 @@ impl Function {
         {
             return Ok(result);
         }
-        if self.catches() {
-            return Ok(Word::FALSE);
-        }
         let name = self.name();
         let values: Vec<Value> = arguments
             .iter()

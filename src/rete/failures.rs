@@ -11,7 +11,8 @@ impl Network {
         let production = &mut self.productions[id];
         self.total_dropped += dropped.count;
         production.dropped.add(dropped);
-        let is_told = match production.tells_of_every_failure {
+        // A constraint never counts as warned, so no index passes over a row for which it would fail.
+        let is_told = match production.condition.is_constraint {
             true => self
                 .notices
                 .iter()
@@ -35,11 +36,6 @@ impl Network {
     /// How many candidates all productions have dropped.
     pub fn total_dropped(&self) -> u64 {
         self.total_dropped
-    }
-
-    /// From now on no index passes over a row for which an expression would fail.
-    pub fn tell_of_every_failure(&mut self, id: ProductionId) {
-        self.productions[id].tells_of_every_failure = true;
     }
 
     pub fn dropped(&self, id: ProductionId) -> &Dropped {

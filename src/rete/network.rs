@@ -27,7 +27,7 @@ use std::sync::Arc;
 /// Something about a production that its owner must hear.
 #[derive(Clone, Debug)]
 pub(crate) enum Notice {
-    /// An expression failed: for the first time, unless the production tells of every failure.
+    /// An expression failed: for the first time, or in a constraint at any time.
     Warning(String),
     /// An expression did what was hardly meant.
     Slip(String),

@@ -46,8 +46,6 @@ pub(super) struct Production {
     pub last_round: u64,
     pub has_warned: bool,
     pub has_slipped: bool,
-    /// Whether its owner hears of every failing expression, and not just of the first.
-    pub tells_of_every_failure: bool,
     pub dropped: Dropped,
     pub time: std::time::Duration,
 }
@@ -118,7 +116,6 @@ impl Production {
             last_round,
             has_warned,
             has_slipped: false,
-            tells_of_every_failure: false,
             dropped: Dropped::default(),
             time: Default::default(),
         }

@@ -225,8 +225,17 @@ impl SurveyedPart {
         }
         let names = self.roles.names_of_nodes();
         let line_of = |line: usize| line;
-        let types = types::conclude(&self.sheet, &columns, &names, &line_of, &mut self.remarks)
-            .map_err(|_| Obstacle::Flawed)?;
+        // A table with declared columns is not read in parts.
+        let proven = [false; 2];
+        let (types, _) = types::conclude(
+            &self.sheet,
+            &columns,
+            &names,
+            proven,
+            &line_of,
+            &mut self.remarks,
+        )
+        .map_err(|_| Obstacle::Flawed)?;
         Ok(EdgePart {
             text: self.text,
             reader: TableReader::with_types(self.sheet, self.roles, types, self.rows),

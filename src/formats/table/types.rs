@@ -291,7 +291,7 @@ pub(super) fn infer<S: Default + Send>(
     let declared = survey_declared(sheet, text, names)?;
     let is_proven = |way| declared.iter().any(|own| own.2.proves(own.1, way));
     let proven = [Way::First, Way::Second].map(is_proven);
-    let (mut types, usual) = conclude_beside(sheet, &columns, names, proven, &line_of, remarks)?;
+    let (mut types, usual) = conclude(sheet, &columns, names, proven, &line_of, remarks)?;
     for (column, declared, survey) in declared {
         types[column] = Type::Declared(choose_way(sheet, declared, survey, usual, remarks)?);
     }
@@ -367,20 +367,9 @@ fn choose_way(
 }
 
 /// The type of each column, from the evidence of all rows. `line_of` gives the line of a place in it.
-#[cfg(feature = "cluster")]
-pub(super) fn conclude(
-    sheet: &Sheet,
-    columns: &[Evidence],
-    names: &[usize],
-    line_of: &dyn Fn(usize) -> usize,
-    remarks: &mut Remarks,
-) -> Reading<Vec<Type>> {
-    Ok(conclude_beside(sheet, columns, names, [false; 2], line_of, remarks)?.0)
-}
-
 /// Also gives the decimal mark that the file shows, if it does. `proven` says for each mark whether a declared
 /// column can be read only with it.
-fn conclude_beside(
+pub(super) fn conclude(
     sheet: &Sheet,
     columns: &[Evidence],
     names: &[usize],
