@@ -41,6 +41,17 @@ pub fn loaded(text: &str) -> Workspace {
     workspace
 }
 
+/// A value as the language writes it.
+pub fn literal(value: &Value) -> String {
+    match value {
+        Value::Text(text) => format!("{text:?}"),
+        Value::List(items) => format!("[{}]", Vec::from_iter(items.iter().map(literal)).join(", ")),
+        Value::Decimal(decimal) => format!("{decimal}dec"),
+        Value::Date(_) | Value::Time(_) => format!("@{value}"),
+        other => other.to_string(),
+    }
+}
+
 /// What the agents print as they settle, with no fault.
 pub fn printed(workspace: &mut Workspace) -> Vec<String> {
     let report = workspace.settle();

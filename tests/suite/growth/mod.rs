@@ -9,6 +9,7 @@ mod ranges;
 mod rules;
 mod sieves;
 mod spellings;
+mod updates;
 
 use crate::support::{loaded, printed};
 

@@ -22,15 +22,6 @@ fn evaluate(expression: &str) -> Result<Value, Error> {
     Ok(workspace.attribute("result", "is").unwrap())
 }
 
-/// A value as the language writes it.
-pub fn literal(value: &Value) -> String {
-    match value {
-        Value::Decimal(decimal) => format!("{decimal}dec"),
-        Value::Date(_) | Value::Time(_) => format!("@{value}"),
-        other => other.to_string(),
-    }
-}
-
 /// An integer of any size up to so many bits, with either sign.
 fn magnitude(bits: u32, random: &mut Rng) -> i128 {
     random.i128(..) >> (127 - random.u32(..=bits))

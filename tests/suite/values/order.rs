@@ -1,7 +1,7 @@
 //! Order, equality and hashing agree across the three kinds of number, in the library and in the engine.
 
-use super::{evaluate, literal, magnitude, typed};
-use crate::support::{rows, seeded};
+use super::{evaluate, magnitude, typed};
+use crate::support::{literal, rows, seeded};
 use fastrand::Rng;
 use metarete::{Decimal, Element, Update, Value, Workspace};
 use proptest::prelude::*;

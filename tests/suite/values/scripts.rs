@@ -1,7 +1,7 @@
 //! A script computes with the new types as an expression does.
 
-use super::{literal, typed};
-use crate::support::{loaded, printed, seeded};
+use super::typed;
+use crate::support::{literal, loaded, printed, seeded};
 use fastrand::Rng;
 use proptest::prelude::*;
 

@@ -5,11 +5,11 @@ mod generate;
 mod naive;
 
 use super::unspelled;
-use crate::support::seeded;
+use crate::support::{literal, seeded};
 use fastrand::Rng;
 use generate::{Generator, KEYS, value};
 use metarete::{Budget, Diagnostic, Update, Value, Workspace};
-use naive::{Bindings, Outcome, Part, World, literal};
+use naive::{Bindings, Outcome, Part, World};
 use proptest::prelude::*;
 use std::collections::BTreeSet;
 

@@ -1,5 +1,6 @@
 //! Conditions that relate vertices by expressions, matched by trying everything in the written order.
 
+use crate::support::literal;
 use metarete::Value;
 use std::collections::BTreeMap;
 
@@ -27,17 +28,6 @@ pub enum Part {
     Exists(bool, Vec<Part>),
     /// Result, head, value.
     Fold(String, &'static str, Expr, Vec<Part>),
-}
-
-pub fn literal(value: &Value) -> String {
-    match value {
-        Value::Text(text) => format!("{text:?}"),
-        Value::List(items) => format!(
-            "[{}]",
-            items.iter().map(literal).collect::<Vec<_>>().join(", ")
-        ),
-        other => other.to_string(),
-    }
 }
 
 impl Expr {
