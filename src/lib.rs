@@ -56,14 +56,15 @@ pub use formats::{Column, ColumnType, Export, Exported, Format, Import, Imported
 pub use persist::{Entry, Summary};
 pub use query::{PreparedQuery, Query};
 pub use report::{
-    AgentInfo, AttributeChange, Bindings, Budget, Change, Error, Event, Fault, IntoRows, Limits,
-    Plan, Receipt, Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
+    Account, AgentInfo, AttributeChange, Bindings, Budget, Change, Deriving, Error, Evaluation,
+    EvaluationOptions, Event, Fault, Firing, IntoRows, KeptMessage, Limits, Message, Plan, Receipt,
+    Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
-pub use value::{BadValue, Date, Decimal, Duration, Handle, Time, Value};
+pub use value::{BadValue, Date, Decimal, Duration, Field, Handle, Record, Time, Value};
 pub use workspace::{
-    Element, ElementKind, ElementView, PreparedUpdate, ScenarioResult, Snapshot, Store, Update,
-    Workspace,
+    Element, ElementKind, ElementView, Evaluator, Lapse, PreparedUpdate, ScenarioResult, Snapshot,
+    Store, Update, Workspace,
 };
 
 #[cfg(doctest)]

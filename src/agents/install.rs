@@ -43,6 +43,7 @@ impl Agents {
             header,
             drafts,
         } = revision;
+        self.upheavals += 1;
         let id = self
             .of_element(element)
             .unwrap_or_else(|| self.add_agent(element, graph, heap));
@@ -135,6 +136,7 @@ impl Agents {
     }
 
     pub fn remove_rule(&mut self, id: RuleId) {
+        self.waits.forget_rule(id);
         let removed = self.rules.remove(id.0);
         forget_serial(&mut self.by_serial, removed.serial, id);
         debug_assert!(
@@ -145,6 +147,7 @@ impl Agents {
 
     /// Forgets a stopped agent whose element has gone.
     pub fn remove(&mut self, id: AgentId) {
+        self.upheavals += 1;
         self.dequeue(id);
         self.forget_uses(id);
         let agent = self.agents.remove(id.0);

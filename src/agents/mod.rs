@@ -1,5 +1,5 @@
-//! Agents and their rules: definitions and versions, the phases between START and STOP, and whose
-//! turn it is.
+//! Agents and their rules: definitions and versions, the phases between START and STOP, whose turn it
+//! is, and which matches wait for the clock.
 //!
 //! An agent's elements in the graph are its definition, and this part keeps the compiled form
 //! beside them. An action changes only the elements ([`Editor`]), and notes what it touched
@@ -20,6 +20,7 @@ mod revise;
 mod rule;
 mod turns;
 mod versions;
+mod waits;
 
 pub(crate) use agent::{Agent, Phase};
 pub(crate) use editor::{Editor, TextSource};
@@ -30,3 +31,4 @@ pub(crate) use productions::Startup;
 pub(crate) use registry::{Agents, Owner};
 pub(crate) use revise::{Reviser, Revision};
 pub(crate) use rule::{RuleState, Stamp};
+pub(crate) use waits::Wait;

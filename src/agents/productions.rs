@@ -11,7 +11,8 @@ use super::registry::{Agents, Owner};
 use super::rule::Stamp;
 use crate::program::{Action, Condition, RuleId};
 use crate::report::Fault;
-use crate::rete::{Network, ProductionId};
+use crate::rete::{Network, ProductionId, Purpose};
+use crate::syntax::Diagnostic;
 use crate::value::{Heap, Value};
 use std::sync::Arc;
 
@@ -21,7 +22,7 @@ pub(crate) enum Startup {
     Nothing,
     /// The matches of this start condition must be counted from now on.
     Follow(ProductionId),
-    /// These rules may derive now, and do not yet.
+    /// These rules may derive or wait now, and do not yet.
     Derive(Vec<RuleId>),
 }
 
@@ -30,6 +31,7 @@ impl Agents {
     /// Begins a START. [`connect`](Self::connect) and [`arrange`](Self::arrange) must follow.
     pub fn start(&mut self, id: AgentId) {
         self.touch(id);
+        self.upheavals += 1;
         let agent = &mut self.agents[id.0];
         debug_assert_eq!(agent.phase, Phase::Stopped);
         agent.phase = Phase::Waiting;
@@ -53,9 +55,23 @@ impl Agents {
                 .all(|&rule| self[rule].production.is_none())
         );
         self.dequeue(id);
+        self.upheavals += 1;
+        for &rule in &self.agents[id.0].rules {
+            self.waits.forget_rule(rule);
+        }
         let agent = self.agent_mut(id);
         agent.phase = Phase::Stopped;
         agent.ready.fill(0);
+    }
+
+    /// What is told of an error. Without a `rule`, the agent's start condition is at fault.
+    pub fn fault_of(&self, id: AgentId, rule: Option<RuleId>, cause: Diagnostic) -> Fault {
+        let rule = rule.map(|rule| &self[rule].compiled);
+        Fault {
+            agent: self[id].name.clone(),
+            rule: rule.map(|rule| rule.name.to_string()),
+            diagnostic: cause.at(rule.and_then(|rule| rule.location.clone())),
+        }
     }
 
     pub fn set_fault(&mut self, id: AgentId, fault: Fault) {
@@ -99,6 +115,7 @@ impl Agents {
             }
             _ => Phase::Running,
         };
+        self.upheavals += u64::from(self[id].phase != phase);
         self.agent_mut(id).phase = phase;
         self.release_start_condition(id, network, heap);
         if self[id].ticket.is_none() {
@@ -107,14 +124,15 @@ impl Agents {
         Startup::Derive(self.idle_rules(id, network))
     }
 
-    /// The rules that the agent's phase lets derive, and that do not yet.
+    /// The rules that the agent's phase lets derive or wait, and that do not yet.
     fn idle_rules(&self, id: AgentId, network: &Network) -> Vec<RuleId> {
         let may_begin = |&rule: &RuleId| {
             let rule = &self[rule];
             let is_idle = rule
                 .production
                 .is_some_and(|production| !network.is_followed(production));
-            is_idle && rule.compiled.derives && self[id].allows(&rule.compiled)
+            let is_followed = rule.compiled.derives || rule.compiled.timing.is_some();
+            is_idle && is_followed && self[id].allows(&rule.compiled)
         };
         self[id].rules.iter().copied().filter(may_begin).collect()
     }
@@ -166,7 +184,7 @@ impl Agents {
             && agent.phase == Phase::Waiting
             && agent.start_condition.is_none()
         {
-            let production = network.add(condition.clone(), false, heap);
+            let production = network.add(condition.clone(), Purpose::Follow, heap);
             agent.start_condition = Some(StartCondition {
                 production,
                 matches: 0,
@@ -185,8 +203,13 @@ impl Agents {
 
     fn connect_rule(&mut self, id: RuleId, network: &mut Network, heap: &Heap) {
         let rule = self.rule_mut(id);
-        let fires = !rule.compiled.derives;
-        let production = network.add(rule.compiled.condition.clone(), fires, heap);
+        let purpose = match rule.compiled.timing {
+            _ if rule.compiled.derives => Purpose::Follow,
+            None => Purpose::Fire,
+            Some(timing) if timing.interval.is_none() => Purpose::FireWhenChosen,
+            Some(_) => Purpose::Repeat,
+        };
+        let production = network.add(rule.compiled.condition.clone(), purpose, heap);
         if rule.compiled.actions.iter().all(Action::only_adds) {
             network.only_adds(production);
         }

@@ -4,11 +4,12 @@ use super::agent::{Agent, Phase};
 use super::id::AgentId;
 use super::rule::{RuleState, Stamp};
 use super::turns::Turns;
+use super::waits::{Wait, Waits};
 use crate::graph::Id;
 use crate::program::RuleId;
 use crate::report::{AgentInfo, State};
 use crate::rete::{Network, ProductionId};
-use crate::value::{Map, Marks};
+use crate::value::{Heap, Map, Marks, Time, Word};
 use slab::Slab;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -59,6 +60,9 @@ pub(crate) struct Agents {
     pub(super) has_constraints: bool,
     /// The element of each agent that is used, with that of an agent that uses it.
     pub(super) users: BTreeSet<(Id, Id)>,
+    /// Counts the changes to definitions and to phases.
+    pub(super) upheavals: u64,
+    pub waits: Waits,
 }
 
 impl std::ops::Index<AgentId> for Agents {
@@ -177,6 +181,29 @@ impl Agents {
         self.has_constraints
     }
 
+    /// Whether a match of a rule has a `For` or an `Every` that is not over.
+    pub fn is_waiting(&self, rule: RuleId, frame: &[Word], heap: &Heap) -> bool {
+        self[rule].compiled.timing.is_some()
+            && !self
+                .wait_of(rule, frame, heap)
+                .is_some_and(|wait| wait.is_ripe)
+    }
+
+    pub fn wait_of(&self, rule: RuleId, frame: &[Word], heap: &Heap) -> Option<&Wait> {
+        self.waits.find(
+            rule,
+            &self[rule]
+                .compiled
+                .condition
+                .canonical_identity(frame, heap),
+        )
+    }
+
+    /// A number that stays the same for as long as the same rules run, and the same waits let them derive.
+    pub fn generation(&self) -> u64 {
+        self.upheavals + self.waits.derived_changes()
+    }
+
     /// The elements of the agents that use one of these, each once.
     pub fn users_of(&self, helpers: &[Id]) -> BTreeSet<Id> {
         let uses = |&helper: &Id| self.users.range((helper, Id(0))..=(helper, Id::NONE));
@@ -215,6 +242,7 @@ impl Agents {
         for (_, rule) in &self.rules {
             marks.all(rule.compiled.constants.iter().copied());
         }
+        self.waits.mark(marks);
     }
 }
 
@@ -300,6 +328,26 @@ impl Agents {
         self.outside_changes += 1;
     }
 
+    /// Gives one agent its full allowance of firings again.
+    pub fn renew_allowance(&mut self, id: AgentId) {
+        let agent = &mut self.agents[id.0];
+        agent.firings = Stamp::default();
+        for rule in &agent.rules {
+            let rule = &mut self.rules[rule.0];
+            if !rule.compiled.derives {
+                rule.last_active = Stamp::default();
+            }
+        }
+    }
+
+    /// The agents that have a wait which is due by then.
+    pub fn with_waits_due(&self, until: Time) -> BTreeSet<AgentId> {
+        self.waits
+            .rules_due(until)
+            .map(|rule| self[rule].agent)
+            .collect()
+    }
+
     /// How many times the rule whose turn it is can fire before its agent's turn ends, its agent has
     /// fired `limit` times with no outside change, or anything else about the agent changes.
     #[inline]
@@ -347,6 +395,7 @@ impl Agents {
         let agent = rule.agent;
         if self[agent].phase == Phase::Starting {
             self.agent_mut(agent).phase = Phase::Running;
+            self.upheavals += 1;
             self.starting_up.push(agent);
         }
         if self.turns.count_firings(count) {
@@ -362,7 +411,9 @@ impl Agents {
     /// Counts a firing or a derivation that has failed, and that the rule has gone on from.
     pub fn note_skip(&mut self, id: RuleId, cause: String) {
         self.total_skips += 1;
+        let number = self.total_skips;
         let costs = &mut self.rule_mut(id).costs;
+        costs.last_skip_number = number;
         costs.skips += 1;
         costs.last_skip = Some(cause);
     }
@@ -438,5 +489,12 @@ impl Agents {
     /// time.
     pub fn note_warning(&mut self, id: RuleId) -> bool {
         !std::mem::replace(&mut self.rule_mut(id).has_warned, true)
+    }
+
+    /// Has the next failed expression of each rule reported as if it were its first.
+    pub fn warn_afresh(&mut self) {
+        for (_, rule) in &mut self.rules {
+            rule.has_warned = false;
+        }
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Draft {
     pub member: Member,
     /// Whether its text has spans in the sources of the load in hand.
     is_loaded: bool,
+    /// Whether it is an old rule with other actions.
+    has_new_actions: bool,
     /// For a rule that is new, that was loaded again, or whose surroundings changed.
     pub compiled: Option<Rule>,
     /// Whether the rule is the same but for its places in the text.
@@ -50,7 +52,8 @@ impl Revision {
     pub fn is_same_as(&self, agent: &Agent) -> bool {
         let old_rules = agent.members.iter().map(|member| member.rule);
         let new_rules = self.drafts.iter().map(|draft| draft.member.rule);
-        self.header.is_none() && old_rules.eq(new_rules)
+        let has_new_actions = self.drafts.iter().any(|draft| draft.has_new_actions);
+        self.header.is_none() && old_rules.eq(new_rules) && !has_new_actions
     }
 }
 
@@ -65,6 +68,8 @@ pub(crate) struct Reviser<'a> {
     pub sources: &'a Sources,
     /// Errors and warnings are added here.
     pub diagnostics: &'a mut Vec<Diagnostic>,
+    /// Whether a rule whose actions alone have been edited is still the same rule.
+    pub keeps_fired: bool,
     /// The agents that the transaction has edited or removed. It begins empty.
     pub changed: Set<Id>,
 }
@@ -79,6 +84,27 @@ fn is_script(term: &Term) -> bool {
 
 fn is_in_header(term: &Term) -> bool {
     !is_rule(term)
+}
+
+/// Whether two terms are rules that are the same but for their actions, and that both fire, derive or refuse.
+fn differ_in_actions(old: &Term, new: &Term) -> bool {
+    fn others(rule: &Term) -> impl Iterator<Item = &Term> {
+        rule.arguments()
+            .iter()
+            .filter(|part| !part.is(Keyword::Action))
+    }
+    let has = |rule: &Term, head: Keyword| {
+        let blocks = rule.positional().filter(|part| part.is(Keyword::Action));
+        blocks
+            .flat_map(Term::positional)
+            .any(|action| action.is(head))
+    };
+    let is_alike = |head| has(old, head) == has(new, head);
+    is_rule(old)
+        && is_rule(new)
+        && others(old).eq(others(new))
+        && is_alike(Keyword::Derive)
+        && is_alike(Keyword::Refuse)
 }
 
 fn parts(drafts: &[Draft], is_wanted: fn(&Term) -> bool) -> impl Iterator<Item = &Arc<Term>> {
@@ -225,7 +251,8 @@ impl<'a> Reviser<'a> {
             .filter(|draft| is_rule(&draft.member.term))
         {
             has_new_rules |= draft.member.rule.is_none();
-            draft.has_only_moved = draft.member.rule.is_some() && has_same_surroundings;
+            draft.has_only_moved =
+                draft.member.rule.is_some() && has_same_surroundings && !draft.has_new_actions;
             if draft.has_only_moved && !draft.is_loaded {
                 continue;
             }
@@ -275,6 +302,7 @@ impl<'a> Reviser<'a> {
                 member,
                 is_loaded: loaded.is_some(),
                 compiled: None,
+                has_new_actions: false,
                 has_only_moved: false,
             });
         }
@@ -289,6 +317,14 @@ impl<'a> Reviser<'a> {
         {
             if let Some(position) = left.iter().position(|old| old.term == draft.member.term) {
                 draft.member.rule = left.remove(position).rule;
+            }
+        }
+        let is_new = |draft: &&mut Draft| self.keeps_fired && draft.member.rule.is_none();
+        for draft in drafts.iter_mut().filter(is_new) {
+            let is_its_old_self = |old: &&Member| differ_in_actions(&old.term, &draft.member.term);
+            if let Some(position) = left.iter().position(is_its_old_self) {
+                draft.member.rule = left.remove(position).rule;
+                draft.has_new_actions = true;
             }
         }
         Ok(drafts)

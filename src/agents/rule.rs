@@ -40,6 +40,8 @@ pub(super) struct Costs {
     pub time: Duration,
     pub skips: u64,
     pub last_skip: Option<String>,
+    /// How many skips all rules had had with that one.
+    pub last_skip_number: u64,
     /// The candidates that its earlier productions dropped.
     pub dropped: Dropped,
 }
@@ -132,6 +134,19 @@ impl RuleState {
 
     pub fn firings(&self) -> u64 {
         self.costs.firings
+    }
+
+    /// How many matches it has fired for, or has derived from.
+    pub fn found(&self) -> u64 {
+        self.costs.matches
+    }
+
+    /// The cause of its latest skip, if that came after the first `total` of all rules.
+    pub fn skip_since(&self, total: u64) -> Option<&str> {
+        self.costs
+            .last_skip
+            .as_deref()
+            .filter(|_| self.costs.last_skip_number > total)
     }
 
     /// Whether it has ever had a match.

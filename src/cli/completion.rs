@@ -8,7 +8,8 @@ const HEADS: &str = "Action Add Agent And Attribute Avg Call Collect Condition C
     Do Each Edge Element Eval Exclude Exists Expect Faulted ForEach Forall FunctionAgent In \
     Include Load Max Metaedge Metagraph Metavertex Min Not Or OrderBy Print Printed Quote Refused \
     Remove Replace Rule Rules Save Scenario Script Set Start StartCondition State Stop Sum Test \
-    Unset Vertex Column Default Import OnError Refuse Use";
+    Unset Vertex Column Default Import OnError Refuse Use \
+    Advance After Before Emit Emitted Every For Message Record";
 /// The most words that are learnt from one text, so that a large file does not delay the start.
 const MAX_LEARNT: usize = 100_000;
 const MAX_CANDIDATES: usize = 200;

@@ -125,6 +125,11 @@ pub(crate) struct Derivation {
 }
 
 impl Derivation {
+    /// The least value that the matches claim for a fact, also if a stated one stands in its place.
+    pub fn claimed(&self, subject: Subject) -> Option<Word> {
+        self.facts.least(self.facts.find(subject)?)
+    }
+
     /// Adds rules whose matches are about to be counted. Gives each rule that must now be ranked in
     /// another way, with a flag for each of its atoms that is recursive. That includes all of the
     /// new ones.

@@ -4,9 +4,10 @@ use super::state::Engine;
 use crate::agents::{Agents, Owner, Stamp};
 use crate::derive::{Claim, Derivation, Guards, Skipped, Subject, Tally, key_of};
 use crate::graph::Graph;
-use crate::program::{Env, PlainEdge, Resolver, RuleId, prefetch_identities};
+use crate::persist::times::describe_match;
+use crate::program::{Env, PlainEdge, Resolver, RuleId, Timing, prefetch_identities};
 use crate::report::{Overflow, bound};
-use crate::rete::{Delta, Deltas, Follower, Network, Notice, ProductionId, Wanted};
+use crate::rete::{Delta, Deltas, Follower, Found, Network, Notice, ProductionId, Wanted};
 use crate::value::{BATCH, Failure, Heap, Word};
 
 /// With fewer matches than this, there are too few cache misses to overlap.
@@ -81,8 +82,12 @@ impl Follower for Counter<'_> {
         for delta in deltas.iter() {
             match self.agents.owner(delta.production) {
                 Owner::Rule(rule) => {
-                    for batch in delta.batches(BATCH) {
-                        self.count(rule, batch);
+                    if let Some(timing) = self.agents[rule].compiled().timing {
+                        self.count_waiting(rule, timing, delta);
+                    } else {
+                        for batch in delta.batches(BATCH) {
+                            self.count(rule, batch);
+                        }
                     }
                     if let Some(slip) = self.heap.slip.take() {
                         self.slips.push((delta.production, slip));
@@ -107,6 +112,37 @@ fn sign(delta: Delta<'_>) -> i64 {
 }
 
 impl Counter<'_> {
+    /// Counts the matches of a rule with `For` or `Every`. Only those whose wait is over may derive.
+    #[inline(never)]
+    fn count_waiting(&mut self, id: RuleId, timing: Timing, delta: Delta<'_>) {
+        let (rule, serial) = (self.agents[id].compiled().clone(), self.agents[id].serial());
+        for single in delta.batches(1) {
+            let identity = rule.condition.canonical_identity(single.frames, self.heap);
+            let waits = &mut self.agents.waits;
+            if waits.is_resuming() {
+                let text =
+                    describe_match(serial, &rule.condition, &identity, self.graph, self.heap);
+                waits.resume(id, &identity, &text, self.graph.now());
+            }
+            waits.count(id, timing, &identity, delta.gained);
+            if rule.derives && waits.find(id, &identity).is_some_and(|wait| wait.is_ripe) {
+                self.count(id, single);
+            }
+        }
+    }
+
+    /// Has a match derive, now that its wait is over.
+    pub fn count_ripened(&mut self, rule: RuleId, production: ProductionId, found: &Found) {
+        let single = Delta {
+            production,
+            gained: true,
+            ranks: &[found.rank],
+            frames: &found.frame,
+            width: found.frame.len(),
+        };
+        self.count(rule, single);
+    }
+
     #[inline]
     fn count(&mut self, rule: RuleId, batch: Delta<'_>) {
         if self.derivation.is_distrusted() {

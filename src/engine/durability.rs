@@ -9,13 +9,15 @@ use super::write_out::write_out;
 use super::writer::Writer;
 use crate::graph::Id;
 use crate::memory::limit_for_two_copies;
-use crate::persist::{self, Chunk, Connection, FiredChunk, Journal, PassiveStore, unreadable};
+use crate::persist::{
+    self, Chunk, Connection, FiredChunk, Journal, PassiveStore, times, unreadable,
+};
 use crate::program::{Env, RuleId, with_script_stack};
 use crate::report::{Error, Limits};
 use crate::rete::CHUNK;
 use crate::store::{AgentRecord, Datum, Outcome, damaged};
 use crate::syntax::{Diagnostic, Sources};
-use crate::value::Word;
+use crate::value::{Time, Word};
 use std::sync::Arc;
 
 /// Runs `work`, and makes what it has committed durable, also if it ends with an error.
@@ -62,10 +64,11 @@ pub(crate) fn attach(engine: &mut Engine, store: Arc<Connection>) -> Result<(), 
     engine.notes.attach();
     engine.network.track_fired(true);
     engine.agents.mark_all_unwritten();
+    engine.agents.waits.track(true);
     if let Err(error) = write_out(engine, &mut journal) {
         // Until this has been written the store has nothing to fall back on, so a failure just
         // leaves it out.
-        stop_tracking(engine);
+        engine.stop_tracking();
         return Err(error);
     }
     engine.journal = Some(Box::new(journal));
@@ -76,14 +79,8 @@ pub(crate) fn attach(engine: &mut Engine, store: Arc<Connection>) -> Result<(), 
 pub(crate) fn detach(engine: &mut Engine) {
     if engine.journal.take().is_some() {
         engine.passive = PassiveStore::default();
-        stop_tracking(engine);
+        engine.stop_tracking();
     }
-}
-
-fn stop_tracking(engine: &mut Engine) {
-    engine.notes.detach();
-    engine.network.track_fired(false);
-    engine.agents.forget_changes();
 }
 
 /// Tries again to reach a store that was lost.
@@ -175,10 +172,9 @@ fn fault_for_refused_commit(engine: &mut Engine, rule_serial: u32) -> Result<(),
 /// its contents.
 fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> Result<(), Error> {
     let settings = Settings {
-        threads: engine.settings.threads,
-        host: engine.settings.host.clone(),
         limits,
         is_timing: false,
+        ..engine.settings.clone()
     };
     let mut opened = Engine::new(Default::default(), Default::default(), settings);
     opened.network.track_fired(true);
@@ -189,7 +185,9 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
     opened.agents.resume_rule_serials(found.last_rule_serial);
     opened.count_heap_as_live();
     let resumed = with_script_stack(|| {
+        recall_times(&mut opened, engine.graph.now())?;
         resume_agents(&mut opened, found.agents)?;
+        opened.agents.waits.end_resuming();
         resume_fired(&mut opened, &found.fired)
     });
     resumed.map_err(|cause| store.error("open", &cause))?;
@@ -205,6 +203,19 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
         journal.set_durable(&opened.graph, &opened.heap);
     }
     engine.adopt(opened);
+    Ok(())
+}
+
+/// Takes the clock and the waits from the notes. A store that has no clock leaves it at `now`.
+fn recall_times(engine: &mut Engine, now: Time) -> Outcome<()> {
+    let (clock, horizon) = times::read_clock(&engine.notes)?;
+    engine.graph.set_clock(clock.unwrap_or(now));
+    engine.horizon = horizon;
+    engine.agents.waits.track(true);
+    for wait in times::read_waits(&engine.notes) {
+        let (number, due, description) = wait?;
+        engine.agents.waits.recall(number, due, description);
+    }
     Ok(())
 }
 

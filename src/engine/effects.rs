@@ -1,13 +1,15 @@
 //! What the transaction in hand has done outside the graph, and how much of its allowance it has
 //! used.
 
-use crate::report::{Limits, bound, size_bound};
+use crate::report::{Limits, Message, bound, size_bound};
 use crate::value::{Failure, Fallible};
 
 #[derive(Default)]
 pub(super) struct Effects {
     /// Its lines are held back, because an undone transaction prints nothing.
     printed: Vec<String>,
+    /// The same for its messages, which have no ids yet.
+    emitted: Vec<Message>,
     printed_bytes: usize,
     /// How many actions it has run.
     steps: u64,
@@ -46,6 +48,23 @@ impl Effects {
         }
         self.printed.push(line);
         Ok(())
+    }
+
+    pub fn emit(&mut self, message: Message, limits: &Limits) -> Fallible<()> {
+        if self.emitted.len() >= size_bound(limits.max_matches) {
+            return Err(Failure::at_limit(format!(
+                "the transaction emitted more than {} messages, which is the limit `max-matches`",
+                limits.max_matches
+            )));
+        }
+        self.emitted.push(message);
+        Ok(())
+    }
+
+    /// Its messages, for the caller to move out when it has committed.
+    #[inline]
+    pub fn emitted(&mut self) -> &mut Vec<Message> {
+        &mut self.emitted
     }
 
     /// Ends the transaction. Gives its lines, for the caller to move out.

@@ -2,10 +2,10 @@
 //! a transaction.
 
 use super::actions::{self, Actor};
-use super::durability;
-use super::state::{Engine, Queued};
+use super::state::{Engine, Queued, Step};
 use super::together::Batch;
 use super::transaction::{self, Cause, Transaction, run_do_block};
+use super::{clock, durability, waiting};
 use crate::graph::{Change, Id};
 use crate::program::{Env, Rule, RuleId, Slot};
 use crate::provenance::Origin;
@@ -24,13 +24,7 @@ const CLOCK_INTERVAL: u64 = 32;
 /// Fires rules until the agents settle or the budget is spent.
 pub(crate) fn run(engine: &mut Engine, budget: &Budget) -> Report {
     let end = budget.deadline();
-    let mut report = Report {
-        stop: StopReason::Time,
-        firings: 0,
-        printed: Vec::new(),
-        warnings: Vec::new(),
-        faults: Vec::new(),
-    };
+    let mut report = Report::empty(StopReason::Time);
     loop {
         let group_end = engine.has_store().then(|| Instant::now() + GROUP_TIME);
         let deadline = end.into_iter().chain(group_end).min();
@@ -44,9 +38,7 @@ pub(crate) fn run(engine: &mut Engine, budget: &Budget) -> Report {
             }
             Err(error) => report.stop = StopReason::StoreFailed(error),
         }
-        report.printed.append(&mut engine.output.printed);
-        report.warnings.append(&mut engine.output.warnings);
-        report.faults.append(&mut engine.output.faults);
+        report.take_from(&mut engine.output);
         let has_only_ended_a_group = report.stop == StopReason::Time && deadline != end;
         if !has_only_ended_a_group {
             return report;
@@ -65,21 +57,23 @@ fn run_until(
     let mut frame = Vec::new();
     let mut turns = 0u64;
     loop {
-        if budget.is_interrupted() {
+        let has_failed = engine.is_replica && !engine.output.faults.is_empty();
+        if budget.is_interrupted() || has_failed {
             return StopReason::Interrupted;
         }
         let Some(rule) = engine.agents.next_rule() else {
-            let Some(queued) = engine.queued.front().cloned() else {
+            if engine.horizon.is_none() && engine.queued.is_empty() {
                 return StopReason::Settled;
-            };
+            }
             // A budget of no firings still runs the `Do`s.
             if *firings > 0 && budget.is_spent_by(*firings) {
                 return StopReason::Firings;
             }
-            if let Err(error) = run_queued(engine, queued) {
+            if let Err(error) = take_step(engine) {
                 return StopReason::Refused(error);
             }
-            if !engine.queued.is_empty() && is_late() {
+            let has_more = engine.horizon.is_some() || !engine.queued.is_empty();
+            if has_more && is_late() {
                 return StopReason::Time;
             }
             continue;
@@ -107,14 +101,24 @@ fn run_until(
     }
 }
 
-/// Runs the first of the top-level `Do`s. If it fails, those after it are dropped.
-fn run_queued(engine: &mut Engine, Queued { block, receipt }: Queued) -> Result<(), Error> {
+/// Moves the clock on, or else takes the first step that waits. If that fails, those after it are dropped.
+fn take_step(engine: &mut Engine) -> Result<(), Error> {
+    if let Some(horizon) = engine.horizon {
+        clock::step(engine, horizon);
+        return Ok(());
+    }
+    let Queued { step, receipt } = engine.queued[0].clone();
     let has_run = receipt
         .as_ref()
         .is_some_and(|key| engine.notes.get(key).is_some());
     // It stays in the queue while it runs, because that is what keeps its constants from being
     // collected.
-    if !has_run && let Err(error) = run_do_block(engine, &block) {
+    let result = match &step {
+        _ if has_run => Ok(()),
+        Step::Do(block) => run_do_block(engine, block),
+        Step::Advance(advance) => clock::begin_advance(engine, advance),
+    };
+    if let Err(error) = result {
         engine.queued.clear();
         return Err(error);
     }
@@ -129,15 +133,14 @@ fn run_queued(engine: &mut Engine, Queued { block, receipt }: Queued) -> Result<
 /// many firings have committed.
 #[inline]
 fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) -> u64 {
+    if engine.agents[id].compiled().timing.is_some() {
+        return take_timed_turn(engine, id, frame);
+    }
     let production = engine.agents[id].production();
     let env = &mut Env::new(&engine.graph, &mut engine.heap);
     let found = production.and_then(|production| engine.network.next_match(production, env));
     let (Some(production), Some(found)) = (production, found) else {
-        engine.agents.rest(id);
-        // The search may have ended because it outgrew a limit.
-        if !engine.network.notices.is_empty() {
-            transaction::catch_up(engine);
-        }
+        rest(engine, id);
         return 0;
     };
     // The firing may rewrite or remove its own rule.
@@ -162,13 +165,55 @@ fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) 
             };
         }
     }
+    fire_one(engine, id, production, &rule, frame)
+}
+
+/// A rule has no unfired match.
+#[inline]
+pub(super) fn rest(engine: &mut Engine, id: RuleId) {
+    engine.agents.rest(id);
+    // The search may have ended because it outgrew a limit.
+    if !engine.network.notices.is_empty() {
+        transaction::catch_up(engine);
+    }
+}
+
+/// [`take_turn`] for a rule with `For` or `Every`.
+#[inline(never)]
+fn take_timed_turn(engine: &mut Engine, id: RuleId, frame: &mut Vec<Word>) -> u64 {
+    let production = engine.agents[id].production();
+    let wait = production.and_then(|production| waiting::next_ripe(engine, id, production, frame));
+    let Some((production, wait)) = production.zip(wait) else {
+        rest(engine, id);
+        return 0;
+    };
+    let rule = engine.agents[id].compiled().clone();
+    let fired = fire_one(engine, id, production, &rule, frame);
+    if let Some(interval) = rule.timing.and_then(|timing| timing.interval) {
+        engine
+            .agents
+            .waits
+            .repeat(wait, interval.micros(), engine.graph.now());
+    }
+    fired
+}
+
+/// Fires the match that was last taken from the production, which `frame` has. Gives 1, or 0 for a fault.
+#[inline(always)]
+fn fire_one(
+    engine: &mut Engine,
+    id: RuleId,
+    production: ProductionId,
+    rule: &Rule,
+    frame: &mut [Word],
+) -> u64 {
     if !engine.passive.is_empty() {
         super::returning::note_firing(engine, id, frame);
     }
     let firing = Firing {
         id,
         production,
-        rule: &rule,
+        rule,
         frame,
     };
     let fired = if engine.has_store() {
@@ -181,7 +226,11 @@ fn take_turn(engine: &mut Engine, id: RuleId, most: u64, frame: &mut Vec<Word>) 
         return 1;
     }
     let cause = error.cause().expect("a refusal has a cause").clone();
-    transaction::fault(engine, id, cause);
+    if engine.is_replica {
+        engine.report_error(id, cause);
+    } else {
+        transaction::fault(engine, id, cause);
+    }
     0
 }
 

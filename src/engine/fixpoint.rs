@@ -66,7 +66,8 @@ pub(super) fn derive_warily(
                         .find_rule(rule)
                         .is_some_and(|own| own.has_failing_match())
                 };
-                if engine.derivation.blocked().is_some() || engine.tally.failing().any(is_failing) {
+                let may_fault = !engine.is_replica && engine.tally.failing().any(is_failing);
+                if engine.derivation.blocked().is_some() || may_fault {
                     beware(engine);
                 }
                 fault_failures(Lifecycle { engine, affected });
@@ -266,6 +267,9 @@ fn fault_failures(mut lifecycle: Lifecycle<'_>) {
         engine.derivation.distrust();
         return;
     };
+    if engine.is_replica && blocked.is_none() {
+        return engine.report_error(rule, cause);
+    }
     // The others have their turn once this fault has settled.
     for rule in failing {
         engine.tally.note_failing(rule);
@@ -281,6 +285,9 @@ fn find_failure(engine: &mut Engine, id: RuleId, blocked: Option<Claim>) -> Opti
     let matches = engine.network.list(rule.production()?, env);
     let claims = engine.tally.claims();
     for (_, frame) in matches.matches() {
+        if engine.agents.is_waiting(id, frame, &engine.heap) {
+            continue;
+        }
         let resolver = Resolver::new(&mut engine.graph, &mut engine.heap);
         if let Err(failed) = claims.compute(rule.compiled(), rule.serial(), frame, resolver) {
             return Some(

@@ -10,13 +10,12 @@ use super::state::Engine;
 use crate::agents::{AgentId, Edits, Installed, Revision, Startup, Touched};
 use crate::graph::STATED;
 use crate::program::RuleId;
-use crate::report::{Event, Fault, State, size_bound};
+use crate::report::{Event, State, size_bound};
 use crate::rete::Notice;
 use crate::store::AgentRecord;
 use crate::syntax::Diagnostic;
 use crate::value::{Key, Set, Word};
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 /// Users select log lines by their target, so it stays the same wherever this code moves.
 const LOG_TARGET: &str = "metarete::runtime::lifecycle";
@@ -241,12 +240,7 @@ impl Lifecycle<'_> {
         if !agents[agent].is_active() {
             return;
         }
-        let rule = rule.map(|rule| Arc::as_ref(agents[rule].compiled()));
-        let fault = Fault {
-            agent: agents[agent].name().clone(),
-            rule: rule.map(|rule| rule.name.to_string()),
-            diagnostic: cause.at(rule.and_then(|rule| rule.location.clone())),
-        };
+        let fault = agents.fault_of(agent, rule, cause);
         tracing::info!(target: LOG_TARGET, agent = %fault.agent, rule = fault.rule, cause = fault.diagnostic.message(), "faulted");
         self.stop(agent);
         let engine = &mut *self.engine;

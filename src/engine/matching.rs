@@ -1,6 +1,6 @@
 //! Bringing the network up to date with the graph, and choosing whose matches it reports.
 //!
-//! Only rules that derive, and start conditions, hear of their matches this way. A rule that fires
+//! Only rules that derive or wait, and start conditions, hear of their matches this way. Any other rule
 //! asks for its next match when its turn comes.
 
 use super::counting::counting;
@@ -33,7 +33,13 @@ fn stop_following(engine: &mut Engine, production: ProductionId) {
 
 /// Has the network report the matches of these rules from now on.
 pub(super) fn start_deriving(engine: &mut Engine, rules: Vec<RuleId>) {
-    let rules = rules
+    let (deriving, waiting): (Vec<_>, Vec<_>) = rules
+        .into_iter()
+        .partition(|&id| engine.agents[id].compiled().derives);
+    for id in waiting {
+        follow_rule(engine, id);
+    }
+    let rules = deriving
         .into_iter()
         .map(|id| (id, engine.agents[id].compiled().clone()))
         .collect();
@@ -48,8 +54,20 @@ pub(super) fn start_deriving(engine: &mut Engine, rules: Vec<RuleId>) {
         engine
             .network
             .set_recursion(production, rule, &recursive_atoms);
-        follow(engine, production);
+        follow_rule(engine, id);
     }
+}
+
+fn follow_rule(engine: &mut Engine, id: RuleId) {
+    let rule = &engine.agents[id];
+    let production = rule
+        .production()
+        .expect("a rule is followed only while it has a production");
+    if let Some(timing) = rule.compiled().timing {
+        let derives = rule.compiled().derives;
+        engine.agents.waits.follow_afresh(id, timing, derives);
+    }
+    follow(engine, production);
 }
 
 /// Takes away the support that a rule gives to derived facts.

@@ -97,7 +97,7 @@ fn set_aside(engine: &mut Engine) -> bool {
 /// The matches of all rules that derive and skip, but for those that have been set aside.
 fn all_matches(engine: &mut Engine) -> Vec<(MatchKey, Match)> {
     let mut all = Vec::new();
-    for (_, rule) in engine.agents.rules() {
+    for (id, rule) in engine.agents.rules() {
         let is_listed = rule.compiled().skips && rule.matches() > 0;
         let Some(production) = rule.production().filter(|_| is_listed) else {
             continue;
@@ -105,7 +105,7 @@ fn all_matches(engine: &mut Engine) -> Vec<(MatchKey, Match)> {
         let env = &mut Env::new(&engine.graph, &mut engine.heap);
         for (rank, frame) in engine.network.list(production, env).matches() {
             let key = key_of(rule.compiled(), rule.serial(), frame, &engine.heap);
-            if !engine.skipped.is_aside(key) {
+            if !engine.skipped.is_aside(key) && !engine.agents.is_waiting(id, frame, &engine.heap) {
                 let frame = frame.into();
                 all.push((key, Match { frame, rank }));
             }

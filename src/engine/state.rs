@@ -2,28 +2,38 @@
 
 use super::effects::Effects;
 use super::events::Events;
+use super::touched::Touched;
 use crate::agents::{Agents, Edits};
 use crate::derive::{Derivation, Guards, Skipped, Tally};
 use crate::graph::Graph;
-use crate::persist::{Journal, Notes, PassiveStore, StorageView};
-use crate::program::{Compiler, DoBlock, Env, HostFunction, HostFunctions, with_script_stack};
+use crate::persist::{Journal, Notes, PassiveStore, StorageView, outbox};
+use crate::program::{
+    Advance, Compiler, DoBlock, Env, HostFunction, HostFunctions, RuleId, with_script_stack,
+};
 use crate::provenance::Origins;
 use crate::query::{Prepared, Program, Reader};
 use crate::report::{Error, Limits, Receipt};
 use crate::rete::Network;
 use crate::syntax::{Diagnostic, Sources};
 use crate::threads::Threads;
-use crate::value::{Fallible, Heap, Word};
+use crate::value::{Duration, Fallible, Heap, Time, Word};
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
 /// Text is collected when it has doubled, but not before it has grown by this many bytes.
 const FIRST_COLLECTION: usize = 4 << 20;
 
-/// A top-level `Do`, waiting for the agents to settle.
+/// What the top level of a file can ask for.
+#[derive(Clone)]
+pub(super) enum Step {
+    Do(Arc<DoBlock>),
+    Advance(Advance),
+}
+
+/// A step that waits for the agents to settle.
 #[derive(Clone)]
 pub(super) struct Queued {
-    pub block: Arc<DoBlock>,
+    pub step: Step,
     /// If it is to run only once: the key of the note that says that it has.
     pub receipt: Option<String>,
 }
@@ -36,6 +46,11 @@ pub(super) struct Settings {
     /// Whether the time of rules' turns is measured.
     pub is_timing: bool,
     pub threads: Threads,
+    /// Whether a rule whose actions alone are edited keeps its fired matches and its waits.
+    pub keeps_fired: bool,
+    pub refuses_advance: bool,
+    /// How long a store keeps messages, if not for the usual time.
+    pub message_age: Option<Duration>,
 }
 
 pub(crate) struct Engine {
@@ -60,6 +75,15 @@ pub(crate) struct Engine {
     /// What has committed, and has not been given to the caller yet.
     pub(super) output: Receipt,
     pub(super) queued: VecDeque<Queued>,
+    /// Where the `Advance` that is under way ends.
+    pub(super) horizon: Option<Time>,
+    /// Whether the store must be told the clock, even if nothing else has changed.
+    pub(super) must_write_clock: bool,
+    /// While a copy follows this engine, or while this is one: what has been stated and taken away lately.
+    pub(super) touched: Option<Box<Touched>>,
+    /// Whether it is a copy for evaluations. Its messages get no ids, and an error is reported as a fault but
+    /// leaves the agent running.
+    pub(super) is_replica: bool,
     /// Whether writes wait for the end of a group of calls.
     pub(super) is_grouping: bool,
     /// The constants of prepared statements, which must outlast collections for as long as someone
@@ -112,6 +136,10 @@ impl Engine {
             effects: Effects::default(),
             output: Receipt::default(),
             queued: VecDeque::new(),
+            horizon: None,
+            must_write_clock: false,
+            touched: None,
+            is_replica: false,
             is_grouping: false,
             pinned: Vec::new(),
             collect_at: FIRST_COLLECTION,
@@ -137,7 +165,7 @@ impl Engine {
             guards: self.guards.clone(),
             skipped: self.skipped.clone(),
             passive: self.passive.fork(),
-            notes: self.notes.clone(),
+            notes: self.notes.frozen(),
             journal: None,
             origins: self.origins.clone(),
             events: self.events.for_fork(),
@@ -146,14 +174,24 @@ impl Engine {
             effects: Effects::default(),
             output: self.output.clone(),
             queued: self.queued.clone(),
+            horizon: self.horizon,
+            must_write_clock: false,
+            touched: None,
+            is_replica: self.is_replica,
             is_grouping: false,
             pinned: self.pinned.clone(),
             collect_at: self.collect_at,
         };
-        fork.notes.detach();
-        fork.network.track_fired(false);
-        fork.agents.forget_changes();
+        fork.stop_tracking();
         fork
+    }
+
+    /// Stops noting what a store would have to be told.
+    pub(super) fn stop_tracking(&mut self) {
+        self.notes.detach();
+        self.network.track_fired(false);
+        self.agents.forget_changes();
+        self.agents.waits.track(false);
     }
 
     /// Takes another engine's contents, and keeps what the embedder has set up or is still to hear.
@@ -165,14 +203,16 @@ impl Engine {
         self.events = old.events;
         self.is_grouping = old.is_grouping;
         self.origins.set_capacity(old.origins.capacity());
-        self.settings.host = old.settings.host;
-        self.set_timing(old.settings.is_timing);
-        self.set_threads(old.settings.threads);
-        self.set_limits(old.settings.limits);
+        self.settings = old.settings;
+        self.set_timing(self.settings.is_timing);
+        self.set_threads(self.settings.threads);
+        self.set_limits(self.settings.limits);
     }
 
     pub fn set_limits(&mut self, limits: Limits) {
         self.settings.limits = limits;
+        // They have the old limits.
+        self.forget_replicas();
         self.network.set_allowance(limits.allowance());
         limits.apply_to(&mut self.heap);
         self.collect_at = self.collect_at.min(self.heap.max_bytes / 2);
@@ -186,6 +226,27 @@ impl Engine {
     pub fn set_threads(&mut self, threads: Threads) {
         self.settings.threads = threads;
         self.network.threads = threads;
+    }
+
+    /// Stops noting the changes that a replica would follow.
+    pub fn forget_replicas(&mut self) {
+        self.touched = None;
+    }
+
+    pub fn set_keep_fired(&mut self, is_on: bool) {
+        self.settings.keeps_fired = is_on;
+    }
+
+    pub fn set_refuse_advance(&mut self, is_on: bool) {
+        self.settings.refuses_advance = is_on;
+    }
+
+    pub fn set_message_age(&mut self, age: Duration) {
+        self.settings.message_age = Some(age);
+    }
+
+    pub fn set_delivered(&mut self, receiver: &str, id: Option<u64>) {
+        outbox::set_delivered(&mut self.notes, receiver, id);
     }
 
     pub fn register_function(&mut self, name: &str, function: HostFunction) {
@@ -204,6 +265,15 @@ impl Engine {
 
     pub fn set_note(&mut self, key: &str, text: Option<String>) {
         self.notes.set(key, text);
+    }
+
+    /// In a replica: reports an error of a rule, and leaves its agent running. The evaluation is about to be undone.
+    pub(super) fn report_error(&mut self, rule: RuleId, cause: Diagnostic) {
+        debug_assert!(self.is_replica);
+        let fault = self
+            .agents
+            .fault_of(self.agents[rule].agent(), Some(rule), cause);
+        self.output.faults.push(fault);
     }
 
     /// Hands over what has been printed, warned of and faulted since the last call.
@@ -246,17 +316,39 @@ impl Engine {
         self.journal.is_some()
     }
 
-    /// Whether a top-level `Do` is waiting for the next run.
+    /// Whether a top-level `Do` or `Advance` is waiting for the next run.
     #[cfg(feature = "cluster")]
     pub fn has_queued(&self) -> bool {
         !self.queued.is_empty()
     }
 
+    /// Whether a step that waits for the next run moves the clock, or reads it.
+    #[cfg(feature = "cluster")]
+    pub fn has_queued_for_clock(&self) -> bool {
+        self.queued.iter().any(|queued| match &queued.step {
+            Step::Do(block) => block.reads_clock,
+            Step::Advance(_) => true,
+        })
+    }
+
     /// The constants of the top-level `Do`s that wait for the next run.
     pub fn queued_constants(&self) -> impl Iterator<Item = Word> {
-        self.queued
-            .iter()
-            .flat_map(|own| own.block.constants.iter().copied())
+        let constants = self.queued.iter().map(|own| match &own.step {
+            Step::Do(block) => &block.constants[..],
+            Step::Advance(_) => &[],
+        });
+        constants.flatten().copied()
+    }
+
+    /// Where the `Advance` that is under way ends.
+    pub fn horizon(&self) -> Option<Time> {
+        self.horizon
+    }
+
+    /// Whether it has never had an element, nor emitted a message.
+    pub fn is_new(&self) -> bool {
+        let (last_serial, _) = self.graph.counters();
+        last_serial == 0 && outbox::last_id(&self.notes) == 0
     }
 
     /// A copy of the graph for a question that is put at once. For what is in S it asks the store.
@@ -384,9 +476,7 @@ impl Engine {
         self.derivation.mark(&mut marks);
         self.agents.mark(&mut marks);
         self.skipped.mark(&mut marks);
-        for queued in &self.queued {
-            marks.all(queued.block.constants.iter().copied());
-        }
+        marks.all(self.queued_constants());
         for constants in self.pinned.iter().filter_map(Weak::upgrade) {
             marks.all(constants.iter().copied());
         }

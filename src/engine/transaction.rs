@@ -9,12 +9,11 @@
 //! before it is accepted, and may be undone from there.
 
 use super::actions::{self, Actor};
-use super::changes::NetChange;
 use super::checkpoint::Checkpoint;
 use super::lifecycle::Lifecycle;
 use super::refraction::{self, Affected};
 use super::state::Engine;
-use super::{fixpoint, guards, matching, returning};
+use super::{fixpoint, guards, matching, returning, telling, waiting};
 use crate::agents::{Editor, Edits, Owner, Phase, Reviser, Revision, RuleState};
 use crate::program::{DoBlock, Env, RuleId, with_script_stack};
 use crate::provenance::Origin;
@@ -160,6 +159,7 @@ impl<'e> Transaction<'e> {
             host: &engine.settings.host,
             sources,
             diagnostics: &mut diagnostics,
+            keeps_fired: engine.settings.keeps_fired,
             changed: Default::default(),
         };
         let revisions = reviser.revise_all();
@@ -323,13 +323,7 @@ impl Transaction<'_> {
         engine.heap.end_transaction();
         engine.heap.slip = None;
         engine.origins.commit();
-        let printed = engine.effects.end_transaction();
-        if !printed.is_empty() {
-            for line in printed.iter() {
-                engine.events.add(|| Event::Printed(line.clone()));
-            }
-            engine.output.printed.append(printed);
-        }
+        telling::release_output(engine);
         engine.collect_garbage_if_due();
         // With a store, events wait until the change is durable.
         if engine.journal.is_none() {
@@ -357,17 +351,22 @@ impl Transaction<'_> {
     fn propagate(&mut self) {
         let touches_storage = self.tried.take().unwrap_or_else(|| self.derive());
         let engine = &mut *self.engine;
+        let has_moved = touches_storage && engine.passive.has_moved();
         let has_loaded = touches_storage && engine.passive.has_loaded();
         let narrowed = has_loaded.then(|| returning::narrow(engine));
         engine
             .network
             .commit(&mut Env::new(&engine.graph, &mut engine.heap));
         if touches_storage || !engine.passive.is_empty() || engine.journal.is_some() {
-            follow_in_storage(engine, self.affected.as_ref());
+            telling::follow_in_storage(engine, self.affected.as_ref());
         }
         if engine.events.are_wanted() {
-            announce(engine);
+            telling::announce(engine);
         }
+        if let Some(touched) = &mut engine.touched {
+            touched.read_log(&engine.graph, &engine.heap, has_moved);
+        }
+        engine.agents.waits.end_transaction(engine.graph.now());
         engine.derivation.end_transaction();
         engine.tally.end_transaction();
         engine.skipped.end_transaction();
@@ -387,6 +386,8 @@ impl Transaction<'_> {
                 engine.agents.wake(rule);
             }
         }
+        // A wait of no length, or one from a store, may be over already.
+        waiting::ripen(engine, engine.graph.now());
     }
 
     /// If the transaction has saved or loaded something, gets ready to keep the fired matches that
@@ -527,40 +528,4 @@ fn derive_as_before(engine: &mut Engine) {
     fixpoint::derive(engine, None);
     engine.derivation.end_transaction();
     engine.skipped.end_transaction();
-}
-
-/// Brings S, and the marks for the store, up to date with the graph's log.
-#[inline(never)]
-fn follow_in_storage(engine: &mut Engine, affected: Option<&Affected>) {
-    if let Some(affected) = affected {
-        refraction::park_all_lapsed(engine, affected);
-    }
-    let left_storage = engine.passive.end_transaction(&engine.graph);
-    let Some(journal) = &mut engine.journal else {
-        return;
-    };
-    let is_unstated = journal.mark_logged(&engine.graph, &engine.heap, &left_storage);
-    if is_unstated {
-        // The store knows fired matches of such an element by its serial number, which will not
-        // outlast a restart now.
-        engine.agents.mark_all_unwritten();
-    }
-}
-
-#[inline(never)]
-fn announce(engine: &mut Engine) {
-    let wants_attributes = engine.events.are_attributes_wanted();
-    let change = NetChange::of(&engine.graph, &engine.heap, wants_attributes);
-    let elements = change.elements();
-    if !elements.is_empty() {
-        engine.events.add(|| Event::Changed(elements));
-    }
-    let attributes = if wants_attributes {
-        change.attributes()
-    } else {
-        Vec::new()
-    };
-    if !attributes.is_empty() {
-        engine.events.add(|| Event::AttributesChanged(attributes));
-    }
 }

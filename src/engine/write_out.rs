@@ -5,13 +5,16 @@ use super::state::Engine;
 use crate::agents::{Agent, AgentId};
 use crate::graph::Id;
 use crate::memory::Exhausted;
-use crate::persist::{AgentNotes, AgentSummary, Chunk, Committed, Journal, datum};
+use crate::persist::{AgentNotes, AgentSummary, Chunk, Committed, Journal, datum, outbox, times};
 use crate::program::RuleId;
 use crate::report::{Error, Overflow};
 use crate::rete::{CHUNK, ProductionId};
 use crate::store::{Batch, Datum};
-use crate::value::{Set, Value, Word};
+use crate::value::{Duration, Set, Value, Word};
 use std::collections::{BTreeMap, BTreeSet};
+
+/// How long a store keeps a message, by the workspace's clock.
+const MESSAGE_AGE: Duration = Duration::from_micros(7 * Duration::DAY.micros());
 
 /// Makes everything that has been committed durable.
 pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<(), Error> {
@@ -19,6 +22,7 @@ pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<()
     let too_large = |Exhausted| limits.refusal(Overflow::Memory);
     let mut batch = Batch::default();
     let agent_notes = write_agents(engine, journal, &mut batch).map_err(too_large)?;
+    write_waits(engine);
     let agents = &engine.agents;
     let mut state = Committed {
         graph: &engine.graph,
@@ -31,7 +35,34 @@ pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<()
         Some(agents.record(agents.of_element(element)?, graph, heap))
     });
     filled.map_err(too_large)?;
+    // A clock that has only ticked is not worth a write of its own.
+    if std::mem::take(&mut engine.must_write_clock) || batch.len > 0 {
+        let now = state.graph.now();
+        times::write_clock(state.notes, now, engine.horizon);
+        outbox::expire(
+            state.notes,
+            now,
+            engine.settings.message_age.unwrap_or(MESSAGE_AGE),
+        );
+        state.notes.write(&mut batch);
+    }
     journal.write(batch, agent_notes, state)
+}
+
+/// Brings the notes of the waits up to date.
+fn write_waits(engine: &mut Engine) {
+    for number in engine.agents.waits.take_unwritten() {
+        let wait = engine.agents.waits.get(number).map(|wait| {
+            let rule = &engine.agents[wait.rule];
+            let (graph, heap, condition) =
+                (&engine.graph, &engine.heap, &rule.compiled().condition);
+            (
+                wait.due,
+                times::describe_match(rule.serial(), condition, &wait.identity, graph, heap),
+            )
+        });
+        times::write_wait(&mut engine.notes, number, wait);
+    }
 }
 
 /// Gives what the store will have of each agent, by its serial number.

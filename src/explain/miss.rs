@@ -272,6 +272,13 @@ impl Prober {
             (Some(head), _) if crate::program::Kinds::of(head).is_some() => {
                 return self.pattern(part, held, &example, given);
             }
+            (Some(head @ (Keyword::After | Keyword::Before)), [time]) => {
+                let mut computed = Term::call(Keyword::Eval, vec![time.clone()]);
+                computed.label = Label::Bind(SUBJECT.into());
+                let found = self.ask(&[computed], pinned)?;
+                let time = found.as_ref().and_then(|found| found.value(SUBJECT));
+                Some(self.against_clock(head, time, &values))
+            }
             (Some(Keyword::State), [name, _]) => {
                 let state = Term::call(
                     Keyword::State,
@@ -322,6 +329,22 @@ impl Prober {
             .map(|text| Explanation::new(text).because(inner))
             .into_iter()
             .collect())
+    }
+
+    /// Why an `After` or a `Before` of this time fails. `values` are those that it comes from.
+    fn against_clock(&self, head: Keyword, time: Option<&Value>, values: &str) -> String {
+        let now = self.reader.graph().now();
+        match (time, &self.failure) {
+            (_, Some(failure)) => format!("the expression fails{values}: {failure}"),
+            (Some(time @ (Value::Time(_) | Value::Date(_))), _) if head == Keyword::After => {
+                format!("it waits until {time}{values}; the clock is at {now}")
+            }
+            (Some(time @ (Value::Time(_) | Value::Date(_))), _) => {
+                format!("it held only until {time}{values}; the clock is at {now}")
+            }
+            (Some(other), _) => format!("{} is no time{values}", shortened(Term::value(other))),
+            (None, _) => format!("it has no value{values}"),
+        }
     }
 
     /// What is in S and might have matched.

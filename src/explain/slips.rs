@@ -2,9 +2,11 @@
 
 use crate::agents::{Agents, RuleState};
 use crate::graph::Graph;
-use crate::program::{Action, Clause, Condition, Expr, Field, Item, Reach, Rule, RuleId, Slot};
+use crate::program::{
+    Action, Clause, Condition, Expr, Field, Item, Pattern, Reach, Rule, RuleId, Slot,
+};
 use crate::syntax::{Diagnostic, Keyword, Operator, Severity, Term};
-use crate::value::{Heap, Key, Map, Set, Value, View, Word, spelled};
+use crate::value::{FIELD, Heap, Key, Map, Set, Value, View, Word, spelled};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What is looked at.
@@ -84,7 +86,12 @@ impl Scene<'_> {
     ) -> Vec<[&'k str; 2]> {
         let items = conditions.flat_map(|own| own.body.walk());
         let patterns = items.filter_map(Item::atom).map(|atom| &atom.pattern);
-        let of_data = patterns.filter(|pattern| pattern.reach != Reach::Terms);
+        // A record brings keys of its own.
+        let is_of_record = |pattern: &Pattern| {
+            let mut keys = pattern.fields().filter_map(key_of);
+            keys.any(|key| self.heap.key_text(key) == FIELD)
+        };
+        let of_data = patterns.filter(|own| own.reach != Reach::Terms && !is_of_record(own));
         let keys = of_data
             .flat_map(|pattern| pattern.fields())
             .filter_map(key_of);

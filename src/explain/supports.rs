@@ -47,6 +47,13 @@ impl Supports {
                 .map_err(|overflow| examiner.parts.limits.refusal(overflow))?
                 .matches()
             {
+                if examiner
+                    .parts
+                    .agents
+                    .is_waiting(id, frame, examiner.parts.heap)
+                {
+                    continue;
+                }
                 for Claimed { fact, stands } in examiner.claimed(id, frame) {
                     let table = if stands {
                         &mut supports.standing
@@ -149,6 +156,7 @@ impl Grounds<'_, '_> {
             order: Vec::new(),
             given,
             variables: Vec::new(),
+            alarms: Vec::new(),
             names: self.condition.names.clone(),
             ..*self.condition
         };

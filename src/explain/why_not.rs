@@ -6,12 +6,12 @@ use super::miss::{Bindings, Prober};
 use super::slips::Scene;
 use crate::agents::{Agent, Phase};
 use crate::engine::Inspection;
-use crate::program::{Condition, Env, RuleId};
+use crate::program::{Condition, Env, Rule, RuleId};
 use crate::provenance::{show_bindings, with};
 use crate::query::Query;
 use crate::report::{Error, RuleInfo, State};
 use crate::syntax::{Term, closest};
-use crate::value::{Set, Word, nfc};
+use crate::value::{Set, Time, Word, nfc};
 
 const MAX_LISTED: usize = 10;
 
@@ -28,6 +28,8 @@ struct Listing {
 struct Census {
     fired: Listing,
     unfired: Listing,
+    /// Those whose `For` or `Every` is not over.
+    waiting: Listing,
 }
 
 fn not_found<'a>(what: String, wanted: &str, known: impl Iterator<Item = &'a str>) -> Error {
@@ -86,13 +88,32 @@ fn census(examiner: &mut Examiner<'_>, id: RuleId, given: &Bindings) -> Result<C
             .identity()
             .map(|slot| examiner.parts.heap.canonical(frame[slot as usize]))
             .collect();
-        let listing = if fired.contains(&identity) {
+        let agents = examiner.parts.agents;
+        let wait = agents.wait_of(id, frame, examiner.parts.heap);
+        let due = wait.filter(|wait| !wait.is_ripe).map(|wait| wait.due);
+        let repeats = rule
+            .compiled()
+            .timing
+            .is_some_and(|own| own.interval.is_some());
+        let due = due.filter(|_| repeats || !fired.contains(&identity));
+        let listing = if due.is_some() {
+            &mut census.waiting
+        } else if fired.contains(&identity) && !repeats {
             &mut census.fired
         } else {
             &mut census.unfired
         };
         listing.count += 1;
-        if listing.first.len() < MAX_LISTED {
+        if listing.first.len() == MAX_LISTED {
+            continue;
+        }
+        if let Some(due) = due {
+            let until = Time::from_unix_micros(due)
+                .map_or("beyond the calendar".into(), |time| format!("until {time}"));
+            let shown = examiner.facts().show_match(condition, frame);
+            let text = format!("{} waits {until}", shown.trim());
+            listing.first.push(Explanation::new(text.trim()));
+        } else {
             let is_hidden = rule.compiled().derives
                 && examiner
                     .claimed(id, frame)
@@ -211,8 +232,12 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
         ));
     }
     let hindrance = hindrance(examiner, id)?;
-    let Census { fired, unfired } = census(examiner, id, given)?;
-    let matches = fired.count + unfired.count;
+    let Census {
+        fired,
+        unfired,
+        mut waiting,
+    } = census(examiner, id, given)?;
+    let matches = fired.count + unfired.count + waiting.count;
     let (verdict, reasons) = if matches == 0 {
         let agent = agents.of_rule(id);
         (
@@ -224,6 +249,9 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
             format!("has {}, but cannot run", counted(matches)),
             Vec::new(),
         )
+    } else if waiting.count > 0 && unfired.count == 0 {
+        let verdict = waiting_for(rule.compiled(), waiting.count, examiner.parts.graph.now());
+        (verdict, std::mem::take(&mut waiting).first)
     } else if rule.compiled().refusal.is_some() {
         (
             format!("is broken by {}", counted(unfired.count)),
@@ -255,6 +283,11 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
         .at(rule.compiled().location.clone())
         .because(hindrance)
         .because(reasons);
+    if waiting.count > 0 {
+        let text = waiting_for(rule.compiled(), waiting.count, examiner.parts.graph.now());
+        explanation =
+            explanation.because([Explanation::new(format!("it {text}")).because(waiting.first)]);
+    }
     // Fixed variables may hide fired matches that still hold, and only then is a second search
     // needed.
     let is_spent = rule.firings() > 0
@@ -276,6 +309,19 @@ pub(crate) fn why_not(parts: Inspection<'_>, query: &Query) -> Result<Explanatio
         explanation = explanation.because(scene.slips_of(id).into_iter().map(Explanation::new));
     }
     Ok(explanation.because(failures(rule.info(examiner.parts.network))))
+}
+
+fn waiting_for(rule: &Rule, matches: usize, now: Time) -> String {
+    let repeats = rule.timing.is_some_and(|own| own.interval.is_some());
+    let what = if repeats {
+        "its next beat"
+    } else {
+        "its `For` to pass"
+    };
+    format!(
+        "waits for {what}, for {}; the clock is at {now}",
+        counted(matches)
+    )
 }
 
 /// What a rule has gone on from.

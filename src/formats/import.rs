@@ -105,6 +105,7 @@ impl Import {
         let format = self.format_of(name.as_ref());
         let mut remarks = Remarks::default();
         let source = self.with_text(name, bytes, &mut remarks, |text, remarks| {
+            self.check_records(format)?;
             let reader: Box<dyn ElementReader> = match format {
                 Format::Mg => {
                     let mut source = Source::new(name, std::mem::take(text));
@@ -182,6 +183,7 @@ impl Import {
         let [vertices, links] = tables.map(|table| path.join(table));
         let name = vertices.display().to_string();
         let read = |text: &mut String, _: &mut Remarks| {
+            self.check_records(format)?;
             Ok((flat::read_vertices(text, format)?, std::mem::take(text)))
         };
         let (mut document, table) = self.with_text(&name, bytes(&vertices)?, &mut remarks, read)?;

@@ -214,6 +214,7 @@ fn read_option(options: Import, key: &str, option: &Term) -> Checked<Import> {
             Ok(format) => Ok(options.format(format)),
             Err(cause) => refuse(option, "this is no format", cause),
         },
+        ("As", _) => Ok(options.as_records(&text(option)?)),
         ("Prefix", _) => Ok(options.prefix(&text(option)?)),
         ("Columns", _) if option.is_list() && !option.arguments().is_empty() => {
             Ok(options.titles(texts(option)?))

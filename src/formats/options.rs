@@ -1,9 +1,9 @@
 //! What a caller can say about how a file is to be read.
 
-use super::Format;
 use super::declared::{ColumnType, Declared};
+use super::{Flaw, Format, Reading};
 use crate::threads::Threads;
-use crate::value::Value;
+use crate::value::{Value, nfc};
 
 /// What a column of a table is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +50,8 @@ pub struct Import {
     pub(super) declared: Vec<Declared>,
     pub(super) container: Option<Value>,
     pub(super) prefix: Option<String>,
+    /// The `_field` under which rows and JSON values are read as records.
+    pub(super) field: Option<String>,
     /// Whether the options are for one file, which must have the columns that they name.
     pub(super) is_for_one_file: bool,
 }
@@ -162,6 +164,38 @@ impl Import {
         Self {
             prefix: Some(prefix.into()),
             ..self
+        }
+    }
+
+    /// Reads a table's rows, or a JSON file's values, as [records](crate::Record) with this `_field`
+    /// and with their place as `_index`. They have no names, ends or parents, so none merge.
+    pub fn as_records(self, field: &str) -> Self {
+        Self {
+            field: Some(nfc(field).into_owned()),
+            ..self
+        }
+    }
+
+    /// Fails if records are asked for, and the format or another option rules them out.
+    pub(super) fn check_records(&self, format: Format) -> Reading<()> {
+        let Some(field) = &self.field else {
+            return Ok(());
+        };
+        let can_hold_records = matches!(
+            format,
+            Format::Csv | Format::Tsv | Format::Json | Format::JsonLines
+        );
+        let gives_structure = |(purpose, _): &(Column, String)| *purpose != Column::Text;
+        if field.is_empty() {
+            Err(Flaw::at(0, "a record needs a field, such as `order`"))
+        } else if !can_hold_records {
+            let cause = format!("the {format} format cannot be read as records");
+            Err(Flaw::at(0, cause).hint("`As=` and `--as` are for tables and JSON"))
+        } else if self.prefix.is_some() || self.columns.iter().any(gives_structure) {
+            Err(Flaw::at(0, "records have no names, ends or parents")
+                .hint("leave out `As=` or `--as`, or else the options that speak of those"))
+        } else {
+            Ok(())
         }
     }
 

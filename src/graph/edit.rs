@@ -11,6 +11,39 @@ impl Graph {
         &self.log
     }
 
+    /// Whether an entry of the log may have changed what is stated, as opposed to derived.
+    #[inline]
+    pub fn concerns_stated(&self, change: Change) -> bool {
+        match change {
+            Change::Created(id) => self[id].is_stated() && self[id].stated_kind != Kind::Stub,
+            Change::Removed { rank, kind, .. } => rank == STATED && kind != Kind::Stub,
+            Change::Reshaped { id, rank, .. } => rank == STATED || self[id].is_stated(),
+            Change::Attribute {
+                id,
+                key: Key::IDENTITY,
+                ..
+            } => self[id].is_stated(),
+            // These two are counted anew when the terms are read back.
+            Change::Attribute {
+                key: Key::ARGUMENT | Key::ARITY,
+                ..
+            } => false,
+            Change::Attribute { id, key, old, rank } => {
+                (old != Word::NONE && rank == STATED) || self[id].states(key)
+            }
+            Change::Unlinked { rank: STATED, .. } => true,
+            Change::Linked { container, member }
+            | Change::LinkRank {
+                container, member, ..
+            }
+            | Change::Unlinked {
+                container, member, ..
+            } => self
+                .link(container, member)
+                .is_some_and(|link| link.rank == STATED),
+        }
+    }
+
     #[inline]
     pub fn mark_read(&mut self) {
         self.unread_serial = self.next_serial + 1;

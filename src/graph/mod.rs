@@ -23,6 +23,7 @@ mod names;
 mod neighbours;
 mod node_key;
 mod prefetch;
+mod records;
 mod values;
 mod walk;
 
@@ -34,7 +35,7 @@ pub(crate) use links::Link;
 pub(crate) use log::Log;
 pub(crate) use node_key::node_key;
 
-use crate::value::{CowVec, IdTable, Key, Marks, Runs, Word};
+use crate::value::{CowVec, IdTable, Key, Marks, Runs, Time, Word};
 
 #[derive(Default)]
 pub(crate) struct Graph {
@@ -67,6 +68,8 @@ pub(crate) struct Graph {
     reserved: Runs,
     /// How many of those are not alive.
     unborn: usize,
+    /// `None` until it is set. It is kept here so that every copy and every expression has it.
+    clock: Option<Time>,
 }
 
 impl Clone for Graph {
@@ -108,6 +111,17 @@ impl Graph {
     /// Elements and memberships.
     pub fn size(&self) -> usize {
         self.live + self.links.len()
+    }
+
+    /// What `now()` gives.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.clock.unwrap_or(Time::DEFAULT)
+    }
+
+    /// No undo puts it back.
+    pub fn set_clock(&mut self, time: Time) {
+        self.clock = Some(time);
     }
 
     /// One more than the highest id that has been in use.

@@ -13,7 +13,7 @@ use crate::graph::{Change, Graph, Id, Kind, STATED};
 use crate::memory::Exhausted;
 use crate::report::Error;
 use crate::store::{AgentRecord, Batch, Header, Membership, Op, Record};
-use crate::value::{Heap, Key, Word, make_room, push};
+use crate::value::{Heap, make_room, push};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -166,46 +166,21 @@ impl Journal {
                 hint: Id(0),
             }));
         for change in graph.log().iter() {
-            let is_stated = match change {
-                Change::Created(id) => graph[id].is_stated() && graph[id].stated_kind != Kind::Stub,
-                Change::Removed { id, rank, kind } => {
-                    is_unstated |= rank == STATED && graph[id].alive && !graph[id].is_stated();
-                    rank == STATED && kind != Kind::Stub
-                }
-                Change::Reshaped { id, rank, .. } => rank == STATED || graph[id].is_stated(),
-                Change::Attribute {
-                    id,
-                    key: Key::IDENTITY,
-                    ..
-                } => graph[id].is_stated(),
-                // These two are counted anew when the terms are read back.
-                Change::Attribute {
-                    key: Key::ARGUMENT | Key::ARITY,
-                    ..
-                } => false,
-                Change::Attribute { id, key, old, rank } => {
-                    (old != Word::NONE && rank == STATED) || graph[id].states(key)
-                }
+            if !graph.concerns_stated(change) {
+                continue;
+            }
+            match change {
                 Change::Linked { container, member }
                 | Change::LinkRank {
                     container, member, ..
                 }
                 | Change::Unlinked {
                     container, member, ..
-                } => {
-                    let was_stated = matches!(change, Change::Unlinked { rank: STATED, .. });
-                    if was_stated
-                        || graph
-                            .link(container, member)
-                            .is_some_and(|link| link.rank == STATED)
-                    {
-                        self.mark_link(graph, container, member);
-                    }
-                    false
-                }
-            };
-            if is_stated {
-                self.mark(graph, heap, change.subject());
+                } => self.mark_link(graph, container, member),
+                _ => self.mark(graph, heap, change.subject()),
+            }
+            if let Change::Removed { id, .. } = change {
+                is_unstated |= graph[id].alive && !graph[id].is_stated();
             }
         }
         is_unstated

@@ -23,6 +23,7 @@ mod journal;
 mod load;
 mod notes;
 mod open;
+pub(crate) mod outbox;
 mod parked;
 mod passive;
 mod records;
@@ -31,6 +32,7 @@ mod save;
 pub(crate) mod set_aside;
 mod shares;
 mod stubs;
+pub(crate) mod times;
 mod view;
 
 pub(crate) use agent_notes::{AgentNotes, AgentSummary, Chunk};

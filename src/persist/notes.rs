@@ -3,6 +3,7 @@
 use crate::store::{Batch, Op, Outcome, damaged, decode, encode};
 use std::collections::BTreeMap;
 use std::ops::Bound;
+use std::sync::Arc;
 
 /// Before a note's number, it makes the key that a store has for the note.
 pub(super) const STORE_PREFIX: &str = "note/";
@@ -11,12 +12,13 @@ pub(super) const STORE_PREFIX: &str = "note/";
 struct Note {
     /// The store knows a note by this, so that a key may be any text.
     number: u64,
-    text: String,
+    text: Arc<str>,
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct Notes {
-    by_key: BTreeMap<String, Note>,
+    /// A copy shares it, since it may hold many messages.
+    by_key: im::OrdMap<Arc<str>, Note>,
     last_number: u64,
     /// With a store: the key of each note that it has yet to hear of, by number.
     unwritten: Option<BTreeMap<u64, String>>,
@@ -24,24 +26,29 @@ pub(crate) struct Notes {
 
 impl Notes {
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.by_key.get(key).map(|note| note.text.as_str())
+        self.by_key.get(key).map(|note| &*note.text)
     }
 
     /// The keys that start with `prefix`, in order, with their texts.
     pub fn under<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
-        let from_prefix = self
+        self.starting_at(prefix)
+            .take_while(move |(key, _)| key.starts_with(prefix))
+    }
+
+    /// The notes whose keys do not sort before `from`, in order.
+    pub fn starting_at<'a>(
+        &'a self,
+        from: &str,
+    ) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        let later = self
             .by_key
-            .range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
-        let notes = from_prefix.take_while(move |(key, _)| key.starts_with(prefix));
-        notes.map(|(key, note)| (key.as_str(), note.text.as_str()))
+            .range::<_, str>((Bound::Included(from), Bound::Unbounded));
+        later.map(|(key, note)| (&**key, &*note.text))
     }
 
     /// The first key that does not sort before `from`.
     pub fn first_key_from(&self, from: &str) -> Option<&str> {
-        let mut later = self
-            .by_key
-            .range::<str, _>((Bound::Included(from), Bound::Unbounded));
-        later.next().map(|(key, _)| key.as_str())
+        self.starting_at(from).next().map(|(key, _)| key)
     }
 
     /// Keeps a text under a key, or with `None` drops it.
@@ -55,7 +62,13 @@ impl Notes {
             .map_or(self.last_number + 1, |old| old.number);
         self.last_number = self.last_number.max(number);
         if let Some(text) = text {
-            self.by_key.insert(key.into(), Note { number, text });
+            self.by_key.insert(
+                key.into(),
+                Note {
+                    number,
+                    text: text.into(),
+                },
+            );
         }
         if let Some(unwritten) = &mut self.unwritten {
             unwritten.insert(number, key.into());
@@ -67,9 +80,18 @@ impl Notes {
         self.unwritten = Some(
             self.by_key
                 .iter()
-                .map(|(key, note)| (note.number, key.clone()))
+                .map(|(key, note)| (note.number, key.to_string()))
                 .collect(),
         );
+    }
+
+    /// A copy that goes to no store, in constant time.
+    pub fn frozen(&self) -> Self {
+        Self {
+            by_key: self.by_key.clone(),
+            last_number: self.last_number,
+            unwritten: None,
+        }
     }
 
     /// From now on there is no store.
@@ -77,14 +99,17 @@ impl Notes {
         self.unwritten = None;
     }
 
-    pub(super) fn write(&mut self, batch: &mut Batch) {
+    pub fn write(&mut self, batch: &mut Batch) {
         let Some(unwritten) = &mut self.unwritten else {
             return;
         };
         for (number, key) in std::mem::take(unwritten) {
             // The key may have been dropped and set again, under another number.
-            let note = self.by_key.get(&key).filter(|note| note.number == number);
-            let value = note.map(|note| encode(&(&key, &note.text)));
+            let note = self
+                .by_key
+                .get(key.as_str())
+                .filter(|note| note.number == number);
+            let value = note.map(|note| encode(&(&key, &*note.text)));
             batch.push(&Op::Note(format!("{STORE_PREFIX}{number}"), value));
         }
     }
@@ -92,9 +117,15 @@ impl Notes {
     /// Takes in a note that a store has.
     pub(super) fn read(&mut self, store_key: &str, value: &[u8]) -> Outcome<()> {
         let number = store_key[STORE_PREFIX.len()..].parse().map_err(damaged)?;
-        let (key, text) = decode(value)?;
+        let (key, text): (String, String) = decode(value)?;
         self.last_number = self.last_number.max(number);
-        self.by_key.insert(key, Note { number, text });
+        self.by_key.insert(
+            key.into(),
+            Note {
+                number,
+                text: text.into(),
+            },
+        );
         Ok(())
     }
 }

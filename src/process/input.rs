@@ -71,6 +71,12 @@ impl Input {
 
     /// Runs the top-level `Do`s.
     pub fn update(&mut self) -> Result<(), Error> {
+        if self.workspace.engine().has_queued_for_clock() {
+            let cause = "a job has no clock, so it cannot run an `Advance`, nor a `Do` with `After`, `Before` or `now()`";
+            return Err(super::complaint(cause)
+                .with_hint("use `metarete run`")
+                .into());
+        }
         let mut report = self.workspace.settle();
         self.receipt.printed.append(&mut report.printed);
         self.receipt.warnings.append(&mut report.warnings);

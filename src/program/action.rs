@@ -115,6 +115,8 @@ pub(crate) enum Effect {
     Bind(Slot, Expr),
     ForEach(ForEach),
     Print(Vec<Expr>),
+    /// The topic, and the data.
+    Emit(Expr, Vec<Assignment>),
     Call {
         function: Target,
         input: Option<Target>,
@@ -174,6 +176,7 @@ impl Action {
             | Effect::Exclude { .. }
             | Effect::ForEach(_)
             | Effect::Print(_)
+            | Effect::Emit(..)
             | Effect::Call { .. }
             | Effect::Start(_)
             | Effect::Stop(_)
@@ -192,6 +195,7 @@ impl Action {
             | Effect::Include(..)
             | Effect::Bind(..)
             | Effect::Print(_)
+            | Effect::Emit(..)
             | Effect::Call { .. }
             | Effect::Start(_)
             | Effect::Load(_)
@@ -218,6 +222,7 @@ impl Action {
             | Effect::Exclude { .. }
             | Effect::ForEach(_)
             | Effect::Print(_)
+            | Effect::Emit(..)
             | Effect::Call { .. }
             | Effect::Start(_)
             | Effect::Stop(_)

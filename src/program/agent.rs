@@ -2,7 +2,9 @@
 //! alone.
 
 use super::script::Scripts;
-use super::{Action, Condition, DerivedEffect, Expr, ForEach, Impact, PlainEdge, Slot, Target};
+use super::{
+    Action, Condition, DerivedEffect, Expr, ForEach, Impact, PlainEdge, Slot, Target, Timing,
+};
 use crate::syntax::{Diagnostic, Location};
 use crate::value::{Heap, Word};
 use std::sync::Arc;
@@ -58,6 +60,8 @@ pub(crate) struct Rule {
     pub refiring: Option<Diagnostic>,
     /// Whether it has `OnError(skip)`.
     pub skips: bool,
+    /// Its `For` and `Every`.
+    pub timing: Option<Timing>,
     pub condition: Arc<Condition>,
     pub actions: Vec<Action>,
     /// What the actions write, if it is just this.
@@ -112,6 +116,9 @@ pub(crate) struct DoBlock {
     /// The frame that the actions start with, which has the parameters in place.
     pub frame: Vec<Word>,
     pub constants: Vec<Word>,
+    /// Whether it has `After`, `Before` or `now()`.
+    #[cfg(feature = "cluster")]
+    pub reads_clock: bool,
 }
 
 /// The compiled conditions of a query.

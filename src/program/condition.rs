@@ -1,8 +1,8 @@
 //! A compiled condition: a tree of conjunctions over numbered slots, in no particular order.
 
-use super::{Expr, Field, Pattern, Slot};
+use super::{Expr, Field, Pattern, Slot, Values};
 use crate::syntax::Span;
-use crate::value::Word;
+use crate::value::{Heap, Key, Word};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -29,7 +29,7 @@ impl Place {
 }
 
 /// One element pattern.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Atom {
     /// Numbers the atoms of the whole condition.
     pub index: usize,
@@ -54,7 +54,7 @@ pub(crate) enum Fold {
 }
 
 /// Folds `value` over the matches of `body`, and binds `result`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Aggregate {
     /// Numbers the aggregates of the whole condition, inner ones first.
     pub index: usize,
@@ -172,9 +172,16 @@ impl Item {
         std::iter::once(self).chain(self.bodies().iter().flat_map(|body| body.walk()))
     }
 
-    /// Whether it calls no function of the host's, at any depth.
+    /// Whether it calls no function of the host's and does not read the clock, at any depth.
     pub fn is_pure(&self) -> bool {
         self.walk().filter_map(Self::expression).all(Expr::is_pure)
+    }
+
+    /// Whether it calls no function of the host's, at any depth.
+    pub fn is_steady(&self) -> bool {
+        self.walk()
+            .filter_map(Self::expression)
+            .all(Expr::is_steady)
     }
 
     /// The bodies directly inside this item.
@@ -212,6 +219,18 @@ pub(crate) struct OrderKey {
     pub descending: bool,
 }
 
+/// What tells the network when one `After` or `Before` of a rule changes its answer.
+/// `compile/clock.rs` has the method.
+#[derive(Debug)]
+pub(crate) struct Alarm {
+    /// Its matches are the values for which the time can matter.
+    pub candidates: Arc<Condition>,
+    /// The attribute by which a notice is known to be for this alarm.
+    pub mark: (Key, Word),
+    /// The other attributes of a notice, with their slots. The first is the time.
+    pub columns: Vec<(Key, Slot)>,
+}
+
 /// The condition of a rule, a query or a `ForEach`, with the order in which its matches are taken.
 #[derive(Debug)]
 pub(crate) struct Condition {
@@ -233,6 +252,8 @@ pub(crate) struct Condition {
     pub asks_state: bool,
     /// Whether it is a constraint's, so that it must meet each failing expression whose candidate is complete.
     pub is_constraint: bool,
+    /// If it is a rule's or a start condition: one for each `After` and `Before`.
+    pub alarms: Vec<Arc<Alarm>>,
     /// How many atoms it has, at every depth.
     pub atoms: usize,
     /// How many items it has, at every depth.
@@ -252,6 +273,24 @@ impl Condition {
             .atoms()
             .map(|atom| atom.element)
             .chain(self.variables.iter().map(|&(_, slot)| slot))
+    }
+
+    /// The values of a match's [`identity`](Self::identity), in a form that is the same for equal ones.
+    pub fn canonical_identity(&self, frame: &[Word], heap: &Heap) -> Values {
+        self.identity()
+            .map(|slot| heap.canonical(frame[slot as usize]))
+            .collect()
+    }
+
+    /// Whether it has `After`, `Before` or `now()`.
+    #[cfg(feature = "cluster")]
+    pub fn reads_clock(&self) -> bool {
+        let order = self.order.iter().map(|key| &key.value);
+        self.body
+            .walk()
+            .filter_map(Item::expression)
+            .chain(order)
+            .any(Expr::reads_clock)
     }
 
     /// Whether the slot takes the result of a `Collect`.

@@ -2,7 +2,7 @@
 
 use super::Env;
 use crate::syntax::Keyword;
-use crate::value::{Fallible, Key, View, Word, fail};
+use crate::value::{Fallible, Key, View, Word, fail, is_record_key};
 
 /// Fails unless the value can be a name, and gives it as the graph represents names.
 #[inline]
@@ -46,7 +46,7 @@ pub(crate) fn check_settable(key: &str, is_edge: bool) -> Fallible<()> {
             "`{reserved}` is part of an element's identity and cannot change; an attribute is \
              `Attribute({key:?}, …)`"
         );
-    } else if key.starts_with('_') {
+    } else if key.starts_with('_') && !is_record_key(key) {
         fail!(
             "keys that start with `_` are reserved for terms; for data, write \
              `Attribute({key:?}, …)`"

@@ -241,6 +241,20 @@ impl Expr {
             .all(|expr| !matches!(expr, Self::Call(function, _) if !function.is_pure()))
     }
 
+    /// Whether they do for as long as the clock stands still, as it does during a search.
+    pub fn is_steady(&self) -> bool {
+        let is_hosts = |function: &Function| !function.is_pure() && !function.reads_clock();
+        !self
+            .walk()
+            .any(|expr| matches!(expr, Self::Call(function, _) if is_hosts(function)))
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn reads_clock(&self) -> bool {
+        self.walk()
+            .any(|expr| matches!(expr, Self::Call(function, _) if function.reads_clock()))
+    }
+
     /// The operands of a chain of `&&` or of `||`, as written. Any other expression is a chain of one.
     pub fn chain(&self, operator: Operator) -> Vec<&Expr> {
         let mut links = Vec::new();

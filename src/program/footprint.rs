@@ -6,7 +6,7 @@
 //! but it never leaves one out.
 
 use super::{
-    Assignment, Atom, DerivedEffect, Expr, Field, Identity, Item, Part, Place, Rule, Target,
+    Assignment, Atom, DerivedEffect, Expr, Field, Identity, Item, Kinds, Part, Place, Rule, Target,
     Template,
 };
 use crate::graph::{Change, Graph, Kind};
@@ -124,6 +124,10 @@ impl Footprint {
 fn read_by(atom: &Atom) -> Vec<Predicate> {
     let pattern = &atom.pattern;
     let mut read = Vec::new();
+    // No rule derives the notices of the clock.
+    if pattern.kinds == Kinds::STUBS {
+        return read;
+    }
     for field in pattern.fields() {
         match field {
             Field::Attribute(key) if !key.is_hidden() => read.push(Predicate::Attribute(Some(key))),

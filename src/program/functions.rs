@@ -5,8 +5,9 @@ use super::Env;
 use super::library::{self, Entry};
 use super::native::{Native, native};
 use super::script::{self, STANDARD, Script};
+use super::timing::moment_of;
 use crate::syntax::{Problem, Span, closest};
-use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Scalar, Value, Word, fail};
+use crate::value::{Failure, Fallible, MAX_LIST_ITEMS, Scalar, Time, Value, View, Word, fail};
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -27,6 +28,11 @@ enum Provider {
     LeastSum(u32),
     /// Whether its argument fails.
     Fails,
+    Now,
+    /// The argument of an `After` or a `Before`, as a time.
+    Moment,
+    /// Whether the clock has reached a time.
+    Reached,
     /// One of Rhai's.
     Standard(Option<Native>),
     Library(&'static Entry, Option<Native>),
@@ -47,6 +53,8 @@ impl PartialEq for Function {
             (Provider::Script(own), Provider::Script(other)) => Arc::ptr_eq(own, other),
             (Provider::Host(own), Provider::Host(other)) => Arc::ptr_eq(own, other),
             (Provider::Range, Provider::Range) | (Provider::Fails, Provider::Fails) => true,
+            (Provider::Now, Provider::Now) | (Provider::Moment, Provider::Moment) => true,
+            (Provider::Reached, Provider::Reached) => true,
             (Provider::LeastSum(own), Provider::LeastSum(other)) => own == other,
             (Provider::Standard(_), Provider::Standard(_)) => true,
             (Provider::Library(..), Provider::Library(..)) => true,
@@ -87,6 +95,8 @@ impl Function {
             Provider::Host(function.clone())
         } else if name == "range" && (2..=3).contains(&arity) {
             Provider::Range
+        } else if (name, arity) == ("now", 0) {
+            Provider::Now
         } else if let Some(entry) = library::find(name, arity) {
             Provider::Library(entry, library::native_draw(name))
         } else if native(name, arity).is_some() || STANDARD.contains(&(name.into(), arity)) {
@@ -102,10 +112,7 @@ impl Function {
     /// rounding has moved each of them a little. No program can call it: it is for the keys of indexes.
     pub fn least_sum(are_negated: impl DoubleEndedIterator<Item = bool>) -> Self {
         let negated = are_negated.rfold(0, |bits, own| bits << 1 | u32::from(own));
-        Self(Arc::new(Definition {
-            name: "sum".into(),
-            provider: Provider::LeastSum(negated),
-        }))
+        Self::hidden("sum", Provider::LeastSum(negated))
     }
 
     pub fn name(&self) -> &str {
@@ -114,10 +121,25 @@ impl Function {
 
     /// See [`Expr::fails`](super::Expr::fails). No program can call it.
     pub(super) fn fails() -> Self {
-        Self(Arc::new(Definition {
-            name: "fails".into(),
-            provider: Provider::Fails,
-        }))
+        Self::hidden("fails", Provider::Fails)
+    }
+
+    pub(super) fn moment() -> Self {
+        Self::hidden("time", Provider::Moment)
+    }
+
+    pub(super) fn reached() -> Self {
+        Self::hidden("reached", Provider::Reached)
+    }
+
+    /// A function that the compiler calls, and that no program can.
+    fn hidden(name: &str, provider: Provider) -> Self {
+        let name = name.into();
+        Self(Arc::new(Definition { name, provider }))
+    }
+
+    pub fn reads_clock(&self) -> bool {
+        matches!(self.0.provider, Provider::Now | Provider::Reached)
     }
 
     /// Whether a call is `true` if an argument fails.
@@ -128,7 +150,7 @@ impl Function {
     pub fn is_standard(&self) -> bool {
         matches!(
             self.0.provider,
-            Provider::Standard(_) | Provider::Library(..)
+            Provider::Standard(_) | Provider::Library(..) | Provider::Moment
         )
     }
 
@@ -143,7 +165,7 @@ impl Function {
 
     /// Whether equal arguments always give one result. The host's functions promise no such thing.
     pub fn is_pure(&self) -> bool {
-        !matches!(self.0.provider, Provider::Host(_))
+        !matches!(self.0.provider, Provider::Host(_)) && !self.reads_clock()
     }
 
     pub fn call(&self, arguments: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
@@ -153,6 +175,14 @@ impl Function {
         {
             return Ok(result);
         }
+        match self.0.provider {
+            Provider::Now => return env.heap.scalar(Scalar::Time(env.graph.now())),
+            Provider::Moment => return env.heap.scalar(Scalar::Time(moment(arguments[0], env)?)),
+            Provider::Reached => {
+                return Ok(Word::bool(moment(arguments[0], env)? <= env.graph.now()));
+            }
+            _ => {}
+        }
         let name = self.name();
         let values: Vec<Value> = arguments
             .iter()
@@ -161,6 +191,9 @@ impl Function {
         let failed = |cause: String| Failure::new(format!("`{name}` failed: {cause}"));
         let named = |failure: Failure| failed(failure.into_message());
         let result = match &self.0.provider {
+            Provider::Now | Provider::Moment | Provider::Reached => {
+                unreachable!("they are done above")
+            }
             Provider::Fails => false.into(),
             Provider::Range => return range(&values, env),
             Provider::LeastSum(negated) => least_sum(&values, *negated)?,
@@ -179,6 +212,21 @@ impl Function {
         };
         env.graph.import(env.heap, &result)
     }
+}
+
+/// The time that an `After` or a `Before` is given.
+fn moment(word: Word, env: &Env<'_>) -> Fallible<Time> {
+    if let Some(time) = env.heap.as_scalar(word).and_then(moment_of) {
+        return Ok(time);
+    }
+    let remedy = match env.heap.view(word) {
+        View::Scalar(Scalar::Duration(_)) => "add it to a time, or give the rule `For(…)`",
+        _ => "`time(…)` makes one of text, or of Unix seconds",
+    };
+    fail!(
+        "`After` and `Before` take a time, and {} is none; {remedy}",
+        env.show(word)
+    )
 }
 
 /// What one of Rhai's functions gives for scalars of the types that Rhai lacks, without calling into Rhai.
@@ -251,6 +299,7 @@ fn usual_name(name: &str) -> Option<&'static str> {
         "substr" | "substring" => "did you mean `sub_string`?",
         "sorted" => "did you mean `sort`?",
         "rand" | "randint" => "draws are `random(keys…)` and `random_int(low, high, keys…)`",
+        "today" => "today is `date(now())`, or `date(now(), \"Europe/Berlin\")`",
         "days" | "hours" | "minutes" => {
             "a duration is `$n * 1d`, and its length in days `$duration / 1d`"
         }

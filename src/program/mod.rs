@@ -11,7 +11,8 @@
 //! | `script`, `script_values`, `standard`, `bounded` | the Rhai sandbox, values in it, and the functions replaced in it |
 //! | `footprint`, `monotony` | what a rule reads and writes, and whether it is monotone |
 //! | `probes` | the conditions that tell whether a failing expression matters |
-//! | `written`, `conversion`, `data` | how an element is written, and what may be stored |
+//! | `timing` | `For`, `Every` and `Advance` |
+//! | `written`, `record`, `conversion`, `data` | how an element is written, and what may be stored |
 //! | `resolve` | from the names in actions to ids of the graph |
 //! | `terms`, `write_data` | definitions to and from elements, and the graph as text |
 //!
@@ -38,11 +39,13 @@ mod pattern;
 mod plain_edge;
 mod prefetch;
 mod probes;
+mod record;
 mod resolve;
 mod script;
 mod script_values;
 mod standard;
 mod terms;
+mod timing;
 mod typed;
 mod write_data;
 mod written;
@@ -54,7 +57,7 @@ pub(crate) use action::{
 pub(crate) use agent::{Callable, CompiledQuery, DoBlock, Header, Rule, RuleId};
 pub(crate) use compile::{Compiler, unrelated_patterns};
 pub(crate) use condition::{
-    Aggregate, Atom, Binding, Body, Clause, Condition, Fold, Item, OrderKey, Place,
+    Aggregate, Alarm, Atom, Binding, Body, Clause, Condition, Fold, Item, OrderKey, Place,
 };
 pub(crate) use conversion::Conversion;
 #[cfg(feature = "cluster")]
@@ -69,8 +72,10 @@ pub(crate) use monotony::{Threshold, Trend, is_monotone};
 pub(crate) use pattern::{Field, Kinds, Pattern, Reach, Readings, Values};
 pub(crate) use plain_edge::PlainEdge;
 pub(crate) use prefetch::{prefetch_identities, prefetch_targets};
+pub(crate) use record::{expand_record, record_arguments};
 pub(crate) use resolve::{Resolver, check_membership};
 pub(crate) use script::{Script, with_script_stack};
 pub(crate) use terms::{TermReader, TermWriter};
+pub(crate) use timing::{Advance, Distance, Timing, moment_of};
 pub(crate) use write_data::write_data;
 pub(crate) use written::{LongAttribute, Written};

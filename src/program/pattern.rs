@@ -97,6 +97,8 @@ impl Kinds {
     pub const ANY: Self = Self(0x7F);
     /// What has a state: nodes, and the stubs of those in S.
     pub const NODES: Self = Self(!Self::EDGES.0);
+    /// What no pattern of an author's matches, unless it is a `State` and has a name.
+    pub const STUBS: Self = Self(1 << Kind::Stub as u8);
     const VERTICES: Self = Self(0b111);
     const EDGES: Self = Self(0b11000);
 

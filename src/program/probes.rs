@@ -36,7 +36,8 @@ fn without_failures(item: &Item) -> Option<Item> {
 }
 
 impl Condition {
-    fn with_items(&self, items: Vec<Item>) -> Self {
+    /// Another condition over the same slots.
+    pub(super) fn with_items(&self, items: Vec<Item>) -> Self {
         Self {
             id: Self::new_id(),
             body: Arc::new(Body { items }),
@@ -45,6 +46,7 @@ impl Condition {
             variables: Vec::new(),
             names: self.names.clone(),
             is_constraint: false,
+            alarms: Vec::new(),
             ..*self
         }
     }

@@ -11,7 +11,7 @@ use crate::program::{CompiledQuery, Compiler, Condition, Env, HostFunctions, Scr
 use crate::report::{Error, Limits, Overflow, Rows, State};
 use crate::rete::{Matches, find_once};
 use crate::syntax::{Diagnostic, Sources, Term};
-use crate::value::{Failure, Heap, Value, Word, nfc};
+use crate::value::{Failure, Heap, Time, Value, Word, nfc};
 use smol_str::SmolStr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -100,6 +100,10 @@ impl Reader {
     /// Lets conditions call these scripts.
     pub fn with_scripts(self, scripts: Vec<Arc<Script>>) -> Self {
         Self { scripts, ..self }
+    }
+
+    pub fn set_clock(&mut self, time: Time) {
+        self.graph.set_clock(time);
     }
 
     pub fn graph(&self) -> &Graph {

@@ -1,6 +1,7 @@
 //! The one error of the public interface.
 
 use crate::syntax::Diagnostic;
+use crate::value::BadValue;
 use std::fmt;
 
 /// Why a request did nothing. The workspace is as it was.
@@ -94,6 +95,12 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         Some(self.cause()?)
+    }
+}
+
+impl From<BadValue> for Error {
+    fn from(bad: BadValue) -> Self {
+        Self::invalid(bad.to_string())
     }
 }
 

@@ -1,6 +1,6 @@
 //! What subscribers are told.
 
-use super::{Bindings, Fault, State};
+use super::{Bindings, Fault, Message, State};
 use crate::value::Value;
 
 /// Something that has happened. Events of one transaction come together, once it has committed and,
@@ -36,6 +36,8 @@ pub enum Event {
     },
     /// An agent faulted.
     Faulted(Fault),
+    /// A message of `Emit`.
+    Emitted(Message),
 }
 
 /// What became of one element, given by its name or its handle.

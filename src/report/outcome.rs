@@ -1,6 +1,6 @@
 //! What came of a transaction or of a run.
 
-use super::Error;
+use super::{Error, Message};
 use crate::syntax::Diagnostic;
 use crate::value::Value;
 use std::fmt;
@@ -58,6 +58,8 @@ pub struct Receipt {
     pub warnings: Vec<Diagnostic>,
     /// Agents whose derivation failed on the new data.
     pub faults: Vec<Fault>,
+    /// The messages of its `Emit` actions.
+    pub messages: Vec<Message>,
 }
 
 /// What came of a run.
@@ -75,9 +77,30 @@ pub struct Report {
     pub warnings: Vec<Diagnostic>,
     /// The agents that faulted. The others went on.
     pub faults: Vec<Fault>,
+    /// The messages that were emitted, in order.
+    pub messages: Vec<Message>,
 }
 
 impl Report {
+    pub(crate) fn empty(stop: StopReason) -> Self {
+        Self {
+            stop,
+            firings: 0,
+            printed: Vec::new(),
+            warnings: Vec::new(),
+            faults: Vec::new(),
+            messages: Vec::new(),
+        }
+    }
+
+    /// Moves all that a receipt has to the end of the report.
+    pub(crate) fn take_from(&mut self, receipt: &mut Receipt) {
+        self.printed.append(&mut receipt.printed);
+        self.warnings.append(&mut receipt.warnings);
+        self.faults.append(&mut receipt.faults);
+        self.messages.append(&mut receipt.messages);
+    }
+
     /// Fails if an error cut the run short. A fault is no such error, since the other agents went
     /// on.
     ///
@@ -102,7 +125,7 @@ impl Report {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StopReason {
-    /// No active agent has an unfired match, and no `Do` is waiting.
+    /// No active agent has an unfired match, and no `Do` or `Advance` is waiting.
     Settled,
     /// The budget's firings are spent.
     Firings,
@@ -110,7 +133,7 @@ pub enum StopReason {
     Time,
     /// The budget's flag was set.
     Interrupted,
-    /// A top-level `Do` of a loaded file failed. Those after it are dropped.
+    /// A `Do` or an `Advance` that was waiting has failed. Those after it are dropped.
     Refused(Error),
     /// The store failed. The firings that it had not taken are undone, and are left out of the
     /// report.

@@ -9,6 +9,9 @@ impl Network {
     #[cold]
     pub(super) fn note_failures(&mut self, id: ProductionId, first: Failure, dropped: Dropped) {
         let production = &mut self.productions[id];
+        if production.service.is_some() {
+            return;
+        }
         self.total_dropped += dropped.count;
         production.dropped.add(dropped);
         // A constraint never counts as warned, so no index passes over a row for which it would fail.
@@ -30,6 +33,21 @@ impl Network {
     pub fn note_slip(&mut self, id: ProductionId, slip: Failure) {
         if !std::mem::replace(&mut self.productions[id].has_slipped, true) {
             self.notices.push((id, Notice::Slip(slip.into_message())));
+        }
+    }
+
+    /// Has every production tell of its next failure and its next slip, as if they were its first.
+    pub fn warn_afresh(&mut self) {
+        for (_, production) in self
+            .productions
+            .iter_mut()
+            .filter(|own| own.1.service.is_none())
+        {
+            production.has_warned = false;
+            production.has_slipped = false;
+        }
+        for (_, memory) in &mut self.alpha.memories {
+            memory.failure = None;
         }
     }
 

@@ -41,7 +41,7 @@ impl Follower for Collector<'_, '_> {
 impl Network {
     #[inline]
     pub fn is_behind(&self, graph: &Graph) -> bool {
-        self.alpha.is_behind(graph)
+        self.alpha.is_behind(graph) || !self.unlisted_alarms.is_empty()
     }
 
     /// Has the next sync read the graph's log from its start.
@@ -68,6 +68,9 @@ impl Network {
             self.alpha.end_round(&follower.env());
         }
         self.deliver(follower);
+        if !self.unlisted_alarms.is_empty() {
+            self.list_alarms(&mut follower.env());
+        }
         if !self.alpha.failed.is_empty() || !self.alpha.overflowed.is_empty() {
             self.pass_on_alpha_notices();
         }
@@ -104,7 +107,7 @@ impl Network {
                 .map(changed_rows)
                 .any(|rows| rows >= MANY_SEEDS);
         let known = self.deltas.len();
-        let reporting = self.reporting(id, follower);
+        let reporting = following.then(|| self.reporting(id, follower));
         self.with(id, false, &mut follower.env(), |parts, context| {
             for (aggregate, watch) in parts.aggregates {
                 if !context.groups[aggregate.index].borrow().is_empty() {
@@ -114,7 +117,7 @@ impl Network {
                     });
                 }
             }
-            if following && !is_bulk {
+            if let Some(reporting) = reporting.filter(|_| !is_bulk) {
                 parts.watch.changes(context, |join, gained, rank| {
                     parts
                         .deltas
@@ -125,6 +128,8 @@ impl Network {
         });
         if is_bulk {
             self.follow_in_bulk(id, follower);
+        } else if !following {
+            self.follow_alarm(id, &mut follower.env());
         }
         if let Some(began) = began {
             self.productions[id].time += began.elapsed();
@@ -183,8 +188,8 @@ impl Network {
         }
         for (memory, overflow) in self.alpha.overflowed.drain(..) {
             for reader in &self.alpha.memories[memory as usize].readers {
-                self.notices
-                    .push((reader.production, Notice::Overflow(overflow)));
+                let id = self.productions[reader.production].answerable(reader.production);
+                self.notices.push((id, Notice::Overflow(overflow)));
             }
         }
     }

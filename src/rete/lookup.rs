@@ -77,8 +77,8 @@ pub(super) struct Lookup {
 impl Lookup {
     pub fn new(condition: &Condition, alpha: &mut Alpha, heap: &Heap, usage: Usage) -> Self {
         // A search that starts again would call the host's functions twice.
-        let is_pure = condition.body.items.iter().all(Item::is_pure)
-            && condition.order.iter().all(|key| key.value.is_pure());
+        let is_steady = condition.body.items.iter().all(Item::is_steady)
+            && condition.order.iter().all(|key| key.value.is_steady());
         let mut lookup = Self {
             usage,
             plan: None,
@@ -87,7 +87,7 @@ impl Lookup {
             cost: 0,
             graph_size: 0,
             memo: None,
-            waste: (is_pure && condition.atoms > 0).then_some(0),
+            waste: (is_steady && condition.atoms > 0).then_some(0),
         };
         lookup.make_plan(condition, alpha, heap);
         lookup

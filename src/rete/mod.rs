@@ -7,9 +7,12 @@
 
 mod agenda;
 mod aggregate;
+mod alarms;
 mod alpha;
+mod asking;
 mod buckets;
 mod bulk;
+mod choosing;
 mod constraints;
 mod deferral;
 mod deltas;
@@ -50,6 +53,7 @@ mod select;
 mod spelling;
 mod table;
 mod tally;
+mod timers;
 mod together;
 mod tracer;
 mod tuples;
@@ -59,12 +63,14 @@ mod wide_trace;
 mod widening;
 mod wiring;
 
+pub(crate) use choosing::{Found, Order};
 pub(crate) use deltas::{Delta, Deltas, Follower, ProductionId, Wanted};
 pub(crate) use dropped::Dropped;
 pub(crate) use fired::CHUNK;
 pub(crate) use lookup::{Matches, find_once};
 pub(crate) use network::{Network, Notice};
 pub(crate) use outline::Outline;
+pub(crate) use production::Purpose;
 pub(crate) use remembering::Moment;
 
 /// A join recurses once per item, so a long condition gets a stack to match.

@@ -7,17 +7,16 @@ use super::groups::{Groups, Rounds};
 use super::habits::Habits;
 use super::join::Search;
 use super::listeners::Listeners;
-use super::lookup::{Lookup, Matches};
+use super::lookup::Lookup;
 use super::memo::Memo;
 use super::memory::{BEGIN, Reader};
-use super::planner::Usage;
-use super::production::{Production, Role};
+use super::production::{Production, Purpose, Role};
 use super::recursion::Recursion;
 use super::table::LARGE;
+use super::timers::Timers;
 use super::watch::{Context, Watch};
 use super::{agenda::Agenda, with_stack_for};
-use crate::graph::Graph;
-use crate::program::{Action, Aggregate, Condition, Env, Impact, Rule};
+use crate::program::{Aggregate, Condition, Env, Impact, Rule};
 use crate::report::{Allowance, Overflow};
 use crate::threads::Threads;
 use crate::value::{Heap, Map, Marks, Set, Word};
@@ -42,12 +41,12 @@ pub(crate) struct Network {
     /// many again.
     pub(super) productions: Slab<Box<Production>>,
     /// By the condition's id.
-    lookups: Map<u64, Lookup>,
-    habits: Habits,
+    pub(super) lookups: Map<u64, Lookup>,
+    pub(super) habits: Habits,
     /// For every search but a rule's own.
     pub(super) scratch: Search,
     /// The rows that lookups have looked at, and the productions that have been removed.
-    other_work: u64,
+    pub(super) other_work: u64,
     pub(super) total_dropped: u64,
     pub(super) rounds: Rounds,
     pub(super) allowance: Allowance,
@@ -69,6 +68,9 @@ pub(crate) struct Network {
     pub(super) due: Vec<Reader>,
     /// Matches that have not been handed to the follower yet.
     pub(super) deltas: Deltas,
+    pub(super) timers: Timers,
+    /// The alarms whose present matches have yet to be counted.
+    pub(super) unlisted_alarms: Vec<ProductionId>,
     /// Productions that had no unfired match and now may have.
     pub woken: Vec<ProductionId>,
     pub notices: Vec<(ProductionId, Notice)>,
@@ -80,6 +82,7 @@ pub(super) struct Parts<'c> {
     pub aggregates: &'c mut [(Arc<Aggregate>, Watch)],
     pub agenda: Option<&'c mut Agenda>,
     pub deltas: &'c mut Deltas,
+    pub timers: &'c mut Timers,
 }
 
 impl Network {
@@ -87,11 +90,15 @@ impl Network {
         (self.allowance, self.alpha.max_rows) = (allowance, allowance.matches);
     }
 
-    /// Adds a condition whose matches are to be taken one by one if it `fires`, else followed. Sync
-    /// before using it.
-    pub fn add(&mut self, condition: Arc<Condition>, fires: bool, heap: &Heap) -> ProductionId {
+    /// Adds a condition. Sync before using it.
+    pub fn add(
+        &mut self,
+        condition: Arc<Condition>,
+        purpose: Purpose,
+        heap: &Heap,
+    ) -> ProductionId {
         self.reached.clear();
-        let production = Production::new(condition, fires, &mut self.alpha, heap);
+        let production = Production::new(condition, purpose, &mut self.alpha, heap);
         let id = self.productions.insert(Box::new(production));
         self.productions[id]
             .agenda
@@ -107,6 +114,7 @@ impl Network {
                 .failed
                 .extend(memory.failure.is_some().then_some(wire.memory));
         }
+        self.add_alarms(id, heap);
         id
     }
 
@@ -124,6 +132,7 @@ impl Network {
 
     pub fn remove(&mut self, id: ProductionId, heap: &Heap) {
         self.reached.clear();
+        self.remove_alarms(id, heap);
         self.other_work += self.work(id).0;
         self.listeners.forget(id);
         let production = self.productions.remove(id);
@@ -182,6 +191,7 @@ impl Network {
             aggregates,
             agenda: agenda.as_mut(),
             deltas: &mut self.deltas,
+            timers: &mut self.timers,
         };
         let result = with_stack_for(condition, || work(parts, &mut context));
         self.take_note_of_search(id, own);
@@ -209,6 +219,7 @@ impl Network {
             self.note_failures(id, first, dropped);
         }
         if let Some(overflow) = overflow {
+            let id = self.productions[id].answerable(id);
             self.notices.push((id, Notice::Overflow(overflow)));
         }
     }
@@ -304,7 +315,7 @@ impl Network {
     /// it up to `count` in all.
     #[inline]
     pub fn fire(&mut self, id: ProductionId, count: usize) {
-        self.firing = Some(id);
+        self.firing = Some(id).filter(|_| self.productions[id].purpose != Purpose::Repeat);
         self.firing_with = count - 1;
     }
 
@@ -450,93 +461,6 @@ impl Network {
         self.woken.extend(wakes.then_some(id));
     }
 
-    /// Plans a lookup if it is new, or has been wasteful. Tells whether it reads memories, which need a
-    /// sync first.
-    #[inline]
-    pub fn prepare(&mut self, condition: &Condition, lasting: bool, env: &Env<'_>) -> bool {
-        let usage = if lasting {
-            Usage::Lasting
-        } else {
-            Usage::InOneTransaction
-        };
-        let lookup = self.lookups.entry(condition.id).or_insert_with(|| {
-            let memories = self.alpha.memories.len();
-            if !lasting {
-                let size = env.graph.size();
-                self.habits
-                    .prepare(condition, &mut self.alpha, size, env.heap);
-            }
-            let lookup = Lookup::new(condition, &mut self.alpha, env.heap, usage);
-            if self.alpha.memories.len() > memories || !lookup.memories.is_empty() {
-                self.reached.clear();
-            }
-            lookup
-        });
-        if lookup.wire_if_wasteful(condition, &mut self.alpha, env.graph) {
-            self.reached.clear();
-        }
-        !lookup.memories.is_empty()
-    }
-
-    /// After a lookup has overflowed: gives it another plan, if there is a better one. Tells whether
-    /// there is, so that it can be tried again after a sync.
-    pub fn replan(&mut self, condition: &Condition, graph: &Graph) -> bool {
-        self.reached.clear();
-        let lookup = self.lookups.get_mut(&condition.id);
-        lookup.is_some_and(|lookup| lookup.wire_if_wasteful(condition, &mut self.alpha, graph))
-    }
-
-    /// All matches of a prepared lookup. `frame` holds the slots that it is given. The rows that it looks
-    /// at count for the production `asking`, if there is one.
-    pub fn find(
-        &mut self,
-        condition: &Condition,
-        frame: &[Word],
-        asking: Option<ProductionId>,
-        env: &mut Env<'_>,
-    ) -> Result<Matches, Overflow> {
-        let search = &mut self.scratch;
-        search.fit(condition);
-        search.frame[..condition.frame].copy_from_slice(&frame[..condition.frame]);
-        let lookup = self.lookups.get_mut(&condition.id).expect("it is prepared");
-        let found = lookup.run(
-            condition,
-            (&mut self.alpha, search),
-            env,
-            self.allowance,
-            usize::MAX,
-        );
-        let work = std::mem::take(&mut search.work) + std::mem::take(&mut search.overhead);
-        if let (Some(id), Ok(found)) = (asking, &found) {
-            self.total_dropped += found.dropped.count;
-            self.productions[id].dropped.add(found.dropped.clone());
-        }
-        match asking {
-            Some(id) => self.productions[id].search.overhead += work,
-            None => self.other_work += work,
-        }
-        found
-    }
-
-    pub fn forget(&mut self, condition: &Condition) {
-        let Some(lookup) = self.lookups.remove(&condition.id) else {
-            return;
-        };
-        self.habits
-            .charge(condition, lookup.avoidable_cost(&self.alpha));
-        for memory in lookup.memories {
-            self.reached.clear();
-            self.alpha.release(memory);
-        }
-    }
-
-    /// Frees the memories that the conditions inside these actions hold.
-    pub fn forget_lookups(&mut self, actions: &[Action]) {
-        for inner in Action::walk(actions).filter_map(Action::for_each) {
-            self.forget(&inner.condition);
-        }
-    }
-
     /// The rows that a production's searches have looked at, with those of its rule's actions, and the
     /// time that following it has taken.
     pub fn work(&self, id: ProductionId) -> (u64, std::time::Duration) {
@@ -553,6 +477,7 @@ impl Network {
     /// Marks the words that the network needs, and drops those that it can compute again.
     pub fn mark(&mut self, marks: &mut Marks) {
         self.alpha.mark(marks);
+        self.timers.mark(marks);
         self.habits.mark(&self.alpha, marks);
         self.lookups.values_mut().for_each(Lookup::forget_results);
         for (_, production) in &mut self.productions {

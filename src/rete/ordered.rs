@@ -20,7 +20,7 @@ use std::ops::Bound;
 
 /// One `OrderBy` value. In one position all are of the same variant.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum SortKey {
+pub(crate) enum SortKey {
     Ascending(Value),
     Descending(Reverse<Value>),
 }
@@ -35,7 +35,7 @@ impl SortKey {
     }
 
     /// The keys of the match that the join stands on. If one fails, there is no match.
-    pub fn of_match(join: &mut Join<'_>, order: &[OrderKey]) -> Option<SmallVec<[Self; 1]>> {
+    pub(super) fn of_match(join: &mut Join<'_>, order: &[OrderKey]) -> Option<SmallVec<[Self; 1]>> {
         let of_key = |key: &OrderKey| {
             let word = join.value(&key.value)?;
             join.env

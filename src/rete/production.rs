@@ -3,6 +3,7 @@
 use super::agenda::Agenda;
 use super::alpha::Alpha;
 use super::deferral::Deferral;
+use super::deltas::ProductionId;
 use super::dropped::Dropped;
 use super::fired::Fired;
 use super::groups::Groups;
@@ -10,7 +11,7 @@ use super::join::Search;
 use super::memo::Memo;
 use super::watch::Watch;
 use super::wiring::Wiring;
-use crate::program::{Aggregate, Condition, Fold, Item};
+use crate::program::{Aggregate, Alarm, Condition, Fold, Item};
 use crate::value::Heap;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -20,6 +21,27 @@ use std::sync::Arc;
 pub(super) enum Role {
     Top(usize),
     Traced(usize),
+}
+
+/// How the matches of a production are got.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// They are reported as they come and go.
+    Follow,
+    /// They are taken one by one, and fire once each.
+    Fire,
+    /// They are reported, and fire once each when they are [chosen](super::Network::choose).
+    FireWhenChosen,
+    /// The same, but as often as they are chosen.
+    Repeat,
+}
+
+/// What an alarm's production serves.
+#[derive(Clone)]
+pub(super) struct Service {
+    pub production: ProductionId,
+    pub alarm: Arc<Alarm>,
+    pub is_listed: bool,
 }
 
 #[derive(Clone)]
@@ -48,17 +70,27 @@ pub(super) struct Production {
     pub has_slipped: bool,
     pub dropped: Dropped,
     pub time: std::time::Duration,
+    pub purpose: Purpose,
+    /// The productions of its `After`s and `Before`s.
+    pub alarms: Vec<ProductionId>,
+    /// If it is one of those.
+    pub service: Option<Service>,
 }
 
 impl Production {
-    pub fn new(condition: Arc<Condition>, fires: bool, alpha: &mut Alpha, heap: &Heap) -> Self {
+    pub fn new(
+        condition: Arc<Condition>,
+        purpose: Purpose,
+        alpha: &mut Alpha,
+        heap: &Heap,
+    ) -> Self {
         let wiring = Wiring::connect(&condition, alpha, heap);
         let mut watch = Watch::new(&condition.body, &wiring);
         watch.sorted_by = condition
             .order
             .first()
             .and_then(|key| key.value.as_slot())
-            .filter(|_| fires);
+            .filter(|_| purpose == Purpose::Fire);
         let mut roles = vec![Role::Top(0); condition.atoms];
         watch
             .tops
@@ -93,7 +125,7 @@ impl Production {
             .map(with_watch)
             .collect();
 
-        let agenda = fires.then(|| {
+        let agenda = (purpose != Purpose::Follow).then(|| {
             let fired = Fired::new(&condition, &watch, &wiring);
             Agenda::new(fired, Deferral::new(&condition, &wiring), &condition)
         });
@@ -118,6 +150,9 @@ impl Production {
             has_slipped: false,
             dropped: Dropped::default(),
             time: Default::default(),
+            purpose,
+            alarms: Vec::new(),
+            service: None,
         }
     }
 
@@ -126,9 +161,18 @@ impl Production {
         self.wiring.wires[self.watch.tops[top]].memory as usize
     }
 
+    /// The production whose owner must hear of its overflow, if its own id is `id`.
+    pub fn answerable(&self, id: ProductionId) -> ProductionId {
+        self.service
+            .as_ref()
+            .map_or(id, |service| service.production)
+    }
+
     /// Whether it must hear of every round, not just of every transaction.
     #[inline]
     pub fn follows_rounds(&self) -> bool {
-        self.following || self.groups.iter().any(|groups| !groups.borrow().is_empty())
+        self.following
+            || self.service.is_some()
+            || self.groups.iter().any(|groups| !groups.borrow().is_empty())
     }
 }

@@ -18,7 +18,7 @@ pub(crate) enum Moment {
     Now,
 }
 
-fn bind_identity(identity: &[Word], context: &mut Context<'_, '_>) {
+pub(super) fn bind_identity(identity: &[Word], context: &mut Context<'_, '_>) {
     for (slot, &word) in context.condition.identity().zip(identity) {
         context.search.frame[slot as usize] =
             as_collected_now(word, slot, context.condition, context.env);

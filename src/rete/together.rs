@@ -132,7 +132,10 @@ impl Network {
             }
             let mut has_seeded_reader = false;
             for &reader in &memory.readers {
-                let Some(agenda) = &self.productions[reader.production].agenda else {
+                let production = &self.productions[reader.production];
+                // A wait must see each break.
+                let Some(agenda) = production.agenda.as_ref().filter(|_| !production.following)
+                else {
                     return 1;
                 };
                 if !self.is_harmless(id, reader, agenda, &must_wait)

@@ -1,7 +1,7 @@
 //! The files that come with a source, and the order in which a load takes them all.
 
-use super::{Diagnostic, Keyword, Severity, Source, Standing, Term};
-use crate::value::{Set, Value};
+use super::{Diagnostic, Identity, Keyword, Severity, Source, Standing, Term};
+use crate::value::{Map, Set, Value};
 
 impl Source {
     /// The same source, with an attribute that is set once the load has written all its data, and before
@@ -32,6 +32,36 @@ impl Source {
         own.setting_mut().standing = Standing::Override;
         self.setting_mut().overrides.push(own);
         self
+    }
+
+    /// The same source, which for [`load_changes`](crate::Workspace::load_changes) owns what it states, as an
+    /// imported file does.
+    #[must_use]
+    pub fn mirrored(mut self) -> Self {
+        self.setting_mut().is_mirrored = true;
+        self
+    }
+
+    /// All that it imports, itself or through others. Each has its path for its name.
+    pub fn imports(&self) -> &[Self] {
+        &self.setting().imports
+    }
+
+    /// For each file that is imported, the name of the first source that brings it.
+    pub(crate) fn importers(sources: &[Self]) -> Map<Identity, String> {
+        let mut importers = Map::default();
+        for source in sources {
+            let identities = source
+                .imports()
+                .iter()
+                .filter_map(|own| own.setting().identity.clone());
+            for identity in identities {
+                importers
+                    .entry(identity)
+                    .or_insert_with(|| source.name().into());
+            }
+        }
+        importers
     }
 
     #[cfg(feature = "formats")]

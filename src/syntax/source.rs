@@ -43,6 +43,8 @@ pub(crate) struct Setting {
     /// It has one if it has been read from a file. Only a file may import.
     pub identity: Option<Identity>,
     pub standing: Standing,
+    /// Whether it owns what it states, as an imported file does.
+    pub is_mirrored: bool,
     /// For `.mg` text: the name of the metavertex that its outermost elements join.
     pub container: Option<Value>,
     /// All that it imports, each file before its importer.
@@ -121,6 +123,11 @@ impl Source {
     /// The text as it stands in the file, whatever its format.
     fn own_text(&self) -> &str {
         &self.text
+    }
+
+    /// Whether the file has nothing but white space, as when it is half saved.
+    pub fn is_blank(&self) -> bool {
+        self.own_text().trim().is_empty()
     }
 
     /// The name given to [`Source::new`].

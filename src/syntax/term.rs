@@ -271,10 +271,10 @@ enum Group {
 
 /// Where an argument of `head` belongs. Members all have one key, so that they keep their order.
 fn sort_key(argument: &Term, head: Option<Keyword>) -> (Group, &str) {
-    use Keyword::{Attribute, Call, Edge, Exclude, Remove, Set, Vertex};
+    use Keyword::{Attribute, Call, Edge, Emit, Exclude, Remove, Set, Vertex};
     let attributes_trail = matches!(
         head,
-        Some(Attribute | Call | Edge | Exclude | Remove | Set | Vertex)
+        Some(Attribute | Call | Edge | Emit | Exclude | Remove | Set | Vertex)
     );
     match argument.as_attribute() {
         Some(("Name", _)) => (Group::Name, ""),

@@ -33,6 +33,7 @@ keywords! {
     Add Set Unset Remove Include Exclude ForEach Print Derive Call Start Stop Save Load Replace
     Do Scenario Refused Expect Printed Faulted
     Default Import Column Use Refuse OnError
+    After Before For Every Advance Emit Emitted Message Record
 }
 
 impl Keyword {
@@ -48,12 +49,13 @@ impl Keyword {
             Self::Condition | Self::StartCondition | Self::Action => &["WorkMetagraph"],
             Self::Remove | Self::Exclude => &["Deep"],
             Self::Call => &["Input", "Output"],
-            Self::Scenario => &["Name", "MaxFirings"],
+            Self::Scenario => &["Name", "MaxFirings", "Now"],
             Self::Import => &[
                 "Into",
                 "From",
                 "Name",
                 "Prefix",
+                "As",
                 "Columns",
                 "Encoding",
                 "Delimiter",
@@ -101,13 +103,16 @@ impl Keyword {
     }
 
     pub fn takes_expression(self) -> bool {
-        matches!(self, Self::Test | Self::Eval | Self::Each)
+        matches!(
+            self,
+            Self::Test | Self::Eval | Self::Each | Self::After | Self::Before
+        )
     }
 
     pub fn is_action(self) -> bool {
         use Keyword::{
-            Add, Call, Exclude, ForEach, Include, Load, Print, Remove, Replace, Save, Set, Start,
-            Stop, Unset,
+            Add, Call, Emit, Exclude, ForEach, Include, Load, Print, Remove, Replace, Save, Set,
+            Start, Stop, Unset,
         };
         matches!(
             self,
@@ -118,6 +123,7 @@ impl Keyword {
                 | Exclude
                 | ForEach
                 | Print
+                | Emit
                 | Call
                 | Start
                 | Stop

@@ -1,10 +1,10 @@
-//! The error for a text or for parts that make no decimal, duration, date or time.
+//! The error for a text or for parts that make no decimal, duration, date, time or record.
 
 use super::Failure;
 use std::fmt;
 
-/// Why a [`Decimal`](super::Decimal), [`Duration`](super::Duration), [`Date`](super::Date) or
-/// [`Time`](super::Time) cannot be made.
+/// Why a [`Decimal`](super::Decimal), [`Duration`](super::Duration), [`Date`](super::Date),
+/// [`Time`](super::Time) or [`Record`](super::Record) cannot be made.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BadValue {
     /// What was to be read as what, or nothing.

@@ -21,6 +21,7 @@ mod owned;
 mod paged;
 mod plain_form;
 mod prefetch;
+mod record;
 mod runs;
 mod scalar;
 mod shape;
@@ -46,6 +47,10 @@ pub use owned::Value;
 pub(crate) use owned::nfc;
 pub(crate) use paged::Paged;
 pub(crate) use prefetch::{BATCH, prefetch, prefetch_address};
+#[cfg(feature = "formats")]
+pub(crate) use record::check_integers;
+pub(crate) use record::{FIELD, INDEX, is_record_key};
+pub use record::{Field, Record};
 pub(crate) use runs::Runs;
 pub(crate) use scalar::{Class, Scalar, compare_int_float, spelled, whole};
 pub(crate) use shape::Shape;

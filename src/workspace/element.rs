@@ -1,9 +1,10 @@
 //! Data built in Rust, with no text in between.
 
-use super::view::{FIELD, INDEX, NAME};
+use super::view::NAME;
+use crate::program::record_arguments;
 use crate::report::Error;
 use crate::syntax::{Keyword, Term};
-use crate::value::{Nested, Value, deep, nfc};
+use crate::value::{FIELD, INDEX, Nested, Record, Value, deep, nfc};
 
 pub(super) fn term(value: impl Into<Value>) -> Term {
     Term::value(&value.into())
@@ -71,6 +72,18 @@ impl Element {
     /// An undirected edge.
     pub fn undirected_edge(one: impl Into<Value>, other: impl Into<Value>) -> Self {
         Self::edge(one, other).push(term(false).keyed("eo"))
+    }
+
+    /// A record as an unnamed vertex with this `_field`, and with a member for each object in it.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it has the key `_field` or `_index`, an inner object under `field`, or a list that
+    /// mixes objects with other things.
+    pub fn record(field: &str, record: &Record) -> Result<Self, Error> {
+        Ok(Self {
+            head: Keyword::Vertex,
+            arguments: record_arguments(field, record)?,
+        })
     }
 
     /// Gives it a name: text or an integer.

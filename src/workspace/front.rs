@@ -1,6 +1,7 @@
 //! The workspace: the calls that set it up, change it, run it and read it. The engine does the
 //! work.
 
+use super::evaluator::Evaluator;
 use super::snapshot::Snapshot;
 use super::store::Store;
 use super::update::{PreparedUpdate, Update};
@@ -21,6 +22,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub struct Workspace {
     pub(super) engine: Engine,
+    pub(super) evaluator: Option<Evaluator>,
 }
 
 impl std::fmt::Debug for Workspace {
@@ -88,6 +90,11 @@ impl Workspace {
         self.engine.set_timing(on);
     }
 
+    /// Has a rule whose actions alone are edited keep its fired matches and its waits, or not.
+    pub fn set_keep_fired(&mut self, on: bool) {
+        self.engine.set_keep_fired(on);
+    }
+
     /// Lets large loads and derivations use this many threads, the caller's own among them, or with 0
     /// one for each core. The default is 1, with which the workspace starts no thread. Results are the
     /// same with any number, and no thread outlives the call that started it.
@@ -133,7 +140,7 @@ impl Workspace {
 
     /// Loads the data and agents of several sources as one transaction. Scenarios are ignored.
     ///
-    /// Top-level `Do`s wait for the next run, which lets the agents settle before each.
+    /// Top-level `Do`s and `Advance`s wait for the next run, which lets the agents settle before each.
     ///
     /// # Errors
     /// [`Error::Invalid`], with every error in the sources.
@@ -169,7 +176,8 @@ impl Workspace {
     /// this call last saw one of its name, also before a restart. So nothing is added twice, and no
     /// later change is undone.
     ///
-    /// An agent that has left its source is removed. Data that has left it stays.
+    /// An agent that has left its source is removed. So is data that has left an imported or a
+    /// [mirrored](Source::mirrored) source, unless another states it. Other data stays, with a warning.
     ///
     /// # Errors
     /// [`Error::Invalid`], with every error in the sources.
@@ -229,7 +237,7 @@ impl Workspace {
     }
 
     /// Applies one transaction: an [`Update`], an [`Element`](crate::Element), or `.mg` text with
-    /// any number of `Do`s.
+    /// any number of `Do`s. An `Advance` at its end is left for the next run.
     ///
     /// # Errors
     /// [`Error::Invalid`] if the text does not check, [`Error::Refused`] if an action fails.
@@ -353,7 +361,7 @@ impl Workspace {
     /// With a store, the first snapshot reads the names that are in S, and the workspace keeps them
     /// from then on.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot::new(self.engine.frozen_reader())
+        Snapshot::new(self.engine.frozen_reader(), self.engine.notes().frozen())
     }
 
     /// An independent workspace in the same state, fired and unfired matches included, but with no
@@ -365,6 +373,7 @@ impl Workspace {
     pub fn fork(&self) -> Self {
         Self {
             engine: self.engine.fork(),
+            evaluator: None,
         }
     }
 

@@ -3,8 +3,12 @@
 
 mod agents;
 mod element;
+mod emitted;
+mod evaluating;
+mod evaluator;
 mod front;
 mod insight;
+mod messages;
 mod plans;
 mod scenario;
 mod slips;
@@ -12,13 +16,16 @@ mod snapshot;
 mod store;
 #[cfg(all(test, feature = "embedded"))]
 mod tests;
+mod time;
 mod update;
 mod view;
 
 pub use element::Element;
+pub use evaluator::Evaluator;
 pub use front::Workspace;
 pub use scenario::ScenarioResult;
 pub use snapshot::Snapshot;
 pub use store::Store;
+pub use time::Lapse;
 pub use update::{PreparedUpdate, Update};
 pub use view::{ElementKind, ElementView};

@@ -1,10 +1,12 @@
 //! Scenarios: tests written in the language.
 
+use super::emitted::compare_messages;
 use crate::engine::{self, Engine, Request};
 use crate::explain::Prober;
-use crate::report::{Budget, Error, Fault, Limits};
+use crate::program::{Advance, moment_of};
+use crate::report::{Budget, Error, Fault, Limits, Message};
 use crate::syntax::{Diagnostic, Form, Keyword, Literal, Location, Problem, Source, Sources, Term};
-use crate::value::Scalar;
+use crate::value::{Map, Scalar, Time};
 
 /// How one scenario went.
 #[derive(Clone, Debug)]
@@ -31,6 +33,8 @@ struct Attempt<'a> {
     sources: &'a Sources,
     /// The lines since the last `Printed` step.
     printed: Vec<String>,
+    /// The messages since the last `Emitted` step.
+    emitted: Vec<Message>,
     /// The faults that no `Faulted` step has claimed yet.
     unclaimed: Vec<Fault>,
 }
@@ -44,38 +48,36 @@ fn failures_of(error: Error) -> Vec<Diagnostic> {
 /// Loads a source, and runs each of its scenarios. `between` is called on the settled engine before
 /// each step.
 pub(super) fn run_scenarios(
-    mut engine: Engine,
+    blank: Engine,
     source: Source,
     between: &mut dyn FnMut(&mut Engine),
 ) -> Result<Vec<ScenarioResult>, Error> {
-    let loaded = engine::load(
-        &mut engine,
-        Request {
-            sources: vec![source],
+    let load = |now: Option<Time>| {
+        let mut engine = blank.fork();
+        now.map_or(Ok(()), |now| engine::set_clock(&mut engine, now))?;
+        let request = Request {
+            sources: vec![source.clone()],
             ..Request::default()
-        },
-    )?;
+        };
+        engine::load(&mut engine, request).map(|loaded| (engine, loaded))
+    };
+    let (engine, loaded) = load(None)?;
+    // The clock is set before the load, so each time needs a load of its own.
+    let mut by_time: Map<Time, Result<Engine, Error>> = Map::default();
     let sources = &loaded.sources;
     let mut results = Vec::new();
     for (index, scenario) in loaded.scenarios.iter().enumerate() {
-        let mut attempt = Attempt {
-            engine: engine.fork(),
-            sources,
-            printed: Vec::new(),
-            unclaimed: Vec::new(),
+        let start = match scenario.argument("Now").and_then(time_of) {
+            Some(now) => by_time
+                .entry(now)
+                .or_insert_with(|| load(Some(now)).map(|own| own.0))
+                .as_ref(),
+            None => Ok(&engine),
         };
-        let mut failures = attempt.run(scenario, between).err().unwrap_or_default();
-        for fault in attempt.unclaimed {
-            let rule = fault
-                .rule
-                .map(|rule| format!(" in rule `{rule}`"))
-                .unwrap_or_default();
-            let context = format!(
-                "agent `{}` faulted{rule}, and no `Faulted` step claims it",
-                fault.agent
-            );
-            failures.push(fault.diagnostic.within(context));
-        }
+        let failures = match start {
+            Ok(start) => attempt(start.fork(), sources, scenario, between),
+            Err(error) => error.diagnostics().to_vec(),
+        };
         let name = match scenario.argument("Name").and_then(Term::literal) {
             Some(name) => name.to_value().to_string(),
             None => format!("scenario {}", index + 1),
@@ -87,6 +89,39 @@ pub(super) fn run_scenarios(
         });
     }
     Ok(results)
+}
+
+fn time_of(setting: &Term) -> Option<Time> {
+    moment_of(setting.literal()?.to_value().scalar()?)
+}
+
+/// Runs one scenario, and gives its failures.
+fn attempt(
+    engine: Engine,
+    sources: &Sources,
+    scenario: &Term,
+    between: &mut dyn FnMut(&mut Engine),
+) -> Vec<Diagnostic> {
+    let mut attempt = Attempt {
+        engine,
+        sources,
+        printed: Vec::new(),
+        emitted: Vec::new(),
+        unclaimed: Vec::new(),
+    };
+    let mut failures = attempt.run(scenario, between).err().unwrap_or_default();
+    for fault in attempt.unclaimed {
+        let rule = fault
+            .rule
+            .map(|rule| format!(" in rule `{rule}`"))
+            .unwrap_or_default();
+        let context = format!(
+            "agent `{}` faulted{rule}, and no `Faulted` step claims it",
+            fault.agent
+        );
+        failures.push(fault.diagnostic.within(context));
+    }
+    failures
 }
 
 impl Attempt<'_> {
@@ -111,11 +146,12 @@ impl Attempt<'_> {
                         ..self.engine.limits()
                     });
                 }
+                (Some("Now"), _) if time_of(setting).is_some() => {}
                 _ => {
                     return self.fail(
                         setting,
                         "this is not a setting of a scenario",
-                        "a scenario takes `Name=…` and `MaxFirings=1000`",
+                        "a scenario takes `Name=…`, `MaxFirings=1000` and `Now=@2026-12-21T09:30Z`",
                     );
                 }
             }
@@ -132,6 +168,7 @@ impl Attempt<'_> {
     fn settle(&mut self) -> Verdict {
         let mut report = engine::run(&mut self.engine, &Budget::unlimited());
         self.printed.append(&mut report.printed);
+        self.emitted.append(&mut report.messages);
         self.unclaimed.append(&mut report.faults);
         report.check().map_err(failures_of)
     }
@@ -152,31 +189,63 @@ impl Attempt<'_> {
             .map_err(failures_of)
     }
 
+    /// Begins an `Advance`, which the settling after the step carries out.
+    fn advance(&mut self, term: &Term) -> Verdict {
+        let advance = Advance::of(term, self.sources, |_| None)
+            .map_err(|own| vec![own.resolve(self.sources)])?;
+        engine::advance(&mut self.engine, advance).map_err(failures_of)
+    }
+
     fn step(&mut self, step: &Term) -> Verdict {
         match (step.keyword(), step.arguments()) {
             (Some(Keyword::Do), _) => self.transact(step),
-            (Some(Keyword::Refused), [inner]) if inner.is(Keyword::Do) => match self.transact(inner) {
-                Ok(()) => self.fail(step, "the transaction committed", "it was expected to fail"),
-                Err(_) => Ok(()),
-            },
+            (Some(Keyword::Refused), [inner]) if inner.is(Keyword::Do) => {
+                match self.transact(inner) {
+                    Ok(()) => {
+                        self.fail(step, "the transaction committed", "it was expected to fail")
+                    }
+                    Err(_) => Ok(()),
+                }
+            }
+            (Some(Keyword::Advance), _) => self.advance(step),
+            (Some(Keyword::Emitted), _) => {
+                let came = std::mem::take(&mut self.emitted);
+                compare_messages(step, &came).map_err(|problem| vec![problem.resolve(self.sources)])
+            }
             (Some(Keyword::Expect), conditions) => self.expect(step, conditions),
             (Some(Keyword::Printed), lines) => self.printed(step, lines),
-            (Some(Keyword::Faulted), [Term { form: Form::Literal(name), .. }]) => {
+            (
+                Some(Keyword::Faulted),
+                [
+                    Term {
+                        form: Form::Literal(name),
+                        ..
+                    },
+                ],
+            ) => {
                 let name = name.to_value();
                 let known = self.unclaimed.len();
                 self.unclaimed.retain(|fault| fault.agent != name);
-                let is_faulted =
-                    self.engine.agents().iter().any(|(_, agent)| *agent.name() == name && agent.fault().is_some());
+                let is_faulted = self
+                    .engine
+                    .agents()
+                    .iter()
+                    .any(|(_, agent)| *agent.name() == name && agent.fault().is_some());
                 if is_faulted || self.unclaimed.len() < known {
                     Ok(())
                 } else {
-                    self.fail(step, format!("`{name}` has not faulted"), "it was expected to")
+                    self.fail(
+                        step,
+                        format!("`{name}` has not faulted"),
+                        "it was expected to",
+                    )
                 }
             }
             _ => self.fail(
                 step,
                 "this is not a step",
-                "the steps are `Do(…)`, `Refused(Do(…))`, `Expect(…)`, `Printed(…)` and `Faulted(agent)`",
+                "the steps are `Do(…)`, `Refused(Do(…))`, `Advance(…)`, `Expect(…)`, `Printed(…)`, \
+                 `Emitted(…)` and `Faulted(agent)`",
             ),
         }
     }

@@ -5,10 +5,11 @@ use super::view::ElementView;
 use crate::formats::{Export, Exported, Format};
 use crate::graph::{Graph, Id};
 use crate::memory::{Exhausted, Meter};
+use crate::persist::{Notes, outbox};
 use crate::program::{TermReader, write_data};
 use crate::query::{Query, Reader};
-use crate::report::{Error, Overflow, Rows, State};
-use crate::value::{Heap, Value};
+use crate::report::{Error, KeptMessage, Overflow, Rows, State};
+use crate::value::{Heap, Time, Value};
 
 /// What an element takes as text, beside its own names and values.
 const LEAST_ELEMENT_BYTES: usize = 16;
@@ -21,6 +22,7 @@ const LEAST_ELEMENT_BYTES: usize = 16;
 #[derive(Clone)]
 pub struct Snapshot {
     reader: Reader,
+    notes: Notes,
 }
 
 impl std::fmt::Debug for Snapshot {
@@ -49,14 +51,14 @@ pub(super) fn in_memory(
 }
 
 impl Snapshot {
-    pub(super) fn new(reader: Reader) -> Self {
-        Self { reader }
+    pub(super) fn new(reader: Reader, notes: Notes) -> Self {
+        Self { reader, notes }
     }
 
     /// Of a graph that has just been built, and belongs to no workspace.
     pub(crate) fn of_graph(mut graph: Graph, heap: Heap) -> Self {
         graph.finish(&heap);
-        Self::new(Reader::of_graph(graph, heap))
+        Self::new(Reader::of_graph(graph, heap), Notes::default())
     }
 
     pub(crate) fn graph(&self) -> &Graph {
@@ -65,6 +67,36 @@ impl Snapshot {
 
     pub(crate) fn heap(&self) -> &Heap {
         self.reader.heap()
+    }
+
+    /// What `now()` gives in its queries.
+    pub fn now(&self) -> Time {
+        self.graph().now()
+    }
+
+    /// The same facts, for queries whose `now()`, `After` and `Before` go by another time.
+    #[must_use]
+    pub fn at(&self, time: Time) -> Self {
+        let mut other = self.clone();
+        other.reader.set_clock(time);
+        other
+    }
+
+    /// The messages that the store had after an id, in order; with `None`, all that it still had. Without a
+    /// store, none are kept.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`] if some of them are no longer kept.
+    pub fn messages(
+        &self,
+        after: Option<u64>,
+    ) -> Result<impl Iterator<Item = KeptMessage<'_>>, Error> {
+        outbox::after(&self.notes, after)
+    }
+
+    /// The id of the last message that there had been, or 0.
+    pub fn last_message(&self) -> u64 {
+        outbox::last_id(&self.notes)
     }
 
     /// Finds the matches of some conditions.

@@ -12,8 +12,10 @@ use std::sync::{Arc, Mutex};
 #[test]
 fn every_scenario_passes_with_the_store_reopened_after_each_step() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let folders = ["data", "rules", "derive", "agents", "states"]
-        .map(|name| format!("tests/conformance/{name}"));
+    let folders = [
+        "data", "rules", "derive", "agents", "states", "time", "records",
+    ]
+    .map(|name| format!("tests/conformance/{name}"));
     let folders = folders
         .iter()
         .map(String::as_str)
@@ -24,6 +26,7 @@ fn every_scenario_passes_with_the_store_reopened_after_each_step() {
     for path in folders
         .flat_map(|folder| root.join(folder).read_dir().unwrap())
         .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_file())
     {
         let mut reopen = |engine: &mut Engine| {
             stores += usize::from(!engine.has_store());

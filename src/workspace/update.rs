@@ -122,7 +122,7 @@ impl Update {
             built: steps.as_slice(),
             parameters: self.parameters.as_slice(),
             updates: Updates::AtOnce,
-            stops_agents: false,
+            ..Request::default()
         };
         engine::load(engine, request).map(drop)
     }

@@ -2,13 +2,9 @@
 
 use crate::graph::{Graph, Id, Kind};
 use crate::report::Error;
-use crate::value::{Heap, Key, Nested, Value, deep, nfc};
+use crate::value::{FIELD, Heap, INDEX, Key, Nested, Record, Value, deep, nfc};
 use std::collections::BTreeMap;
 
-/// The attribute that makes a member a field of its container, and says which.
-pub(super) const FIELD: &str = "_field";
-/// The attribute that gives such a member its place in a list, from 0.
-pub(super) const INDEX: &str = "_index";
 /// The field of a struct that stands for the name of its element.
 pub(super) const NAME: &str = "name";
 
@@ -219,6 +215,16 @@ impl<'a> ElementView<'a> {
         Nested::Fields(fields.into_iter().collect())
             .deserialize_into()
             .map_err(misfit)
+    }
+
+    /// The element as a record: its attributes, and the members that have a `_field`. Its name is no part
+    /// of that. This is the opposite of [`Element::record`](crate::Element::record).
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it nests too deep, or repeats its members too often.
+    pub fn to_record(&self) -> Result<Record, Error> {
+        let record = self.graph.record(self.heap, self.id);
+        record.map_err(|failure| Error::invalid(failure.into_message()))
     }
 
     /// Its attributes, and the members that are fields of it. `depth` counts the elements around

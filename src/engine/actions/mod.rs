@@ -4,6 +4,7 @@
 //! The longer ones have a file each.
 
 mod add;
+mod emit;
 mod moves;
 mod rewrite;
 mod run;

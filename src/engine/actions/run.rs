@@ -1,6 +1,6 @@
 //! Running a list of actions.
 
-use super::{add, moves, rewrite};
+use super::{add, emit, moves, rewrite};
 use crate::engine::matching;
 use crate::engine::state::Engine;
 use crate::engine::writer::{Reach, Writer};
@@ -160,6 +160,7 @@ fn perform(
         }
         Effect::ForEach(inner) => for_each(engine, inner, action.location.as_ref(), frame, actor)?,
         Effect::Print(values) => print(engine, values, frame)?,
+        Effect::Emit(topic, data) => emit::emit(engine, topic, data, frame, actor.rule)?,
         Effect::Call {
             function,
             input,

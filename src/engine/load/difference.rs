@@ -6,7 +6,7 @@ use crate::value::{Map, Set, Value, deep};
 use smol_str::SmolStr;
 
 /// A term with only what tells which element it is, if anything does.
-fn skeleton(term: &Term) -> Option<Term> {
+pub(super) fn skeleton(term: &Term) -> Option<Term> {
     let head = term.keyword().filter(|head| head.is_data())?;
     let written = Written::of(term)
         .ok()
@@ -29,8 +29,33 @@ fn contents(term: &Term) -> Vec<&Term> {
         .unwrap_or_default()
 }
 
+/// What has become of the unnamed vertex that had a label.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Unnamed {
+    /// The label does not tell, so a term that differs is a new vertex.
+    Unknown,
+    Living,
+    /// It has been removed since, and is not to come back in part.
+    Gone,
+}
+
 /// Those of `new` that are not in `old`, each cut down to what it adds.
-pub(super) fn additions(new: &[&Term], old: &[&Term]) -> Vec<Term> {
+pub(super) fn additions(
+    new: &[&Term],
+    old: &[&Term],
+    status: &dyn Fn(&SmolStr) -> Unnamed,
+) -> Vec<Term> {
+    let status_of = |term: &Term| term.bind().map_or(Unnamed::Unknown, status);
+    let skeleton = |term: &Term| {
+        skeleton(term).or_else(|| {
+            let head = term.keyword().filter(|head| head.is_data())?;
+            (status_of(term) != Unnamed::Unknown).then(|| Term {
+                span: term.span,
+                label: term.label.clone(),
+                ..Term::call(head, Vec::new())
+            })
+        })
+    };
     // How often each old term stands, and all that was written in each old element.
     let mut same: Map<String, usize> = Map::default();
     let mut earlier: Map<String, Vec<&Term>> = Map::default();
@@ -52,11 +77,11 @@ pub(super) fn additions(new: &[&Term], old: &[&Term]) -> Vec<Term> {
         let Some((before, mut bare)) = known else {
             return Some(term.clone());
         };
-        let more = deep(|| additions(&contents(term), before));
+        let more = deep(|| additions(&contents(term), before, status));
         let Form::Call(_, arguments) = &mut bare.form else {
             return None;
         };
-        if more.is_empty() {
+        if more.is_empty() || status_of(term) == Unnamed::Gone {
             return None;
         }
         arguments.extend(more);

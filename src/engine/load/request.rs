@@ -3,18 +3,21 @@
 use super::elements::Loader;
 use super::lints::missing_containers;
 use super::overrides::set_overrides;
+use super::retraction::Retraction;
 use super::unwritten::{Labels, Unwritten};
-use crate::engine::state::{Engine, Queued};
+use crate::engine::clock;
+use crate::engine::state::{Engine, Queued, Step};
 use crate::engine::transaction::{Cause, Transaction};
 use crate::engine::writer::Writer;
-use crate::program::{DoBlock, Env};
+use crate::graph::Id;
+use crate::program::{Advance, DoBlock, Env};
 use crate::query::Prepared;
 use crate::report::Error;
 use crate::syntax::{
     Contents, Diagnostic, Keyword, MAX_ERRORS, Parser, Problem, Source, Sources, Spares, Term,
     parse_passages,
 };
-use crate::value::Value;
+use crate::value::{Map, Value};
 use smol_str::SmolStr;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -33,6 +36,8 @@ pub(crate) struct Request<'a> {
     /// `Do` terms built in Rust, to follow those of the sources.
     pub built: &'a [Term],
     pub parameters: &'a [(SmolStr, Value)],
+    /// What is taken away before anything is written.
+    pub retraction: Retraction,
     pub updates: Updates,
     /// Whether the agents are left stopped, whatever their texts say.
     pub stops_agents: bool,
@@ -45,19 +50,27 @@ pub(crate) enum Statements<'a> {
     #[default]
     Text,
     /// Some of the terms of each source.
-    Selected(Vec<Vec<Term>>),
+    Selected(Vec<Selection>),
     /// The one source has been parsed, and its `Do`s compiled.
     Prepared(&'a Prepared<Vec<DoBlock>>),
 }
 
-/// What becomes of the `Do`s.
+/// Some of the terms of one source.
+#[derive(Default)]
+pub(crate) struct Selection {
+    pub terms: Vec<Term>,
+    /// The labels of those unnamed vertices among them that exist already.
+    pub unnamed: Map<SmolStr, Id>,
+}
+
+/// What becomes of the `Do`s and the `Advance`s.
 pub(crate) enum Updates {
     /// They wait for the next run. Those that are to run only once have, in order, the key of a
     /// note each.
     Queue {
         receipts: Vec<String>,
     },
-    /// They are part of this transaction.
+    /// The `Do`s are part of this transaction, and the next run moves the clock.
     AtOnce,
     LeaveOut,
 }
@@ -95,7 +108,9 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
     if let Statements::Prepared(prepared) = request.statements {
         prepared.check_parameters(request.parameters)?;
     }
-    Transaction::run(engine, Cause::Outside, |transaction| {
+    let (queued, horizon) = (engine.queued.len(), engine.horizon);
+    let loaded = Transaction::run(engine, Cause::Outside, |transaction| {
+        request.retraction.perform(transaction.engine());
         let (mut unwritten, labels) =
             write_statements(transaction.engine(), &sources, &mut request);
         if let Updates::LeaveOut = request.updates {
@@ -125,7 +140,13 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
             scenarios,
             labels,
         })
-    })
+    });
+    if loaded.is_err() {
+        // A constraint judges a load after its steps have joined the queue.
+        engine.queued.truncate(queued);
+        engine.horizon = horizon;
+    }
+    loaded
 }
 
 /// Writes the data and the agents' elements.
@@ -146,9 +167,10 @@ fn write_statements(
             }
         }
         Statements::Selected(files) => {
-            for (terms, contents) in files.iter_mut().zip(sources.contents()) {
+            for (selection, contents) in files.iter_mut().zip(sources.contents()) {
                 loader.begin_file(contents.setting, contents.base);
-                for term in terms {
+                loader.reuse(std::mem::take(&mut selection.unnamed));
+                for term in &mut selection.terms {
                     loader.statement(term);
                 }
                 loader.end_file(Vec::new());
@@ -162,7 +184,11 @@ fn write_statements(
                 .iter()
                 .filter(|term| !term.is(Keyword::Do) && !term.is(Keyword::Scenario))
             {
-                loader.write(term);
+                if term.is(Keyword::Advance) {
+                    loader.statement(&mut term.clone());
+                } else {
+                    loader.write(term);
+                }
             }
             loader.end_file(Vec::new());
         }
@@ -244,12 +270,19 @@ fn check_and_run(
         .into_iter()
         .map(|problem| problem.resolve(sources))
         .collect();
-    let compile = |term| {
-        engine.compile(sources, &mut diagnostics, |compiler| {
-            compiler.do_block(term, request.parameters)
-        })
-    };
-    let blocks: Vec<DoBlock> = do_terms.iter().chain(request.built).map(compile).collect();
+    let compile = |term| compile_step(engine, term, sources, request.parameters, &mut diagnostics);
+    let steps: Vec<Step> = do_terms
+        .iter()
+        .chain(request.built)
+        .filter_map(compile)
+        .collect();
+    if let Updates::AtOnce = request.updates {
+        let terms = match request.statements {
+            Statements::Prepared(prepared) => prepared.terms(),
+            _ => do_terms,
+        };
+        diagnostics.extend(late_update(terms).map(|problem| problem.resolve(sources)));
+    }
     let mut about_agents = transaction.revise(sources);
     if diagnostics
         .iter()
@@ -261,12 +294,15 @@ fn check_and_run(
     }
 
     if let Updates::AtOnce = request.updates {
-        let mut has_acted = !blocks.is_empty();
+        let mut has_acted = !steps.is_empty();
         if let Statements::Prepared(prepared) = request.statements {
             has_acted |= perform_prepared(transaction, prepared, request.parameters)?;
         }
-        for block in &blocks {
-            transaction.perform(block, &[])?;
+        for step in &steps {
+            match step {
+                Step::Do(block) => transaction.perform(block, &[])?,
+                Step::Advance(advance) => clock::advance(transaction.engine(), advance.clone())?,
+            }
         }
         if has_acted {
             about_agents = transaction.revise(sources);
@@ -278,16 +314,16 @@ fn check_and_run(
         transaction.keep_states();
     }
 
-    // Nothing can fail the transaction any more, so it is safe to change what an undo would not put
-    // back.
     let engine = transaction.engine();
     if let Updates::Queue { receipts } = request.updates {
         let mut receipts = receipts.into_iter();
-        let queued = blocks.into_iter().map(|block| Queued {
-            block: Arc::new(block),
-            receipt: receipts.next(),
-        });
-        engine.queued.extend(queued);
+        for step in steps {
+            if let Step::Advance(advance) = &step {
+                clock::check_advance(engine, advance)?;
+            }
+            let receipt = receipts.next();
+            engine.queued.push_back(Queued { step, receipt });
+        }
     }
     diagnostics.append(&mut about_agents);
     engine
@@ -295,6 +331,43 @@ fn check_and_run(
         .warnings
         .extend(in_order(diagnostics, sources));
     Ok(())
+}
+
+/// Compiles a top-level `Do` or `Advance`.
+fn compile_step(
+    engine: &mut Engine,
+    term: &Term,
+    sources: &Sources,
+    parameters: &[(SmolStr, Value)],
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Step> {
+    if term.is(Keyword::Do) {
+        let block = engine.compile(sources, diagnostics, |compiler| {
+            compiler.do_block(term, parameters)
+        });
+        return Some(Step::Do(Arc::new(block)));
+    }
+    let parameter = |name: &str| parameters.iter().find(|own| own.0 == name)?.1.scalar();
+    let advance = Advance::of(term, sources, parameter);
+    advance
+        .map(Step::Advance)
+        .map_err(|problem| diagnostics.push(problem.resolve(sources)))
+        .ok()
+}
+
+/// The error for a `Do` after an `Advance`, in text that is one transaction.
+fn late_update(terms: &[Term]) -> Option<Problem> {
+    let mut later = terms.iter().skip_while(|term| !term.is(Keyword::Advance));
+    let late = later.find(|term| term.is(Keyword::Do))?;
+    let problem = Problem::error(
+        late.span,
+        "this `Do` stands after an `Advance`, but would run before it",
+    );
+    Some(
+        problem.hint(
+            "a request is one transaction, and the clock moves after it; send this by itself",
+        ),
+    )
 }
 
 /// Tells whether there was a `Do`.

@@ -1,6 +1,6 @@
 //! What a load has met in its text beside the data and the agents.
 
-use crate::syntax::{Problem, Term};
+use crate::syntax::{Keyword, Problem, Term};
 use smol_str::SmolStr;
 use std::collections::BTreeMap;
 
@@ -11,6 +11,7 @@ pub(super) type Labels = BTreeMap<SmolStr, u64>;
 #[derive(Default)]
 pub(super) struct Unwritten {
     pub problems: Vec<Problem>,
+    /// The `Do`s and the `Advance`s, in their order.
     pub do_blocks: Vec<Term>,
     pub scenarios: Vec<Term>,
     /// The `Do`s that are part of the load itself.
@@ -22,7 +23,11 @@ impl Unwritten {
         if let Some(first) = self.do_blocks.iter().chain(&self.scenarios).next() {
             self.problems.push(Problem::warning(
                 first.span,
-                "every `Do` and `Scenario` is left out",
+                if self.do_blocks.iter().any(|term| term.is(Keyword::Advance)) {
+                    "every `Do`, `Advance` and `Scenario` is left out"
+                } else {
+                    "every `Do` and `Scenario` is left out"
+                },
             ));
         }
         self.do_blocks.clear();

@@ -57,6 +57,9 @@ pub(super) fn read(text: &str, options: &Import, remarks: &mut Remarks) -> Readi
         .into_iter::<&RawValue>()
         .collect::<Result<Vec<_>, _>>();
     let mut values = values.map_err(|error| misread(0, text, &error))?;
+    if options.field.is_some() {
+        return records::read(text, values, options, remarks);
+    }
     let head = values
         .first()
         .and_then(|first| serde_json::from_str::<Fields<'_>>(first.get()).ok());

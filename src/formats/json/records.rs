@@ -3,13 +3,15 @@
 //! Each object is a *record* and becomes a vertex, with the records inside it as its members. A
 //! record is named by its `name` or `id`, unless different records share that name: then no record
 //! at that path of keys gets one. Records with the same name and contents become one element.
+//!
+//! If the options give a field, nothing is named, and each object says by `_field` and `_index` where it stood.
 
 use super::text::{Fields, MAX_DEPTH, offset, parse, to_json};
 use crate::formats::document::{Document, Item, reference};
 use crate::formats::{
     Column, ColumnType, Flaw, Import, Lines, Reading, Remarks, declared, plain_int,
 };
-use crate::value::{Decimal, Map, Set, Value, deep};
+use crate::value::{Decimal, FIELD, INDEX, Map, Record, Set, Value, check_integers, deep};
 use serde_json::value::RawValue;
 
 const DEFAULT_NAME_KEYS: [&str; 2] = ["name", "id"];
@@ -71,6 +73,9 @@ pub(super) fn read<'a>(
         lists: Vec::new(),
         remarks,
     };
+    if let Some(field) = &options.field {
+        return reader.read_under(field, &values);
+    }
     for value in values {
         reader.record(value.get(), "", 0)?;
     }
@@ -187,6 +192,51 @@ impl<'a> Reader<'a> {
             }
         }
         self.records.push((at, place.into(), part));
+        Ok(at as u64)
+    }
+
+    /// Reads each value as a [`Record`] with this `_field`.
+    fn read_under(mut self, field: &str, values: &[&'a RawValue]) -> Reading<Document> {
+        for (index, part) in (0..).zip(values.iter().map(|value| value.get())) {
+            let record: Record = parse(self.text, part)?;
+            let checked = check_integers(part).and_then(|()| record.check(field));
+            checked.map_err(|bad| Flaw::at(self.byte(part), bad))?;
+            self.object_under(field, Some(index), part)?;
+        }
+        declared::adapt(&mut self.document.elements, self.options, self.remarks)?;
+        Ok(self.document)
+    }
+
+    /// Adds an object of a record that has been checked, and those inside it. Gives its id.
+    fn object_under(&mut self, field: &str, index: Option<i64>, part: &'a str) -> Reading<u64> {
+        let line = self.lines.at(self.text, self.byte(part));
+        let at = self.document.add(None, line);
+        let mut attributes = vec![(FIELD.to_string(), Value::from(field))];
+        attributes.extend(index.map(|index| (INDEX.to_string(), index.into())));
+        for (key, content) in parse::<Fields<'a>>(self.text, part)?.entries {
+            let content = content.get();
+            let declared = self.options.declared.iter().find(|own| own.is_for(&key));
+            if let Some(value) = self.value(content, 0, declared.and_then(|own| own.kind))? {
+                attributes.push((key, value));
+                continue;
+            }
+            let objects: Vec<(Option<i64>, &str)> = match content.as_bytes()[0] {
+                b'{' => vec![(None, content)],
+                b'[' => {
+                    let items = parse::<Vec<&RawValue>>(self.text, content)?;
+                    (0..)
+                        .map(Some)
+                        .zip(items.into_iter().map(RawValue::get))
+                        .collect()
+                }
+                _ => Vec::new(),
+            };
+            for (index, object) in objects {
+                let member = deep(|| self.object_under(&key, index, object))?;
+                self.document.elements[at].members.push(member);
+            }
+        }
+        self.document.elements[at].attributes.extend(attributes);
         Ok(at as u64)
     }
 

@@ -4,6 +4,7 @@
 
 use super::sheet::Sheet;
 use crate::formats::{Column, Flaw, Reading, Remarks};
+use crate::value::is_record_key;
 
 /// The columns that are not attributes.
 pub(super) struct Roles {
@@ -25,11 +26,30 @@ impl Roles {
         names
     }
 
+    /// Every column of a record is an attribute.
+    fn of_records(sheet: &Sheet) -> Reading<Self> {
+        if let Some(key) = sheet.header.iter().find(|title| is_record_key(title)) {
+            let cause = format!("a record cannot have the key {key:?}");
+            return Err(Flaw::on_line(sheet.line, 1, cause).hint(format!(
+                "rename the column, as in `Column({key}, As=own{key})`"
+            )));
+        }
+        Ok(Self {
+            name: None,
+            ends: None,
+            parent: None,
+            directed: None,
+        })
+    }
+
     pub fn of(sheet: &Sheet, remarks: &mut Remarks) -> Reading<Self> {
         for (_, title) in &sheet.options.columns {
             if sheet.find(sheet.options.key_of(title)).is_none() {
                 sheet.lacks(title, remarks)?;
             }
+        }
+        if sheet.options.field.is_some() {
+            return Self::of_records(sheet);
         }
         let find = |purpose, usual: &str| {
             sheet

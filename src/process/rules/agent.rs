@@ -183,6 +183,11 @@ impl Agent {
         for (number, rule) in self.rules.iter().enumerate() {
             let reason = if rule.refusal.is_some() {
                 Some("it has `Refuse`, and a job has no transactions to refuse")
+            } else if let Some(timing) = rule.timing {
+                Some(match timing.interval {
+                    Some(_) => "it has `Every`, and a job has no clock",
+                    None => "it has `For`, and a job has no clock",
+                })
             } else if rule.derives && rule.skips {
                 Some("it has `OnError(skip)`, and a job ends at the first derivation that fails")
             } else if rule.derives {

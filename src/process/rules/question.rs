@@ -38,6 +38,8 @@ pub(super) fn obstacle(
     };
     if condition.asks_state {
         Some("it asks for a `State`, which only a workspace has")
+    } else if condition.reads_clock() {
+        Some("it has `After`, `Before` or `now()`, and a job has no clock")
     } else {
         condition
             .body

@@ -4,8 +4,8 @@ use super::scope::Scope;
 use super::templates::Nesting;
 use super::{Compiler, describe};
 use crate::program::{Action, Assignment, DoBlock, Effect, Expr, ForEach, Part, Target};
-use crate::syntax::{Keyword, Term};
-use crate::value::{Value, Word, deep};
+use crate::syntax::{Keyword, Problem, Term};
+use crate::value::{Map, Value, Word, deep};
 use smol_str::SmolStr;
 
 /// The work metagraphs that apply where an action stands.
@@ -46,6 +46,8 @@ impl Compiler<'_> {
             actions,
             frame,
             constants: std::mem::take(&mut self.unit.constants),
+            #[cfg(feature = "cluster")]
+            reads_clock: self.unit.asks_clock,
         }
     }
 
@@ -132,7 +134,7 @@ impl Compiler<'_> {
         if head != Keyword::Eval {
             self.refuse_label(term);
         }
-        if !matches!(head, Keyword::Set | Keyword::ForEach) && !head.is_data() {
+        if !matches!(head, Keyword::Set | Keyword::Emit | Keyword::ForEach) && !head.is_data() {
             self.check_keys(term);
         }
         let effect = self.effect(head, term, work)?;
@@ -177,6 +179,7 @@ impl Compiler<'_> {
                     .map(|value| self.plain_operand(value))
                     .collect(),
             ),
+            Keyword::Emit => self.emit(term)?,
             Keyword::Call => Effect::Call {
                 function: self.sole_subject(term)?,
                 input: term.argument("Input").map(|input| self.target(input)),
@@ -203,6 +206,32 @@ impl Compiler<'_> {
         Some(Effect::Set(target, assignments.collect()))
     }
 
+    fn emit(&mut self, term: &Term) -> Option<Effect> {
+        let topic = term
+            .positional()
+            .next()
+            .filter(|first| !first.is(Keyword::Attribute));
+        let Some(topic) = topic.filter(|own| own.literal().is_none() || own.text().is_some())
+        else {
+            let hint = "write `Emit(topic, key=value)`";
+            self.error(term.span, "`Emit` needs a topic, which is text", hint);
+            return None;
+        };
+        let mut seen: Map<&str, &Term> = Map::default();
+        let mut data = Vec::new();
+        for part in term
+            .arguments()
+            .iter()
+            .filter(|&part| !std::ptr::eq(part, topic))
+        {
+            if let Some(first) = part.key().and_then(|key| seen.insert(key, part)) {
+                self.problems.push(Problem::given_twice(part, first));
+            }
+            data.extend(self.assignment(part));
+        }
+        Some(Effect::Emit(self.plain_operand(topic), data))
+    }
+
     fn replace(&mut self, term: &Term) -> Option<Effect> {
         let target = self.subject(term, "$term, Quote(…)")?;
         let mut rest = term.positional().skip(1);
@@ -221,11 +250,16 @@ impl Compiler<'_> {
                  `$v = Eval(…)`"
             }
             Keyword::Refuse => "`Refuse` stands only in a rule's `Action`, as its one action",
+            Keyword::Advance => {
+                "the clock moves between transactions: write it at top level, or as a scenario's step"
+            }
             Keyword::Eval => "write `$x = Eval(…)`",
-            _ if head.is_data() => "to write an element, put it inside `Add(…)`",
+            _ if head.is_data() || head == Keyword::Record => {
+                "to write an element, put it inside `Add(…)`"
+            }
             _ => {
                 "the actions are Add, Set, Unset, Remove, Include, Exclude, ForEach, Print, \
-                 Call and the like"
+                 Emit, Call and the like"
             }
         };
         self.error(

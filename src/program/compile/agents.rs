@@ -116,8 +116,9 @@ impl Compiler<'_> {
             header.priority = self.priority(term);
             header.scope = self.name_setting(term, "WorkMetagraph").or(home);
             let start = self.section(term, StartCondition);
+            let scope = Scope::of(header.scope);
             header.start =
-                start.map(|start| self.condition(Some(start), None, Scope::of(header.scope)));
+                start.map(|_| self.watched_condition(|this| this.condition(start, None, scope)));
         }
         self.warn_of_single_uses();
         header.constants = std::mem::take(&mut self.unit.constants);
@@ -203,6 +204,8 @@ impl Compiler<'_> {
                 Keyword::OrderBy,
                 Keyword::Action,
                 Keyword::OnError,
+                Keyword::For,
+                Keyword::Every,
             ],
         );
         let location = self.sources.locate(term.span);
@@ -212,7 +215,8 @@ impl Compiler<'_> {
         let mode = self.setting(term, "Mode", "`open` or `closed`", Mode::of);
         let written = self.section(term, Keyword::Condition);
         let order = self.section(term, Keyword::OrderBy);
-        let mut condition = self.condition(written, order, Scope::of(header.scope));
+        let scope = Scope::of(header.scope);
+        let mut condition = self.watched_condition(|this| this.condition(written, order, scope));
 
         let work = Work {
             reads: Scope::of(header.scope),
@@ -228,10 +232,11 @@ impl Compiler<'_> {
             .expect("it is new")
             .is_constraint = refusal.is_some();
         let skips = self.on_error(term).unwrap_or(header.skips) && refusal.is_none();
+        let timing = self.timing(term, derives, refusal.is_some());
         let mut actions = Vec::new();
         for block in action_blocks(term).filter(|_| refusal.is_none()) {
             actions.extend(if derives {
-                self.derivations(block, &work)
+                self.watched(|this| this.derivations(block, &work))
             } else {
                 self.actions(block, &work)
             });
@@ -255,13 +260,14 @@ impl Compiler<'_> {
         if derives {
             self.warn_of_derived_default(term, &condition, &actions);
         }
-        let may_refire = !derives && refusal.is_none() && change.is_none();
+        let waits = timing.is_some() && term.positional().any(|part| part.is(Keyword::For));
+        let may_refire = !derives && timing.is_none() && refusal.is_none() && change.is_none();
         let refiring = self
-            .refiring(&condition, &uses_in_condition)
-            .filter(|_| may_refire);
+            .refiring(&condition, &uses_in_condition, waits)
+            .filter(|_| may_refire || waits);
         Rule {
-            // A match that is skipped is known by all its values, not by the ends of its edge.
-            plain_edge: PlainEdge::of(&actions).filter(|_| !(skips && derives)),
+            // A match that is skipped, or that waits, is known by all its values, not by the ends of its edge.
+            plain_edge: PlainEdge::of(&actions).filter(|_| !(skips && derives) && timing.is_none()),
             impact: Impact::of(&actions, condition.frame).map(Arc::new),
             name: name.unwrap_or_else(|| "(unnamed)".into()).into(),
             priority: self.priority(term),
@@ -276,6 +282,7 @@ impl Compiler<'_> {
             refusal,
             refiring,
             skips,
+            timing,
             condition,
             actions,
         }

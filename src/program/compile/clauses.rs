@@ -13,8 +13,8 @@ impl Compiler<'_> {
     /// Appends the items for one part of a condition. `And` and `In` have none of their own.
     pub(super) fn clause<'t>(&mut self, term: &'t Term, scope: Scope<'t>, items: &mut Vec<Item>) {
         use Keyword::{
-            And, Avg, Collect, Count, Each, Eval, Exists, Forall, In, Max, Min, Not, Or, Quote,
-            State, Sum, Test,
+            After, And, Avg, Before, Collect, Count, Each, Eval, Exists, Forall, In, Max, Min, Not,
+            Or, Quote, State, Sum, Test,
         };
         let Some(head) = term.keyword() else {
             return self.report_not_a_condition(term);
@@ -26,7 +26,10 @@ impl Compiler<'_> {
             };
             return self.pattern(term, place, items);
         }
-        if matches!(head, And | In | Test | Not | Exists | Forall | Or | State) {
+        if matches!(
+            head,
+            And | In | Test | After | Before | Not | Exists | Forall | Or | State
+        ) {
             self.refuse_label(term);
             self.check_keys(term);
         }
@@ -58,6 +61,7 @@ impl Compiler<'_> {
             }
             State => self.state(term, items),
             Test => self.test(term, items),
+            After | Before => self.time_test(head, term, items),
             Not | Exists => self.exists(head, term, 0, scope, items),
             Forall => self.forall(term, scope, items),
             Or => self.alternatives(term, scope, items),
@@ -72,6 +76,9 @@ impl Compiler<'_> {
         let hint = match term.bind() {
             Some(name) if term.keyword().is_none() => {
                 format!("to bind a value, write `${name} = Eval(…)`")
+            }
+            _ if term.is(Keyword::For) || term.is(Keyword::Every) => {
+                "it stands in the `Rule`, beside `Condition(…)`".into()
             }
             _ => "a condition is a pattern such as `Vertex(…)`, or `Test`, `In`, `Not`, `Or` \
                   and the like"

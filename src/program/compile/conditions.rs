@@ -3,7 +3,7 @@
 use super::bodies::{MAX_ITEMS, sorted};
 use super::scope::Scope;
 use super::{Compiler, Counters};
-use crate::program::{Body, CompiledQuery, Condition, Field, Item, OrderKey, Slot};
+use crate::program::{Body, CompiledQuery, Condition, Field, Item, Kinds, OrderKey, Slot};
 use crate::syntax::{Keyword, Span, Term};
 use crate::value::Value;
 use smol_str::SmolStr;
@@ -76,7 +76,7 @@ impl Compiler<'_> {
         let asks_state = body
             .walk()
             .filter_map(Item::atom)
-            .any(|atom| atom.pattern.kinds.has_stubs());
+            .any(|atom| atom.pattern.kinds == Kinds::NODES);
         let named = |name: &SmolStr| (name.clone(), self.unit.visible[name]);
         Arc::new(Condition {
             id: Condition::new_id(),
@@ -95,6 +95,7 @@ impl Compiler<'_> {
             },
             asks_state,
             is_constraint: false,
+            alarms: Vec::new(),
             atoms: self.unit.counters.atoms,
             items: self.unit.counters.items,
             body,

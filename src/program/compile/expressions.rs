@@ -121,6 +121,7 @@ impl Compiler<'_> {
                 match Function::resolve(name, operands.len(), &self.scripts, self.host, term.span) {
                     Ok(function) => {
                         self.check_arguments(&function, arguments);
+                        self.check_clock_use(&function, term.span);
                         return Expr::Call(function, operands.into());
                     }
                     Err(problem) if spells_keyword(name) => problem.hint(format!(

@@ -5,7 +5,7 @@ use crate::program::{
     Action, Atom, Clause, Condition, Effect, Expr, Field, Identity, Item, Part, Slot, Target,
 };
 use crate::syntax::{Diagnostic, Form, Head, Keyword, Operator, Problem, Term, has_errors};
-use crate::value::{Heap, Word, deep};
+use crate::value::{FIELD, Heap, Word, deep};
 
 impl Compiler<'_> {
     pub(super) fn warn_of_single_uses(&mut self) {
@@ -37,8 +37,13 @@ impl Compiler<'_> {
     }
 
     /// The warning for an attribute's variable that only tests read. Each new value of it is a new match.
-    /// `uses` are those from before the actions.
-    pub(super) fn refiring(&self, condition: &Condition, uses: &[u32]) -> Option<Diagnostic> {
+    /// `uses` are those from before the actions. In a rule that `waits`, any that a test reads starts the wait afresh.
+    pub(super) fn refiring(
+        &self,
+        condition: &Condition,
+        uses: &[u32],
+        waits: bool,
+    ) -> Option<Diagnostic> {
         let items = &condition.body.items;
         let is_test = |item: &Item| matches!(item.clause, Clause::Test(_));
         let is_only_tested = |&slot: &Slot| {
@@ -51,11 +56,10 @@ impl Compiler<'_> {
                 .order
                 .iter()
                 .any(|key| key.value.slots().any(|own| own == slot));
-            is_named
-                && variable.uses == uses[slot as usize]
+            let is_unused_otherwise = variable.uses == uses[slot as usize]
                 && !is_ordered_by
-                && tests > 0
-                && readers.len() == tests + 1
+                && readers.len() == tests + 1;
+            is_named && tests > 0 && (waits || is_unused_otherwise)
         };
         // A `Not` is how a rule ends its own match.
         let has_not = items
@@ -77,18 +81,40 @@ impl Compiler<'_> {
             .map(|&slot| &self.unit.variables[slot as usize]);
         let Variable {
             name, first_use, ..
-        } = variables.clone().next().filter(|_| !has_not)?;
+        } = variables.clone().next().filter(|_| waits || !has_not)?;
         let names = Vec::from_iter(variables.map(|own| format!("`${}`", own.name))).join(" or ");
-        let message =
-            format!("the rule fires again each time {names} changes, though it only tests it");
+        let (message, aim) = if waits {
+            (
+                format!("the wait begins again each time {names} changes"),
+                "go on waiting",
+            )
+        } else {
+            (
+                format!("the rule fires again each time {names} changes, though it only tests it"),
+                "fire once",
+            )
+        };
         let hint = format!(
-            "to fire once while the test holds, put its pattern and the test inside `Exists(…)`; if this is meant, write `$_{name}`"
+            "to {aim} while the test holds, put its pattern and the test inside `Exists(…)`; if this is meant, write `$_{name}`"
         );
         Some(
             Problem::warning(*first_use, message)
                 .hint(hint)
                 .resolve(self.sources),
         )
+    }
+
+    /// Warns of `name=` beside `_field=`: it means the element's name, and a record has none.
+    pub(super) fn warn_of_record_name(&mut self, pattern: &Term) {
+        let has_field = pattern.argument(FIELD).is_some();
+        if let Some(name) = pattern.argument("Name").filter(|_| has_field) {
+            let problem = Problem::warning(
+                name.span,
+                "this asks for the element's `Name`, and a record has none",
+            );
+            let hint = "for the field of a record, write `Attribute(\"name\", …)`";
+            self.problems.push(problem.hint(hint));
+        }
     }
 
     /// Warns of `OnError=skip` and the like, which is a note and does nothing.
@@ -99,7 +125,10 @@ impl Compiler<'_> {
             .filter(|own| own.key() == Some(head.spelling()))
         {
             let message = format!("`{head}=` is only a note");
-            let hint = format!("write `{head}({})`", note.text().unwrap_or("…"));
+            let hint = match note.literal() {
+                Some(value) => format!("write `{head}({})`", value.to_value()),
+                None => format!("write `{head}(…)`"),
+            };
             self.problems
                 .push(Problem::warning(note.span, message).hint(hint));
         }
@@ -379,6 +408,7 @@ impl<'h> Matched<'h> {
             Effect::ForEach(inner) => return deep(|| self.first_change(&inner.actions)),
             Effect::Bind(..)
             | Effect::Print(_)
+            | Effect::Emit(..)
             | Effect::Call { .. }
             | Effect::Start(_)
             | Effect::Stop(_)

@@ -14,21 +14,24 @@
 //! | `clauses` | each part of a condition; a new kind of condition starts in `clause` |
 //! | `patterns` | element patterns, `State`, and `Quote` as a pattern |
 //! | `aggregates` | `Count`, `Sum` and the like |
+//! | `clock` | `After`, `Before`, `For` and `Every` |
 //! | `scope` | the container of an `In` or a `WorkMetagraph` |
 //! | `bodies` | a conjunction, with the slots that each of its items needs and binds |
 //! | `actions` | actions, `Derive` and `Do`; a new action starts in `effect` |
 //! | `templates` | the elements, attributes and quoted terms that actions write |
 //! | `expressions` | values and expressions |
 //!
-//! `arguments` checks keys and labels, `dependencies` finds which item binds which variable, and
-//! `lints` warns of likely slips.
+//! `arguments` checks keys and labels, `dependencies` finds which item binds which variable,
+//! `candidates` finds the times that a rule may wait for, and `lints` warns of likely slips.
 
 mod actions;
 mod agents;
 mod aggregates;
 mod arguments;
 mod bodies;
+mod candidates;
 mod clauses;
+mod clock;
 mod conditions;
 mod dependencies;
 mod expressions;
@@ -43,12 +46,12 @@ pub(crate) use lints::unrelated_patterns;
 use super::script::Script;
 use super::{Env, HostFunctions, Item, Slot};
 use crate::syntax::{Diagnostic, Form, Keyword, Literal, Problem, Sources, Span, Term, closest};
-use crate::value::{Fallible, Map, Value, Word, deep};
+use crate::value::{Fallible, Key, Map, Value, Word, deep};
 use smol_str::SmolStr;
 use std::sync::Arc;
 
 /// What the compiler knows about one slot.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Variable {
     /// Empty for a slot that the author did not name.
     name: SmolStr,
@@ -62,7 +65,7 @@ struct Variable {
 }
 
 /// Numbers the parts of one condition.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Counters {
     /// The level of the condition's outermost body, out of which nothing can be lifted.
     top_level: usize,
@@ -71,8 +74,27 @@ struct Counters {
     aggregates: usize,
 }
 
+/// How the text in hand may read the clock.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum ClockUse {
+    /// It is run or asked once: an action or a query.
+    #[default]
+    Asked,
+    /// Its result stands as time goes by: a rule's condition, or a `Derive`.
+    Watched,
+}
+
+/// An `After` or a `Before` of the condition in hand.
+#[derive(Clone)]
+struct Sketch {
+    /// The index of the item that computes its time.
+    item: usize,
+    mark: (Key, Word),
+    columns: Vec<(Key, Slot)>,
+}
+
 /// What is known while one rule, query or `Do` is compiled.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Unit {
     /// The variables, indexed by slot.
     variables: Vec<Variable>,
@@ -95,6 +117,13 @@ struct Unit {
     unnamed: u32,
     /// The heap entries that the compiled unit refers to, and which must outlive it.
     constants: Vec<Word>,
+    clock_use: ClockUse,
+    /// Whether its result depends on the time at which it runs.
+    asks_clock: bool,
+    /// The `After`s and `Before`s of a rule's condition so far.
+    sketches: Vec<Sketch>,
+    /// For each of them, once the condition is read a second time: the slots that its time comes from.
+    sources_of_times: Vec<Vec<Slot>>,
 }
 
 /// Compiles any number of units, and gathers the problems of them all.

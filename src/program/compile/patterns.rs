@@ -169,6 +169,7 @@ impl Compiler<'_> {
             Ok(written) => written,
             Err(problem) => return self.problems.push(*problem),
         };
+        self.warn_of_record_name(term);
         let reach = match place {
             Place::Anywhere => Reach::Data,
             Place::Inside(scope) if self.unit.variables[scope as usize].is_any_container => {
@@ -319,6 +320,29 @@ impl Compiler<'_> {
         );
         self.field(&mut draft, Field::Name, name, items);
         self.field(&mut draft, Field::State, state, items);
+        self.finish_atom(draft, items);
+    }
+
+    /// Appends the pattern of the [notices](super::clock) that have this mark.
+    pub(super) fn notice(
+        &mut self,
+        (key, mark): (Key, Word),
+        columns: &[(Key, Slot)],
+        span: Span,
+        items: &mut Vec<Item>,
+    ) {
+        let mut draft = Draft::new(
+            Kinds::STUBS,
+            Reach::Data,
+            Place::Anywhere,
+            self.new_slot(),
+            span,
+        );
+        self.require(&mut draft, Field::Attribute(key), mark);
+        let fields = columns
+            .iter()
+            .map(|&(key, slot)| (Field::Attribute(key), slot));
+        draft.columns.extend(fields);
         self.finish_atom(draft, items);
     }
 

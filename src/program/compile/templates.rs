@@ -4,10 +4,10 @@ use super::{Compiler, describe};
 use crate::graph::Kind;
 use crate::program::{
     Assignment, EdgeTemplate, Expr, Identity, LongAttribute, Part, Quoted, Slot, Target, Template,
-    Written,
+    Written, expand_record,
 };
 use crate::syntax::{Form, Keyword, Label, Problem, Term};
-use crate::value::{Word, deep};
+use crate::value::{Word, deep, is_record_key};
 
 /// Where a part stands, which decides what an `Attribute(…)` there means.
 #[derive(Clone, Copy, PartialEq)]
@@ -108,6 +108,10 @@ impl Compiler<'_> {
                     members: vec![],
                 }))
             }
+            Some(Keyword::Record) => {
+                let vertex = self.or_report(expand_record(term))?;
+                self.template(&vertex, Kind::Vertex).map(Part::New)
+            }
             Some(Keyword::Quote) => self.quoted(term).map(Part::Quoted),
             Some(head) if head.is_agent() => {
                 let definition = Term {
@@ -173,7 +177,10 @@ impl Compiler<'_> {
             members: Vec::new(),
         };
         for argument in written.contents() {
-            if let Some(key) = argument.key().filter(|key| key.starts_with('_')) {
+            if let Some(key) = argument
+                .key()
+                .filter(|key| key.starts_with('_') && !is_record_key(key))
+            {
                 self.problems
                     .push(Problem::reserved_key(argument.span, key));
             } else if argument.key().is_some() || argument.is(Keyword::Attribute) {

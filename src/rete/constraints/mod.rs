@@ -214,7 +214,7 @@ impl Reader<'_> {
 
     /// The expression with its computed slots written out, if the row and the known slots give its value.
     fn resolve(&self, expr: &Expr) -> Option<Expr> {
-        if !is_small(expr) || !expr.is_pure() {
+        if !is_small(expr) || !expr.is_steady() {
             return None;
         }
         let value_of = |slot: Slot| self.definition(slot).cloned().unwrap_or(Expr::Slot(slot));

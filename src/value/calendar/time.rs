@@ -31,6 +31,30 @@ impl Time {
     pub(crate) const FIRST: Self = Self(Date::FIRST.unix_days() * DAY);
     pub(crate) const LAST: Self = Self((Date::LAST.unix_days() + 1) * DAY - 1);
 
+    /// 2000-01-01T00:00Z, where the clock of a workspace stands unless it is set.
+    pub(crate) const DEFAULT: Self = Self(10_957 * DAY);
+
+    /// The system's time, or the nearest that there is.
+    pub fn now() -> Self {
+        let now = SystemTime::now();
+        let nearest = if now < SystemTime::UNIX_EPOCH {
+            Self::FIRST
+        } else {
+            Self::LAST
+        };
+        now.try_into().unwrap_or(nearest)
+    }
+
+    /// So much later. `None` if that is beyond the calendar.
+    pub fn checked_add(self, duration: Duration) -> Option<Self> {
+        Self::from_unix_micros(self.0.checked_add(duration.micros())?).ok()
+    }
+
+    /// When a day begins in UTC.
+    pub(crate) fn start_of(day: Date) -> Self {
+        Self(day.unix_days() * DAY)
+    }
+
     /// So many microseconds after 1970-01-01T00:00Z.
     pub fn from_unix_micros(micros: i64) -> Result<Self, BadValue> {
         if (Self::FIRST..=Self::LAST).contains(&Self(micros)) {

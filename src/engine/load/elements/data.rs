@@ -4,7 +4,7 @@ use super::{Halt, Loader, Postponed, error, placed};
 use crate::graph::{Id, Kind};
 use crate::program::{LongAttribute, Written, attribute_key};
 use crate::syntax::{Form, Keyword, Label, Problem, Term};
-use crate::value::{Key, Word, deep};
+use crate::value::{Key, Word, deep, is_record_key};
 
 impl Loader<'_> {
     #[inline]
@@ -83,6 +83,8 @@ impl Loader<'_> {
                 self.writer().resolver().reserve_node(name),
                 written_name.span,
             )?
+        } else if let Some(&known) = term.bind().and_then(|label| self.reused.get(label)) {
+            known
         } else {
             self.engine.graph.reserve_node(Word::NONE)
         };
@@ -99,7 +101,7 @@ impl Loader<'_> {
         }
         for argument in written.contents() {
             match argument.key() {
-                Some(key) if key.starts_with('_') => self
+                Some(key) if key.starts_with('_') && !is_record_key(key) => self
                     .unwritten
                     .problems
                     .push(Problem::reserved_key(argument.span, key)),

@@ -12,7 +12,7 @@ use crate::derive::Subject;
 use crate::engine::state::Engine;
 use crate::engine::writer::Writer;
 use crate::graph::{Id, Kind};
-use crate::program::{Env, LongAttribute, check_name};
+use crate::program::{Env, LongAttribute, check_name, expand_record};
 use crate::provenance::Origin;
 use crate::syntax::{
     Form, Keyword, Label, MAX_ERRORS, Problem, Setting, Sources, Span, Standing, Term,
@@ -71,6 +71,8 @@ pub(super) struct Loader<'a> {
     pub(super) parallels: Parallels,
     /// The labels of the present file, each with its element and its place.
     labels: Map<SmolStr, (Id, Span)>,
+    /// The unnamed vertices that the present file writes again, by their labels.
+    reused: Map<SmolStr, Id>,
     recent_keys: RecentKeys,
     postponed: Vec<Postponed>,
     memberships: Vec<Membership>,
@@ -103,6 +105,7 @@ impl<'a> Loader<'a> {
             sources,
             parameters,
             labels: Map::default(),
+            reused: Map::default(),
             recent_keys: RecentKeys::default(),
             postponed: Vec::new(),
             memberships: Vec::new(),
@@ -127,6 +130,11 @@ impl<'a> Loader<'a> {
             let written = self.data(&term, Kind::Metavertex);
             written.map_err(|halt| self.report(halt)).ok()
         });
+    }
+
+    /// Has the present file's unnamed vertices with these labels be those that exist already.
+    pub fn reuse(&mut self, unnamed: Map<SmolStr, Id>) {
+        self.reused = unnamed;
     }
 
     #[inline(always)]
@@ -173,14 +181,16 @@ impl<'a> Loader<'a> {
             Some(Keyword::Do) if self.standing == Standing::Override => {
                 self.unwritten.overrides.push(take(term))
             }
-            Some(Keyword::Do) => self.unwritten.do_blocks.push(take(term)),
+            Some(Keyword::Do | Keyword::Advance) => self.unwritten.do_blocks.push(take(term)),
             Some(Keyword::Scenario) if self.standing == Standing::Imported => {}
             // Whoever has read the file has followed it.
             Some(Keyword::Import) if self.may_import => {}
             Some(Keyword::Scenario) => self.unwritten.scenarios.push(take(term)),
             Some(head)
                 if let Some(container) = self.container
-                    && (head.is_data() || head.is_agent() || head == Keyword::Attribute) =>
+                    && (head.is_data()
+                        || head.is_agent()
+                        || matches!(head, Keyword::Attribute | Keyword::Record)) =>
             {
                 let membership = self.add_membership(container, term.span);
                 self.place(term, Some(membership));
@@ -313,6 +323,11 @@ impl<'a> Loader<'a> {
                     .data(term, Kind::of(head).unwrap_or_default())
                     .map(Reference::Element);
             }
+            (Some(Keyword::Record), _) => {
+                return self
+                    .data(&expand_record(term)?, Kind::Vertex)
+                    .map(Reference::Element);
+            }
             (Some(head), _) if head.is_agent() => self.agent(
                 term.clone(),
                 membership.map(|at| self.memberships[at].container),
@@ -341,7 +356,9 @@ impl<'a> Loader<'a> {
                     Some(Keyword::Rule | Keyword::Rules) => {
                         "a rule stands inside `Agent(Name=…, …)`"
                     }
-                    Some(Keyword::Do | Keyword::Scenario) => "it stands at the top level of a file",
+                    Some(Keyword::Do | Keyword::Advance | Keyword::Scenario) => {
+                        "it stands at the top level of a file"
+                    }
                     Some(Keyword::Import) => {
                         "it stands at the top level of a file; text that comes from no file may not import"
                     }

@@ -13,7 +13,7 @@ use crate::formats::{Flaw, Format, Import, Reading, Remarks, plain_int};
 use crate::syntax::{
     ElementReader, Expected, Heading, Keyword, Local, Opening, Passage, Role, Span,
 };
-use crate::value::{Scalar, Set, Value};
+use crate::value::{FIELD, INDEX, Scalar, Set, Value};
 
 /// A table that has been checked, and whose columns have their roles and types.
 pub(in crate::formats) struct TableReader {
@@ -27,6 +27,8 @@ pub(in crate::formats) struct TableReader {
     /// The column `type`, in which Gephi says whether an edge is directed.
     kind_of_edge: Option<usize>,
     rows: usize,
+    /// For each piece, the number of rows before it. Only records need it, for their `_index`.
+    rows_before: Vec<usize>,
     /// Whether the options give names a prefix or a type.
     has_own_names: bool,
     /// If the options name a container: the vertices that the table puts in another.
@@ -121,6 +123,11 @@ impl TableReader {
         }
         let rows = surveys.iter().map(Survey::rows).sum();
         let mut reader = Self::with_types(sheet, roles, types, rows);
+        reader.rows_before = (surveys.iter())
+            .scan(0, |before, survey| {
+                Some(std::mem::replace(before, *before + survey.rows))
+            })
+            .collect();
         if options.container.is_some() && reader.roles.parent.is_some() {
             reader.nested = reader.find_nested(text)?;
         }
@@ -154,6 +161,7 @@ impl TableReader {
             attributes: (0..sheet.header.len()).filter(is_attribute).collect(),
             kind_of_edge: sheet.find("type").filter(|_| has_no_direction),
             rows,
+            rows_before: Vec::new(),
             has_own_names,
             nested: Set::default(),
             sheet,
@@ -242,9 +250,17 @@ impl TableReader {
         Some(container).filter(|_| !stays_out)
     }
 
-    /// `keys` has the constant for each of the columns of attributes.
+    /// `keys` has the constant for each of the columns of attributes. `extra` are attributes that no
+    /// column has.
     #[inline]
-    fn add_row(&self, row: &Row<'_>, span: Span, keys: &[u32], passage: &mut Passage) {
+    fn add_row(
+        &self,
+        row: &Row<'_>,
+        span: Span,
+        keys: &[u32],
+        extra: &[(u32, Local)],
+        passage: &mut Passage,
+    ) {
         let add_node = |passage: &mut Passage, role: Role, column: usize| {
             let name = self.node(row, column, passage);
             passage.add_field(role, name, span);
@@ -278,6 +294,9 @@ impl TableReader {
             if let Some(name) = name {
                 add_node(passage, Role::Name, name);
             }
+        }
+        for &(key, value) in extra {
+            passage.add_field(Role::Attribute(key), value, span);
         }
         for (&column, &key) in self.attributes.iter().zip(keys) {
             if !row.cells[column].is_empty() {
@@ -329,11 +348,21 @@ impl ElementReader for TableReader {
         }
         let key = |&column: &usize| passage.key(&self.sheet.header[column]);
         let keys: Vec<u32> = self.attributes.iter().map(key).collect();
+        let as_records = self.sheet.options.field.as_ref().map(|field| {
+            let field = (passage.key(FIELD), passage.text(field));
+            (field, passage.key(INDEX))
+        });
+        let mut index = as_records.map_or(0, |_| self.rows_before[piece] as i64);
         let read = self
             .sheet
             .each_row(text, piece, &mut Remarks::default(), |row| {
                 let span = Span::new(base + row.bytes.start, base + row.bytes.end);
-                self.add_row(row, span, &keys, passage);
+                let Some((field, index_key)) = as_records else {
+                    return self.add_row(row, span, &keys, &[], passage);
+                };
+                let place = (index_key, passage.scalar(Scalar::Int(index)));
+                self.add_row(row, span, &keys, &[field, place], passage);
+                index += 1;
             });
         assert!(read.is_ok(), "every row has been read once already");
     }
