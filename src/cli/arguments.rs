@@ -1,6 +1,7 @@
 //! The command line's grammar. The doc comments in this file are the text of `--help`.
 
 use super::draw::Draw;
+use super::evaluate::Evaluate;
 use super::explain::{Subject, binding};
 use super::input::Input;
 use super::limits::LimitFlags;
@@ -36,6 +37,8 @@ pub enum Command {
         #[command(flatten)]
         input: Input,
     },
+    /// Answer each JSON value on standard input with what the agents make of it
+    Evaluate(Box<Evaluate>),
     /// Write a file's data and agents in another format; no rule runs
     Convert {
         /// - is standard input

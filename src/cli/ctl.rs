@@ -1,13 +1,14 @@
 //! `metarete ctl`: sends one request to a daemon, and prints its answer.
 
 use super::output::{BAD_INPUT, FAILED, Failure, Outcome, emit, emit_lines, note};
-use super::route::{Request, Route};
+use super::route::{Request, Route, messages};
 use super::serve::{ADDRESS, TOKEN_FILE};
 use serde_json::Value;
-use std::io::{BufRead, BufReader, Write};
+use serde_json::value::RawValue;
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 #[derive(clap::Args)]
 pub struct Ctl {
@@ -31,13 +32,16 @@ fn lost(error: impl std::fmt::Display) -> Failure {
     Failure::failed(format_args!("no answer from the daemon: {error}"))
 }
 
-fn http_request(arguments: &Ctl) -> Result<ureq::http::Request<String>, Failure> {
+fn http_request(
+    arguments: &Ctl,
+    Request { path, body }: Request,
+) -> Result<ureq::http::Request<String>, Failure> {
     let route = &arguments.route;
-    let Request { path, body } = route.request()?;
-    let wait = if arguments.wait && body.is_some() && !matches!(route, Route::Query { .. }) {
-        "?wait=settled"
-    } else {
-        ""
+    let wait = match route {
+        _ if !arguments.wait || body.is_none() => "",
+        Route::Query { .. } | Route::Evaluate { .. } => "",
+        Route::Records { .. } => "&wait=settled",
+        _ => "?wait=settled",
     };
     let scheme = if arguments.url.contains("://") {
         ""
@@ -66,28 +70,9 @@ fn http_request(arguments: &Ctl) -> Result<ureq::http::Request<String>, Failure>
         } => request.header("last-event-id", id),
         _ => request,
     };
-    let body = body.map(|body| body.to_string()).unwrap_or_default();
-    request.body(body).map_err(|error| {
+    request.body(body.unwrap_or_default()).map_err(|error| {
         Failure::bad_input(format_args!("the URL or a header is malformed: {error}"))
     })
-}
-
-fn client() -> ureq::Agent {
-    // An error only says that a TLS provider has been installed before.
-    #[allow(
-        deprecated,
-        reason = "the provider that rustls prefers needs a much longer C build"
-    )]
-    drop(rustls::crypto::ring::default_provider().install_default());
-    // The token goes to the address given and nowhere else: not to a proxy, and not along a
-    // redirect.
-    ureq::Agent::config_builder()
-        .proxy(None)
-        .max_redirects(0)
-        .http_status_as_error(false)
-        .timeout_connect(Some(Duration::from_secs(10)))
-        .build()
-        .new_agent()
 }
 
 /// The strings of a JSON list. An item that is an object gives its `field`.
@@ -118,7 +103,7 @@ fn refusal(status: u16, body: &str) -> Failure {
     }
 }
 
-fn print_events(body: impl std::io::Read) -> Outcome {
+fn print_events(body: impl Read) -> Outcome {
     for line in BufReader::new(body).lines() {
         let line = line.map_err(lost)?;
         // Unlike other output this has no end, so a closed pipe has to end it.
@@ -130,15 +115,74 @@ fn print_events(body: impl std::io::Read) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-pub fn ctl(arguments: &Ctl) -> Outcome {
-    let request = http_request(arguments)?;
-    let (head, body) = client().run(request).map_err(lost)?.into_parts();
-    if head.status.is_success() && matches!(arguments.route, Route::Events { .. }) {
-        return print_events(body.into_reader());
+/// Sends a request, and gives the body of its answer if that is a success.
+fn send(arguments: &Ctl, request: Request) -> Result<impl Read + use<>, Failure> {
+    let request = http_request(arguments, request)?;
+    let client = crate::daemon::client(request.uri(), None);
+    let (head, body) = client.run(request).map_err(lost)?.into_parts();
+    if head.status.is_success() {
+        return Ok(body.into_reader());
     }
     let body = std::io::read_to_string(body.into_reader()).map_err(lost)?;
-    if !head.status.is_success() {
-        return Err(refusal(head.status.as_u16(), &body));
+    Err(refusal(head.status.as_u16(), &body))
+}
+
+#[derive(serde::Deserialize)]
+struct Messages {
+    messages: Vec<Box<RawValue>>,
+}
+
+/// Asks for page after page, until there is no more or, if it `follows`, for ever.
+fn print_messages(
+    arguments: &Ctl,
+    mut after: Option<u64>,
+    topic: Option<&str>,
+    follows: bool,
+) -> Outcome {
+    const WAIT_SECONDS: u32 = 60;
+    let mut waits = follows || arguments.wait;
+    loop {
+        let request = messages(after, topic, if waits { WAIT_SECONDS } else { 0 });
+        let body = BufReader::new(send(arguments, request)?);
+        let page: Messages = serde_json::from_reader(body).map_err(lost)?;
+        let Some(last) = page.messages.last() else {
+            if waits {
+                continue;
+            }
+            return Ok(ExitCode::SUCCESS);
+        };
+        let last: BTreeMap<String, &RawValue> = serde_json::from_str(last.get()).map_err(lost)?;
+        after = Some(
+            last.get("id")
+                .and_then(|id| id.get().parse().ok())
+                .ok_or_else(|| lost("a message has no id"))?,
+        );
+        waits = follows;
+        let lines: String = page.messages.iter().map(|own| format!("{own}\n")).collect();
+        if std::io::stdout().write_all(lines.as_bytes()).is_err() {
+            return Ok(ExitCode::SUCCESS);
+        }
+    }
+}
+
+pub fn ctl(arguments: &Ctl) -> Outcome {
+    let route = &arguments.route;
+    if let Route::Messages {
+        after,
+        topic,
+        follow,
+    } = route
+    {
+        return print_messages(arguments, *after, topic.as_deref(), *follow);
+    }
+    let body = send(arguments, route.request()?)?;
+    if let Route::Events { .. } = route {
+        return print_events(body);
+    }
+    let body = std::io::read_to_string(body).map_err(lost)?;
+    if let Route::Evaluate { .. } = route {
+        emit_lines(&[body])?;
+        return Ok(ExitCode::SUCCESS);
     }
     print_answer(arguments, &body)
 }
@@ -146,7 +190,7 @@ pub fn ctl(arguments: &Ctl) -> Outcome {
 /// The values stay as they are written, so that a decimal keeps its digits.
 #[derive(serde::Deserialize)]
 struct Rows {
-    rows: Vec<std::collections::BTreeMap<String, Box<serde_json::value::RawValue>>>,
+    rows: Vec<BTreeMap<String, Box<RawValue>>>,
 }
 
 /// Prints a successful answer in the way that suits its shape. It fails if it reports a fault.
@@ -164,6 +208,9 @@ fn print_answer(arguments: &Ctl, body: &str) -> Outcome {
         emit_lines(&[explanation])?;
     } else if answer["printed"].is_array() {
         emit_lines(&texts(&answer["printed"], "").collect::<Vec<_>>())?;
+        if let Ok(Messages { messages }) = serde_json::from_str(body) {
+            emit_lines(&messages)?;
+        }
         if arguments.wait && answer["settled"] == false {
             return Err(Failure {
                 status: FAILED,

@@ -2,7 +2,7 @@
 
 use super::arguments::{Arguments, Command};
 use super::output::{self, Failure};
-use super::{check, convert, draw, explain, fmt, repl, run, store, test};
+use super::{check, convert, draw, evaluate, explain, fmt, repl, run, store, test};
 use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
 use tracing_subscriber::EnvFilter;
@@ -65,6 +65,7 @@ fn perform(command: Command) -> output::Outcome {
             limits,
             input,
         } => test::test(&paths, &limits, &input),
+        Command::Evaluate(arguments) => evaluate::evaluate(*arguments),
         Command::Convert {
             file,
             output,

@@ -1,10 +1,8 @@
 //! `metarete why` and `why-not`: run the agents, and then explain the result.
 
-use super::input::Input;
-use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, emit_lines, note_all};
-use metarete::{Query, Source, StopReason, Store, Value, Workspace};
-use std::path::PathBuf;
+use super::program::{Program, settle_quietly};
+use metarete::{Lapse, Query, Source, StopReason, Value, Workspace};
 use std::process::ExitCode;
 
 /// How many facts `why` keeps the origin of.
@@ -12,37 +10,26 @@ pub const RECORDED: usize = 2_000_000;
 
 #[derive(clap::Args)]
 pub struct Subject {
-    /// In any format; - is standard input
-    #[arg(required_unless_present = "store", value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// Start from a copy of this store, which is left as it is
-    #[arg(long, value_name = "URL")]
-    store: Option<String>,
     /// Look before any rule has fired
     #[arg(long)]
     no_run: bool,
+    /// Look after an Advance by a duration, such as 90min, or to a time
+    #[arg(long, value_name = "TIME|DURATION", conflicts_with = "no_run")]
+    until: Option<Lapse>,
     #[command(flatten)]
-    limits: LimitFlags,
-    #[command(flatten)]
-    input: Input,
+    program: Program,
 }
 
 impl Subject {
     /// Loads the store and the files, and runs the agents unless told not to. The origins of the
     /// last `recorded` facts are kept.
     pub fn prepare(&self, recorded: usize) -> Result<Workspace, Failure> {
-        let mut workspace = self.input.workspace();
-        self.limits.apply_to(&mut workspace);
-        if let Some(url) = &self.store {
-            note_all(&workspace.attach(Store::open_existing(url)?)?.warnings);
-            workspace = workspace.fork();
-        }
-        workspace.record_origins(recorded);
-        let receipt = workspace.load_sources(self.input.read_all(&self.files)?)?;
-        note_all(&receipt.warnings);
-        note_all(&receipt.faults);
+        let (mut workspace, _) = self.program.load(recorded)?;
         if !self.no_run {
-            let report = workspace.settle();
+            settle_quietly(&mut workspace)?;
+        }
+        if let Some(lapse) = self.until {
+            let report = workspace.advance(lapse);
             note_all(&report.faults);
             if let StopReason::Refused(error) = report.stop {
                 return Err(error.into());

@@ -1,5 +1,6 @@
 //! Reading the files that a command is given, in any format.
 
+use super::clock::StartTime;
 use super::output::{BAD_INPUT, Failure, note};
 use metarete::{Column, ColumnType, Error, Format, Import, Imported, Source, Value, Workspace};
 use std::io::Read;
@@ -52,6 +53,9 @@ pub struct Input {
     /// Make the outermost elements members of this metavertex
     #[arg(long, value_name = "NAME")]
     into: Option<String>,
+    /// Read a table's rows or a JSON file's values as records with this `_field`
+    #[arg(long = "as", value_name = "FIELD")]
+    field: Option<String>,
     /// The titles of a table that has no header
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     columns: Vec<String>,
@@ -65,6 +69,8 @@ pub struct Input {
     /// core]
     #[arg(long, value_name = "N", help_heading = None)]
     threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub start: StartTime,
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {
@@ -135,11 +141,30 @@ impl Input {
         self.threads.map_or(0, NonZeroUsize::get)
     }
 
-    /// An empty workspace that uses the threads.
-    pub fn workspace(&self) -> Workspace {
+    /// How many threads there may be.
+    pub fn thread_count(&self) -> usize {
+        let cores = || std::thread::available_parallelism().ok();
+        self.threads.or_else(cores).map_or(1, NonZeroUsize::get)
+    }
+
+    /// An empty workspace that uses the threads, and whose clock is where scenarios start.
+    pub fn workspace_for_scenarios(&self) -> Workspace {
         let mut workspace = Workspace::new();
         workspace.set_threads(self.threads());
+        self.start.set_if_given(&mut workspace);
         workspace
+    }
+
+    /// An empty workspace that uses the threads, and whose clock is where commands start.
+    pub fn workspace(&self) -> Workspace {
+        let mut workspace = self.workspace_for_scenarios();
+        self.start.set(&mut workspace);
+        workspace
+    }
+
+    /// Takes `--as` away, for a command in which it speaks of something else than the files.
+    pub fn take_field(&mut self) -> Option<String> {
+        self.field.take()
     }
 
     /// The format that `--from` gives a file. Agents are given beside the data, so it does not speak
@@ -179,6 +204,9 @@ impl Input {
         if let Some(container) = self.into.as_deref().filter(|_| self.is_data(path)) {
             import = import.into_container(name(container));
         }
+        if let Some(field) = self.field.as_deref().filter(|_| self.is_data(path)) {
+            import = import.as_records(field);
+        }
         if !self.columns.is_empty() {
             import = import.titles(&self.columns);
         }
@@ -211,6 +239,7 @@ impl Input {
             && !is_standard(path)
             && path.is_file()
             && !self.has_settings()
+            && self.field.is_none()
     }
 
     /// Reads one file, and passes `tell` a remark on each guess that this took.
@@ -274,9 +303,12 @@ impl Input {
                 Err(failure) => messages.push(failure.message),
             }
         }
-        let is_for_data = self.into.is_some() || !self.types.is_empty() || !self.columns.is_empty();
+        let is_for_data = self.into.is_some()
+            || self.field.is_some()
+            || !self.types.is_empty()
+            || !self.columns.is_empty();
         if is_for_data && !paths.iter().any(|path| self.is_data(path)) {
-            tell("note: `--into`, `--type` and `--columns` apply to no `.mg` file, nor to what it imports".into());
+            tell("note: `--into`, `--as`, `--type` and `--columns` apply to no `.mg` file, nor to what it imports".into());
         }
         if self.has_settings() {
             let last = sources.pop().unwrap_or_else(|| Source::new("--set", ""));

@@ -2,12 +2,14 @@
 
 mod arguments;
 mod check;
+mod clock;
 mod completion;
 mod convert;
 #[cfg(feature = "daemon")]
 mod ctl;
 mod dispatch;
 mod draw;
+mod evaluate;
 mod explain;
 mod files;
 mod fmt;
@@ -15,9 +17,11 @@ mod fmt;
 mod huge_pages;
 mod input;
 mod limits;
+mod messages;
 mod output;
 #[cfg(feature = "cluster")]
 mod process;
+mod program;
 mod progress;
 mod repl;
 mod results;

@@ -11,7 +11,7 @@ use super::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all}
 use super::progress::interrupt_flag;
 use super::results::name_in;
 use super::rows::{RowFormat, write_rows};
-use metarete::{Budget, Change, Error, Receipt, Source, StopReason, Workspace};
+use metarete::{Budget, Change, Error, Lapse, Receipt, Report, Source, StopReason, Workspace};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 use std::collections::VecDeque;
@@ -22,7 +22,7 @@ type Editor = rustyline::Editor<Words, DefaultHistory>;
 
 const UNDO_STEPS: usize = 32;
 /// Each command's name, what it takes, and what it does.
-const COMMANDS: [(&str, &str, &str); 12] = [
+const COMMANDS: [(&str, &str, &str); 14] = [
     ("?", "CONDITIONS", "ask a query"),
     (
         ":run",
@@ -30,6 +30,16 @@ const COMMANDS: [(&str, &str, &str); 12] = [
         "fire rules until the agents settle; Ctrl-C stops",
     ),
     (":step", "[N]", "fire one rule, or N"),
+    (
+        ":advance",
+        "TIME|DURATION",
+        "move the clock, and fire rules on the way",
+    ),
+    (
+        ":clock",
+        "",
+        "show the clock, and when something is next due",
+    ),
     (":pending", "", "list the matches that have yet to fire"),
     (":why", "CONDITIONS", "explain a fact"),
     (":why-not", "AGENT/RULE [NAME=VALUE…]", "explain a rule"),
@@ -55,6 +65,22 @@ fn is_unfinished(text: &str) -> bool {
             && (problem.message().contains("bracket") || text.contains('`'))
     };
     !text.starts_with(':') && problems.iter().any(is_open)
+}
+
+fn show_report(report: Report) -> Result<(), Failure> {
+    interrupt_flag().store(false, std::sync::atomic::Ordering::Relaxed);
+    emit_lines(&report.printed)?;
+    emit_lines(&report.messages)?;
+    note_all(&report.warnings);
+    note_all(&report.faults);
+    let ending = match report.stop {
+        StopReason::Refused(error) => return Err(error.into()),
+        StopReason::Settled => "settled",
+        _ => "paused",
+    };
+    let firings = counted(report.firings, "firing");
+    note(format_args!("{ending} after {firings}"));
+    Ok(())
 }
 
 struct Session<'a> {
@@ -84,7 +110,8 @@ impl Session<'_> {
         let receipt = self.change(work)?;
         note_all(&receipt.warnings);
         note_all(&receipt.faults);
-        emit_lines(&receipt.printed)
+        emit_lines(&receipt.printed)?;
+        emit_lines(&receipt.messages)
     }
 
     /// Fires rules until the agents settle. With a number of `firings` it stops after those, and
@@ -105,18 +132,22 @@ impl Session<'_> {
             workspace.unsubscribe(subscription);
             Ok(report)
         })?;
-        interrupt_flag().store(false, std::sync::atomic::Ordering::Relaxed);
-        emit_lines(&fired.try_iter().chain(report.printed).collect::<Vec<_>>())?;
-        note_all(&report.warnings);
-        note_all(&report.faults);
-        let ending = match report.stop {
-            StopReason::Refused(error) => return Err(error.into()),
-            StopReason::Settled => "settled",
-            _ => "paused",
+        emit_lines(&fired.try_iter().collect::<Vec<_>>())?;
+        show_report(report)
+    }
+
+    fn advance(&mut self, lapse: &str) -> Result<(), Failure> {
+        let lapse: Lapse = lapse.parse().map_err(Failure::bad_input)?;
+        let budget = Budget::unlimited().interrupt(interrupt_flag());
+        show_report(self.change(|workspace| Ok(workspace.advance_within(lapse, &budget)))?)
+    }
+
+    fn show_clock(&self) -> Result<(), Failure> {
+        let due = match self.workspace.next_due() {
+            Some(due) => format!("something is due at {due}"),
+            None => "nothing is due".into(),
         };
-        let firings = counted(report.firings, "firing");
-        note(format_args!("{ending} after {firings}"));
-        Ok(())
+        emit_lines(&[format!("{}; {due}", self.workspace.now())])
     }
 
     fn why_not(&mut self, arguments: &str) -> Result<(), Failure> {
@@ -174,6 +205,8 @@ impl Session<'_> {
                 Ok(firings) => self.run(Some(firings)),
                 Err(_) => Err(Failure::bad_input("`:step` takes a number")),
             },
+            ":advance" => self.advance(rest),
+            ":clock" => self.show_clock(),
             ":pending" => emit_lines(&self.workspace.pending()?),
             ":why" => emit_lines(&[self.workspace.why(rest)?]),
             ":why-not" => self.why_not(rest),
@@ -199,6 +232,7 @@ impl Session<'_> {
     fn apply(&mut self, entry: &str) -> Result<(), Failure> {
         const SHOWN: usize = 5;
         let (sender, changes) = std::sync::mpsc::channel();
+        let advancing_to = self.workspace.advancing_to();
         self.write(|workspace| {
             let subscription = workspace.subscribe(move |event| {
                 if let metarete::Event::Changed(change) = event {
@@ -209,6 +243,11 @@ impl Session<'_> {
             workspace.unsubscribe(subscription);
             receipt
         })?;
+        if self.workspace.advancing_to() != advancing_to {
+            // It is one step for `:undo` with the text that asked for it.
+            let budget = Budget::unlimited().interrupt(interrupt_flag());
+            return show_report(self.workspace.run(&budget));
+        }
         let head = entry.split('(').next().unwrap_or_default().to_lowercase();
         if !["vertex", "edge", "graph"]
             .iter()

@@ -1,6 +1,6 @@
 //! The subcommands of `metarete ctl`, and the request to the daemon that each stands for.
 
-use super::input::Input;
+use super::input::{Input, is_standard};
 use super::output::Failure;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
@@ -62,6 +62,37 @@ impl Parameters {
     }
 }
 
+#[derive(clap::Args)]
+pub struct Json {
+    /// - is standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// Send this JSON instead
+    #[arg(short = 'e', long, conflicts_with = "file")]
+    text: Option<String>,
+    /// The `_field` of a record
+    #[arg(long = "as", value_name = "FIELD")]
+    field: String,
+}
+
+impl Json {
+    /// The text goes as it is, so that its numbers keep their digits.
+    fn post(&self, route: &str, more_options: &str) -> Result<Request, Failure> {
+        let text = match &self.text {
+            Some(text) => Ok(text.clone()),
+            None if is_standard(&self.file) => std::io::read_to_string(std::io::stdin()),
+            None => std::fs::read_to_string(&self.file),
+        };
+        let unreadable = |error| {
+            Failure::bad_input(format_args!("cannot read {}: {error}", self.file.display()))
+        };
+        Ok(Request {
+            path: format!("{route}?as={}{more_options}", encoded(&self.field)),
+            body: Some(text.map_err(unreadable)?),
+        })
+    }
+}
+
 #[derive(clap::Subcommand)]
 pub enum Route {
     /// Apply a file, or with -e some text, all or nothing; - is standard input
@@ -75,6 +106,34 @@ pub enum Route {
         parameters: Parameters,
         #[command(flatten)]
         input: Box<Input>,
+    },
+    /// Add a JSON object, an array of them or JSON Lines, as records
+    Records {
+        #[command(flatten)]
+        json: Json,
+        /// Make them members of this metavertex
+        #[arg(long, value_name = "NAME")]
+        into: Option<String>,
+    },
+    /// Print what the agents make of one JSON object; nothing is kept
+    Evaluate {
+        #[command(flatten)]
+        json: Json,
+        /// Add the rules that fired and derived
+        #[arg(long)]
+        explain: bool,
+    },
+    /// Print the messages that agents have emitted, as JSON lines; with --wait, wait for the first
+    Messages {
+        /// Only those after this one
+        #[arg(long, value_name = "ID")]
+        after: Option<u64>,
+        /// Only those with this topic
+        #[arg(long)]
+        topic: Option<String>,
+        /// Go on printing them as they come
+        #[arg(long)]
+        follow: bool,
     },
     /// Print the rows of some conditions, as JSON lines
     Query {
@@ -156,7 +215,7 @@ pub enum Route {
 /// A request to the daemon. It is a POST if it has a body, and else a GET.
 pub struct Request {
     pub path: String,
-    pub body: Option<Value>,
+    pub body: Option<String>,
 }
 
 fn get(path: impl Into<String>) -> Request {
@@ -169,12 +228,26 @@ fn get(path: impl Into<String>) -> Request {
 fn post(path: impl Into<String>, body: Value) -> Request {
     Request {
         path: path.into(),
-        body: Some(body),
+        body: Some(body.to_string()),
     }
 }
 
 fn encoded(text: &str) -> String {
     utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
+/// The request for the messages after an id.
+pub fn messages(after: Option<u64>, topic: Option<&str>, wait_seconds: u32) -> Request {
+    let after = option("after", after.map(|id| id.to_string()).as_deref());
+    get(format!(
+        "/v1/messages?wait={wait_seconds}{after}{}",
+        option("topic", topic)
+    ))
+}
+
+/// A further part of a query string, if there is a value.
+fn option(key: &str, value: Option<&str>) -> String {
+    value.map_or(String::new(), |value| format!("&{key}={}", encoded(value)))
 }
 
 impl Route {
@@ -198,6 +271,13 @@ impl Route {
                 };
                 post("/v1/apply", body)
             }
+            Self::Records { json, into } => {
+                json.post("/v1/records", &option("into", into.as_deref()))?
+            }
+            Self::Evaluate { json, explain } => {
+                json.post("/v1/evaluate", &format!("&explain={explain}"))?
+            }
+            Self::Messages { after, topic, .. } => messages(*after, topic.as_deref(), 0),
             Self::Query {
                 conditions,
                 parameters,

@@ -4,11 +4,12 @@
 
 use super::input::Input;
 use super::limits::LimitFlags;
+use super::messages::MessageLog;
 use super::output::{FAILED, Failure, Outcome, counted, emit_lines, note, note_all};
 use super::progress::{INTERRUPTED, Progress, interrupt_flag};
 use super::results::{Results, check_query, destination, write_results};
 use super::rows::table;
-use metarete::{Budget, Receipt, Source, State, StopReason, Store, Workspace};
+use metarete::{Budget, Lapse, Receipt, Source, State, StopReason, Store, Workspace};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -26,6 +27,12 @@ pub struct Run {
     /// Open this store first, and commit to it: a path, ron:PATH, postgres://… or bolt://…
     #[arg(long, value_name = "URL")]
     pub store: Option<String>,
+    /// End with an Advance by a duration, such as 90min, or to a time
+    #[arg(long, value_name = "TIME|DURATION")]
+    pub until: Option<Lapse>,
+    /// Write the agents' messages as JSON Lines; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub messages: Option<PathBuf>,
     #[command(flatten)]
     pub results: Results,
     /// Leave the agents' Print lines out, so that the results can be piped
@@ -57,14 +64,16 @@ pub fn run(arguments: &Run) -> Outcome {
 /// Opens the store, if there is one, and loads the files. The receipt has the faults of both.
 fn load(
     workspace: &mut Workspace,
-    store: Option<&str>,
+    arguments: &Run,
     sources: Vec<Source>,
 ) -> Result<Receipt, Failure> {
     let mut faults_on_opening = Vec::new();
-    if let Some(url) = store {
+    if let Some(url) = &arguments.store {
         let opened = workspace.attach(Store::open(url)?)?;
         note_all(&opened.warnings);
-        faults_on_opening = opened.faults;
+        let moved = arguments.input.start.catch_up(workspace, note)?;
+        note_all(&moved.warnings);
+        faults_on_opening = [opened.faults, moved.faults].concat();
     }
     let states = [State::Stored, State::Deserialised, State::Active];
     let is_empty = states.into_iter().all(|state| workspace.count(state) == 0);
@@ -80,6 +89,7 @@ fn load(
 struct Totals {
     firings: u64,
     faults: usize,
+    messages: usize,
     stop: StopReason,
 }
 
@@ -88,6 +98,7 @@ fn run_slices(
     workspace: &mut Workspace,
     arguments: &Run,
     progress: &Progress,
+    log: &mut MessageLog,
 ) -> Result<Totals, Failure> {
     let slice = if arguments.store.is_some() {
         SLICE_WITH_STORE
@@ -98,8 +109,14 @@ fn run_slices(
 
     let mut firings = 0;
     let mut faults = 0;
+    let mut messages = 0;
+    let mut until = arguments.until;
     loop {
-        let report = workspace.run(&budget);
+        let report = match until.take() {
+            Some(lapse) => workspace.advance_within(lapse, &budget),
+            None => workspace.run(&budget),
+        };
+        messages += report.messages.len();
         firings += report.firings;
         faults += report.faults.len();
         progress.fired(firings);
@@ -112,12 +129,13 @@ fn run_slices(
             let printed = emit_lines(lines);
             note_all(&report.warnings);
             note_all(&report.faults);
-            printed
+            printed.and(log.write(&report.messages))
         })?;
         if report.stop != StopReason::Time {
             return Ok(Totals {
                 firings,
                 faults,
+                messages,
                 stop: report.stop,
             });
         }
@@ -135,7 +153,8 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
         Progress::start()
     };
     let output = destination(&arguments.results)?;
-    let receipt = load(workspace, arguments.store.as_deref(), sources)?;
+    let mut log = MessageLog::open(arguments.messages.as_deref())?;
+    let receipt = load(workspace, arguments, sources)?;
     progress.aside(|| {
         note_all(&receipt.warnings);
         note_all(&receipt.faults);
@@ -143,8 +162,9 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     let Totals {
         firings,
         faults,
+        messages,
         stop,
-    } = run_slices(workspace, arguments, &progress)?;
+    } = run_slices(workspace, arguments, &progress, &mut log)?;
     let faults = faults + receipt.faults.len();
     drop(progress);
     note_all(&workspace.missed_for_types());
@@ -163,13 +183,19 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
         let succeeded = status == 0;
         write_results(&workspace.snapshot(), &arguments.results, output, succeeded)?;
     }
-    let faults = if faults == 0 {
-        String::new()
-    } else {
-        format!(", {}", counted(faults, "fault"))
-    };
+    if let Some(due) = workspace.next_due().filter(|_| arguments.until.is_none()) {
+        let now = workspace.now();
+        note(format_args!(
+            "note: the clock is at {now}, and something is due at {due}; `--until` moves it"
+        ));
+    }
+    let [messages, faults] =
+        [(messages, "message"), (faults, "fault")].map(|(count, noun)| match count {
+            0 => String::new(),
+            _ => format!(", {}", counted(count, noun)),
+        });
     note(format_args!(
-        "{ending} after {}{faults}, in {:.2?}",
+        "{ending} after {}{messages}{faults}, in {:.2?}",
         counted(firings, "firing"),
         began.elapsed()
     ));

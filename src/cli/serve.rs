@@ -4,8 +4,8 @@
 use super::input::Input;
 use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, emit_lines};
-use crate::daemon::{Bounds, Daemon, Tokens};
-use metarete::{Receipt, Source, State, Store, Workspace};
+use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, seconds};
+use metarete::{Duration, Receipt, Source, State, Store, Value, Workspace};
 use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -28,6 +28,24 @@ pub struct Serve {
     /// Load the files again whenever they are edited
     #[arg(long, requires = "files")]
     watch: bool,
+    /// Remove what leaves the files, as is done for those that they import
+    #[arg(long, requires = "files")]
+    mirror: bool,
+    /// Let a rule whose actions alone are edited keep its fired matches and its waits
+    #[arg(long)]
+    keep_fired: bool,
+    /// What moves the clock
+    #[arg(long, value_enum, default_value_t = Clock::System)]
+    clock: Clock,
+    /// POST each message of a topic; * is every topic. METARETE_WEBHOOK_SECRET signs them
+    #[arg(long, value_name = "TOPIC=URL")]
+    deliver: Vec<Webhook>,
+    /// Time for a receiver to take one message
+    #[arg(long, value_name = "SECONDS", default_value = "15", value_parser = seconds)]
+    deliver_timeout: std::time::Duration,
+    /// How long the store keeps a message, and longer until each --deliver has had it
+    #[arg(long, value_name = "DURATION", default_value = "7d", value_parser = age)]
+    keep_messages: Duration,
     /// Where the token is kept, unless METARETE_TOKEN is set
     #[arg(long, value_name = "FILE", default_value = TOKEN_FILE)]
     token_file: PathBuf,
@@ -49,6 +67,13 @@ pub struct Serve {
 enum LogFormat {
     Text,
     Json,
+}
+
+fn age(text: &str) -> Result<Duration, &'static str> {
+    match text.parse() {
+        Ok(Value::Duration(age)) if age.micros() >= 0 => Ok(age),
+        _ => Err("expected a duration, such as 12h or 30d"),
+    }
 }
 
 /// Logs through a thread of its own, and returns a guard that flushes the log when it is dropped.
@@ -85,8 +110,15 @@ fn listen(address: &str) -> Result<(TcpListener, SocketAddr), Failure> {
     Ok((listener, bound))
 }
 
-fn read_files(input: &Input, files: &[PathBuf]) -> Result<Vec<Source>, Failure> {
-    input.read_all_telling(files, |remark| tracing::warn!("{remark}"))
+fn warn(remark: String) {
+    tracing::warn!("{remark}");
+}
+
+fn read_files(input: &Input, files: &[PathBuf], mirrors: bool) -> Result<Vec<Source>, Failure> {
+    let sources = input.read_all_telling(files, warn)?.into_iter();
+    Ok(sources
+        .map(|own| if mirrors { own.mirrored() } else { own })
+        .collect())
 }
 
 /// Opens the store, and loads what is new in the files since the last start.
@@ -94,7 +126,16 @@ fn open_workspace(arguments: &Serve, sources: Vec<Source>) -> Result<Workspace, 
     let mut workspace = arguments.input.workspace();
     arguments.limits.apply_to(&mut workspace);
     workspace.record_origins(arguments.record);
+    workspace.set_keep_fired(arguments.keep_fired);
+    workspace.keep_messages_for(arguments.keep_messages);
+    workspace.set_refuse_advance(arguments.clock == Clock::System);
     let opened = workspace.attach(Store::open(&arguments.store)?)?;
+    let start = arguments.input.start;
+    let moved = if arguments.clock == Clock::System || start.is_given() {
+        start.catch_up(&mut workspace, warn)?
+    } else {
+        Receipt::default()
+    };
     let loaded = match workspace.load_changes(sources.clone()) {
         Ok(receipt) => receipt,
         Err(error) => {
@@ -109,7 +150,7 @@ fn open_workspace(arguments: &Serve, sources: Vec<Source>) -> Result<Workspace, 
             Receipt::default()
         }
     };
-    for receipt in [opened, loaded] {
+    for receipt in [opened, moved, loaded] {
         for warning in &receipt.warnings {
             tracing::warn!("{warning}");
         }
@@ -150,9 +191,14 @@ pub fn serve(arguments: Serve) -> Outcome {
     if arguments.watch && files.iter().any(|file| file.as_os_str() == "-") {
         return Err(Failure::bad_input("standard input cannot be watched"));
     }
-    let sources = read_files(&arguments.input, &files)?;
+    let sources = read_files(&arguments.input, &files, arguments.mirror)?;
     let (listener, address) = listen(&arguments.listen)?;
     let (tokens, is_in_file) = Tokens::find(&arguments.token_file).map_err(Failure::bad_input)?;
+    let imported = sources
+        .iter()
+        .flat_map(Source::imports)
+        .map(|own| own.name().into());
+    let all_files: Vec<PathBuf> = files.iter().cloned().chain(imported).collect();
     let workspace = open_workspace(&arguments, sources)?;
     if !address.ip().is_loopback() {
         tracing::warn!(
@@ -161,15 +207,20 @@ pub fn serve(arguments: Serve) -> Outcome {
         );
     }
     let watched = if arguments.watch {
-        files.clone()
+        all_files
     } else {
         Vec::new()
     };
-    let read = move || read_files(&arguments.input, &files).map_err(|failure| failure.message);
+    let read = move || {
+        read_files(&arguments.input, &files, arguments.mirror).map_err(|failure| failure.message)
+    };
     let daemon = Daemon {
         listener,
         tokens,
         bounds: arguments.bounds,
+        clock: arguments.clock,
+        webhooks: arguments.deliver,
+        delivery_timeout: arguments.deliver_timeout,
         watched,
         read: Box::new(read),
     };

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 pub fn test(paths: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
     let files = files_under(paths)?;
-    let mut workspace = input.workspace();
+    let mut workspace = input.workspace_for_scenarios();
     limits.apply_to(&mut workspace);
     let mut passed = 0;
     let mut failed = 0;

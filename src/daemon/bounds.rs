@@ -24,10 +24,10 @@ pub struct Bounds {
         value_parser = clap::value_parser!(u16).range(1..)
     )]
     pub(super) max_queue: u16,
-    /// Bytes of a query's answer
+    /// Bytes of the answer to a query or an evaluation
     #[arg(long, value_name = "N", default_value_t = 64 << 20)]
     pub(super) max_answer: usize,
-    /// Time for a query, and for `wait=settled`
+    /// Time for a query or an evaluation, and for `wait=settled`
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub(super) query_timeout: Duration,
     /// Time for a client to send its headers, to send its body, or to take more of an answer
@@ -35,7 +35,7 @@ pub struct Bounds {
     pub(super) client_timeout: Duration,
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     match text.parse() {
         Ok(number) if (0.001..=86_400.0).contains(&number) => Ok(Duration::from_secs_f64(number)),
         _ => Err("expected from 0.001 to 86400 seconds"),

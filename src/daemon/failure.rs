@@ -33,6 +33,10 @@ impl Failure {
         }
     }
 
+    pub fn with_status(self, status: u16) -> Self {
+        Self { status, ..self }
+    }
+
     pub fn busy(error: &str) -> Self {
         Self::new(429, error)
     }

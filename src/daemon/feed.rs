@@ -27,6 +27,8 @@ pub(super) enum Notice {
         /// How many further changes there were, beyond [`MAX_CHANGES`].
         more: usize,
     },
+    /// As JSON.
+    Message(String),
     /// The watched files have been loaded again.
     Reloaded,
     /// Work that no request asked for has been refused, for this cause.
@@ -35,8 +37,10 @@ pub(super) enum Notice {
 
 impl From<Event> for Notice {
     fn from(event: Event) -> Self {
-        let Event::Changed(mut changes) = event else {
-            return Self::Event(event);
+        let mut changes = match event {
+            Event::Changed(changes) => changes,
+            Event::Emitted(message) => return Self::Message(message.to_string()),
+            other => return Self::Event(other),
         };
         let more = changes.len().saturating_sub(MAX_CHANGES);
         changes.truncate(MAX_CHANGES);
@@ -66,14 +70,16 @@ impl Notice {
             Self::Commit { changes, .. } => changes.iter().map(of_change).sum(),
             Self::Event(Event::Printed(text) | Event::Fired { rule: text, .. })
             | Self::Refused(text) => text.len(),
+            Self::Message(json) => json.len(),
             _ => 256,
         };
         size_of::<Self>() + on_heap
     }
 
     /// The kind and the data of the server-sent event, or `None` if clients are not told of it.
-    fn render(&self) -> Option<(&'static str, serde_json::Value)> {
-        Some(match self {
+    fn render(&self) -> Option<(&'static str, String)> {
+        let (kind, data) = match self {
+            Self::Message(json) => return Some(("message", json.clone())),
             Self::Commit { changes, more } => {
                 let elements = |wanted: &str| -> Vec<&Value> {
                     let subjects = changes.iter().filter_map(subject);
@@ -101,7 +107,8 @@ impl Notice {
             Self::Event(_) => return None,
             Self::Reloaded => ("reloaded", json!({})),
             Self::Refused(cause) => ("refused", json!({"error": cause})),
-        })
+        };
+        Some((kind, data.to_string()))
     }
 }
 
@@ -140,11 +147,14 @@ pub(super) struct Feed {
     recent: Mutex<Recent>,
     /// The number of the last event.
     last: watch::Sender<u64>,
+    /// The id of the last message.
+    last_message: watch::Sender<u64>,
     has_ended: watch::Sender<bool>,
 }
 
 impl Feed {
     pub fn new(snapshot: Snapshot) -> Result<Self, String> {
+        let last_message = watch::Sender::new(snapshot.last_message());
         let recent = Mutex::new(Recent {
             snapshot,
             notices: VecDeque::new(),
@@ -156,6 +166,7 @@ impl Feed {
             run,
             recent,
             last: watch::Sender::new(0),
+            last_message,
             has_ended: watch::Sender::new(false),
         })
     }
@@ -170,6 +181,7 @@ impl Feed {
 
     /// Replaces the snapshot and adds the events that led to it, and then wakes the readers.
     pub fn publish(&self, snapshot: Snapshot, notices: impl Iterator<Item = Notice>) {
+        let last_message = snapshot.last_message();
         let mut recent = self.recent();
         let old = std::mem::replace(&mut recent.snapshot, snapshot);
         for notice in notices {
@@ -179,11 +191,13 @@ impl Feed {
         // Freeing the old snapshot may take long, so the lock is released first.
         drop(recent);
         drop(old);
-        self.last.send_if_modified(|known| {
-            let has_moved = *known != last;
-            *known = last;
-            has_moved
-        });
+        for (sender, number) in [(&self.last, last), (&self.last_message, last_message)] {
+            sender.send_if_modified(|known| std::mem::replace(known, number) != number);
+        }
+    }
+
+    pub fn follow_messages(&self) -> watch::Receiver<u64> {
+        self.last_message.subscribe()
     }
 
     pub fn follow(&self) -> watch::Receiver<u64> {

@@ -3,12 +3,13 @@
 use super::failure::Failure;
 use super::retries::Retry;
 use super::wire::Applied;
-use metarete::{Error, Receipt, Source, Workspace};
+use metarete::{Error, Evaluator, Receipt, Source, Workspace};
 use tokio::sync::oneshot;
 
 pub(super) type Work = Box<dyn FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send>;
 pub(super) type Look = Box<dyn FnOnce(&mut Workspace) + Send>;
 pub(super) type Reply = oneshot::Sender<Result<Applied, Failure>>;
+pub(super) type EvaluatorReply = oneshot::Sender<Result<Evaluator, Failure>>;
 
 pub(super) enum Job {
     /// Changes the workspace, and replies once that is durable.
@@ -25,6 +26,8 @@ pub(super) enum Job {
     Reload(Result<Vec<Source>, String>),
     /// Loads the watched files as they were when the store failed.
     RetryReload(Vec<Source>),
-    /// Does nothing, but makes a sleeping engine see that the daemon is stopping.
+    /// Makes the evaluator, between rounds.
+    Evaluator(EvaluatorReply),
+    /// Does nothing, but makes a sleeping engine do a round, or see that the daemon is stopping.
     Wake,
 }

@@ -1,5 +1,6 @@
 //! Counts what the daemon does, and writes the counts for Prometheus.
 
+use super::webhook::Attempt;
 use crate::words::state_name;
 use metarete::{Event, State, Value, Workspace};
 use prometheus_client::metrics::counter::Counter;
@@ -16,7 +17,7 @@ pub(super) const STATES: [State; 3] = [State::Stored, State::Deserialised, State
 const MAX_AGENTS: usize = 10_000;
 
 type Label = [(&'static str, String); 1];
-type RuleLabel = [(&'static str, String); 2];
+type TwoLabels = [(&'static str, String); 2];
 
 /// What one agent has done in one round.
 #[derive(Default)]
@@ -35,10 +36,14 @@ pub(super) struct Metrics {
     failed_commits: Counter,
     queue_depth: Gauge,
     elements: Family<Label, Gauge>,
-    skips: Family<RuleLabel, Counter>,
-    dropped: Family<RuleLabel, Counter>,
+    skips: Family<TwoLabels, Counter>,
+    dropped: Family<TwoLabels, Counter>,
     /// The workspace's count of both, when they were last taken from its rules.
     failures: AtomicU64,
+    last_message: Gauge,
+    cursors: Family<Label, Gauge>,
+    attempts: Family<TwoLabels, Counter>,
+    evaluations: Family<Label, Counter>,
 }
 
 impl Metrics {
@@ -55,6 +60,10 @@ impl Metrics {
             skips: Family::default(),
             dropped: Family::default(),
             failures: AtomicU64::default(),
+            last_message: Gauge::default(),
+            cursors: Family::default(),
+            attempts: Family::default(),
+            evaluations: Family::default(),
         };
         all.registry
             .register("firings", "Firings that are durable", all.firings.clone());
@@ -87,7 +96,65 @@ impl Metrics {
             "Candidates that a failing expression dropped",
             all.dropped.clone(),
         );
+        all.registry.register(
+            "last_message",
+            "The id of the last message",
+            all.last_message.clone(),
+        );
+        all.registry.register(
+            "webhook_cursor",
+            "The id of the last message that a webhook is done with",
+            all.cursors.clone(),
+        );
+        all.registry.register(
+            "deliveries",
+            "Attempts to post a message",
+            all.attempts.clone(),
+        );
+        all.registry.register(
+            "evaluations",
+            "Requests to evaluate a record",
+            all.evaluations.clone(),
+        );
         all
+    }
+
+    pub fn note_last_message(&self, id: u64) {
+        self.last_message.set(id as i64);
+    }
+
+    fn attempts(&self, webhook: &str, outcome: &str) -> Counter {
+        let label = [("webhook", webhook.into()), ("outcome", outcome.into())];
+        self.attempts.get_or_create_owned(&label)
+    }
+
+    /// Has a webhook's counters show from the start, so that their first rise can be seen.
+    pub fn add_webhook(&self, webhook: &str) {
+        for outcome in ["delivered", "skipped", "failed"] {
+            self.attempts(webhook, outcome);
+        }
+    }
+
+    pub fn note_attempt(&self, webhook: &str, attempt: &Attempt) {
+        let outcome = match attempt {
+            Attempt::Delivered => "delivered",
+            Attempt::Rejected(_) => "skipped",
+            Attempt::Failed(_) => "failed",
+        };
+        self.attempts(webhook, outcome).inc();
+    }
+
+    pub fn note_cursor(&self, webhook: &str, id: u64) {
+        self.cursors
+            .get_or_create(&[("webhook", webhook.into())])
+            .set(id as i64);
+    }
+
+    pub fn note_evaluation(&self, is_answered: bool) {
+        let outcome = if is_answered { "answered" } else { "refused" };
+        self.evaluations
+            .get_or_create(&[("outcome", outcome.into())])
+            .inc();
     }
 
     pub fn note_commit(&self, time: Duration) {

@@ -2,14 +2,20 @@
 //! [`shared::Shared`].
 
 mod bounds;
+mod client;
+mod clock;
 mod connections;
+mod delivery;
+mod evaluations;
 mod failure;
 mod feed;
 mod insight;
 mod job;
+mod messages;
 mod metrics;
 mod openapi;
 mod reads;
+mod records;
 mod request;
 mod retries;
 mod routes;
@@ -18,10 +24,14 @@ mod shared;
 mod stream;
 mod tokens;
 mod watch;
+mod webhook;
 mod wire;
 mod worker;
 mod writes;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, seconds};
+pub use client::client;
+pub use clock::Clock;
 pub use server::Daemon;
 pub use tokens::{Tokens, read_token};
+pub use webhook::Webhook;

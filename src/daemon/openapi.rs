@@ -1,7 +1,7 @@
 //! The API's description, generated from the routes and their types.
 
 use super::failure::Failure;
-use super::{insight, reads, stream, writes};
+use super::{insight, messages, reads, records, stream, writes};
 use axum::response::Response;
 use utoipa::OpenApi;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
@@ -13,7 +13,8 @@ use utoipa::openapi::{Content, Ref, ResponseBuilder};
         insight::inspector, insight::why, insight::why_not, insight::picture,
         reads::health, reads::metrics, reads::query, reads::element, reads::agents, reads::agent,
         writes::apply, writes::save, writes::load, writes::start, writes::stop, writes::call,
-        writes::rollback, stream::events, document
+        writes::rollback, stream::events, messages::messages, records::add, records::evaluate,
+        document
     ),
     components(schemas(Failure)),
     security(("token" = []))
@@ -34,7 +35,7 @@ const FAILURES: [(&str, &str); 10] = [
     ("413", "The body is too large"),
     (
         "422",
-        "An action failed, a query outgrew its budget, or the Idempotency-Key belongs to another \
+        "An action failed, a query or an evaluation outgrew its budget, or the Idempotency-Key belongs to another \
          request",
     ),
     ("429", "Too many requests are waiting"),

@@ -2,7 +2,7 @@
 //! key is a note of the workspace, so it is durable exactly when its request is.
 
 use super::failure::Failure;
-use super::wire::{Applied, to_json};
+use super::wire::{Applied, hex, to_json};
 use axum::http::request::Parts;
 use metarete::Workspace;
 use sha2::{Digest, Sha256};
@@ -26,7 +26,8 @@ pub(super) struct Retry {
 type Entry = (u64, String, Option<Applied>);
 
 impl Retry {
-    pub fn of(head: &Parts, body: &[u8]) -> Result<Option<Self>, Failure> {
+    /// `options` are those of the query string that change what the request does.
+    pub fn of(head: &Parts, options: &str, body: &[u8]) -> Result<Option<Self>, Failure> {
         let Some(key) = head.headers.get("idempotency-key") else {
             return Ok(None);
         };
@@ -42,12 +43,10 @@ impl Retry {
         })?;
         let digest = Sha256::new()
             .chain_update(head.uri.path())
+            .chain_update(options)
             .chain_update([0])
             .chain_update(body);
-        let digest = digest.finalize()[..12]
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let digest = hex(&digest.finalize()[..12]);
         Ok(Some(Self {
             note: format!("{PREFIX}{key}"),
             digest,

@@ -3,7 +3,7 @@
 use super::failure::Failure;
 use super::shared::Shared;
 use super::tokens::Level;
-use super::{insight, openapi, reads, stream, writes};
+use super::{insight, messages, openapi, reads, records, stream, writes};
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
@@ -37,6 +37,8 @@ pub(super) fn routes(shared: Arc<Shared>) -> Router {
         .route("/v1/agents", get(reads::agents))
         .route("/v1/agents/{name}", get(reads::agent))
         .route("/v1/events", get(stream::events))
+        .route("/v1/messages", get(messages::messages))
+        .route("/v1/evaluate", post(records::evaluate))
         .route("/v1/why", post(insight::why))
         .route("/v1/why-not", post(insight::why_not))
         .route("/v1/picture", post(insight::picture))
@@ -44,6 +46,7 @@ pub(super) fn routes(shared: Arc<Shared>) -> Router {
         .route_layer(needing(Level::Read));
     let writing = Router::new()
         .route("/v1/apply", post(writes::apply))
+        .route("/v1/records", post(records::add))
         .route("/v1/elements/{name}/save", post(writes::save))
         .route("/v1/elements/{name}/load", post(writes::load))
         .route("/v1/agents/{name}/start", post(writes::start))

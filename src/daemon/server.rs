@@ -1,23 +1,31 @@
 //! Starts the daemon's threads, and waits for their end.
 
 use super::bounds::Bounds;
+use super::clock::Clock;
+use super::delivery::Deliveries;
 use super::feed::Feed;
 use super::routes::routes;
 use super::shared::Shared;
 use super::tokens::Tokens;
+use super::webhook::Webhook;
 use super::{connections, watch, worker};
 use metarete::{Source, Workspace};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// All that a daemon needs to start, beside its workspace.
 pub struct Daemon {
     pub listener: std::net::TcpListener,
     pub tokens: Tokens,
     pub bounds: Bounds,
-    /// The files to follow, if any.
+    pub clock: Clock,
+    pub webhooks: Vec<Webhook>,
+    /// How long a webhook's receiver has to answer.
+    pub delivery_timeout: Duration,
+    /// The files to follow, with those that they import, if any.
     pub watched: Vec<PathBuf>,
-    /// Reads those files.
+    /// Reads the files.
     pub read: Box<dyn Fn() -> Result<Vec<Source>, String> + Send>,
 }
 
@@ -25,18 +33,30 @@ impl Daemon {
     /// Serves until SIGTERM or SIGINT. `ready` is called once those are handled.
     pub fn serve(
         self,
-        workspace: Workspace,
+        mut workspace: Workspace,
         ready: impl FnOnce(),
     ) -> Result<(), Box<dyn std::error::Error>> {
         let (jobs, inbox) = crossbeam_channel::bounded(self.bounds.max_queue.into());
         let feed = Feed::new(workspace.snapshot())?;
-        let shared = Arc::new(Shared::new(self.tokens, self.bounds, jobs.clone(), feed));
+        let shared = Arc::new(Shared::new(
+            self.tokens,
+            self.bounds,
+            self.clock,
+            jobs.clone(),
+            feed,
+        ));
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?;
         let stop_signal = runtime.block_on(async { connections::stop_signal() })?;
-        let _watcher = watch::follow(&self.watched, self.read, jobs)?;
-        let engine = worker::start(workspace, inbox, shared.clone())?;
+        watch::follow(&self.watched, self.read, jobs)?;
+        let deliveries = Deliveries::start(
+            &self.webhooks,
+            self.delivery_timeout,
+            &mut workspace,
+            &shared,
+        )?;
+        let engine = worker::start(workspace, inbox, deliveries, shared.clone())?;
         ready();
         let served = runtime.block_on(connections::serve(
             self.listener,

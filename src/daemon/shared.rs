@@ -1,29 +1,35 @@
 //! All that the engine's thread and the handlers of requests have in common.
 
 use super::bounds::Bounds;
+use super::clock::Clock;
+use super::evaluations::Evaluations;
 use super::failure::Failure;
 use super::feed::Feed;
 use super::job::Job;
 use super::metrics::Metrics;
 use super::tokens::Tokens;
 use crossbeam_channel::TrySendError;
-use metarete::{Snapshot, Workspace};
+use metarete::{Evaluator, Snapshot, Workspace};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use tokio::sync::{Semaphore, oneshot};
 
 /// How many queries and exports run at once.
 const RUNNING_READS: usize = 4;
-/// How many are admitted at once, whether they run or wait for a turn.
+/// How many of those and of evaluations are admitted at once, whether they run or wait for a turn.
 const ADMITTED_READS: usize = 256;
 
 pub(super) struct Shared {
     pub tokens: Tokens,
     pub bounds: Bounds,
+    pub clock: Clock,
     jobs: crossbeam_channel::Sender<Job>,
     pub feed: Feed,
     pub metrics: Metrics,
+    pub evaluations: Evaluations,
     running_reads: Arc<Semaphore>,
+    /// One for each core.
+    running_evaluations: Arc<Semaphore>,
     admitted_reads: Semaphore,
     pub is_stopping: Arc<AtomicBool>,
 }
@@ -35,43 +41,80 @@ impl Shared {
     pub fn new(
         tokens: Tokens,
         bounds: Bounds,
+        clock: Clock,
         jobs: crossbeam_channel::Sender<Job>,
         feed: Feed,
     ) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             tokens,
             bounds,
+            clock,
             jobs,
             feed,
             metrics: Metrics::new(),
             running_reads: Arc::new(Semaphore::new(RUNNING_READS)),
+            evaluations: Evaluations::default(),
+            running_evaluations: Arc::new(Semaphore::new(cores)),
             admitted_reads: Semaphore::new(ADMITTED_READS),
             is_stopping: Arc::default(),
         }
     }
 
-    /// Does some work on the last durable snapshot, on a thread of its own.
-    pub async fn read<T: Send + 'static>(
+    /// Waits for one of the `turns`, then for `input`, and does the work on a thread of its own.
+    async fn in_turn<I: Send + 'static, T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Snapshot) -> Result<T, Failure> + Send + 'static,
+        turns: &Arc<Semaphore>,
+        input: impl Future<Output = Result<I, Failure>>,
+        work: impl FnOnce(&I) -> Result<T, Failure> + Send + 'static,
     ) -> Result<T, Failure> {
         let _place = self
             .admitted_reads
             .try_acquire()
             .map_err(|_| Failure::busy("too many queries are waiting"))?;
-        let turn = self
-            .running_reads
+        let turn = turns
             .clone()
             .acquire_owned()
             .await
             .map_err(|_| Failure::stopping())?;
-        let snapshot = self.feed.snapshot();
+        let input = input.await?;
         let task = tokio::task::spawn_blocking(move || {
             // The turn ends with the work, also if the client has gone by then.
             let _turn = turn;
-            work(&snapshot)
+            work(&input)
         });
         task.await.map_err(|_| Failure::stopping())?
+    }
+
+    /// Does some work on the last durable snapshot.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Snapshot) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let snapshot = async {
+            let snapshot = self.feed.snapshot();
+            // The engine sleeps while nothing is due, and its clock with it.
+            Ok(match self.clock.system_time() {
+                Some(now) if now > snapshot.now() => snapshot.at(now),
+                _ => snapshot,
+            })
+        };
+        self.in_turn(&self.running_reads, snapshot, work).await
+    }
+
+    /// Does some work with the evaluator of the last settled state.
+    pub async fn evaluate<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Evaluator) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let evaluator = async {
+            match self.evaluations.take_up() {
+                Some(evaluator) => Ok(evaluator),
+                None => self.submit(Job::Evaluator).await?,
+            }
+        };
+        self.in_turn(&self.running_evaluations, evaluator, work)
+            .await
     }
 
     /// Gives the engine's thread a job, and waits for its answer.
@@ -110,6 +153,10 @@ impl Shared {
 
     pub fn stop(&self) {
         self.is_stopping.store(true, Ordering::Relaxed);
+        self.wake();
+    }
+
+    pub fn wake(&self) {
         // If the queue is full, the engine is awake.
         drop(self.jobs.try_send(Job::Wake));
     }

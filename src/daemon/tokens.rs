@@ -71,7 +71,7 @@ fn make_token(file: &Path) -> std::io::Result<()> {
     getrandom::fill(&mut secret).map_err(|error| std::io::Error::other(error.to_string()))?;
     let mut draft =
         tempfile::NamedTempFile::new_in(std::path::absolute(file)?.parent().unwrap_or(file))?;
-    let token = secret.map(|byte| format!("{byte:02x}")).concat();
+    let token = super::wire::hex(&secret);
     writeln!(draft, "{token}")?;
     draft.as_file().sync_all()?;
     draft

@@ -4,19 +4,24 @@
 use crate::words::state_name;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use metarete::{AgentInfo, Diagnostic, Receipt, Report, Severity, Value};
+use metarete::{AgentInfo, Diagnostic, Message, Receipt, Report, Severity, Value};
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 use utoipa::ToSchema;
 
 pub(super) const JSON: &str = "application/json";
 pub(super) const TEXT: &str = "text/plain; charset=utf-8";
-/// The most printed lines in one answer, and likewise warnings and faults. The rest are in the log
+/// The most printed lines in one answer, and likewise warnings, faults and messages. The rest are in the log
 /// and the events.
 const MAX_LINES: usize = 10_000;
 
 pub(super) fn to_json(body: &impl Serialize) -> String {
     serde_json::to_string(body).unwrap_or_default()
+}
+
+pub(super) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// An answer with this content type and body.
@@ -136,6 +141,18 @@ impl From<&metarete::Fault> for Fault {
     }
 }
 
+/// What an `Emit` has sent: its `id`, `time`, `topic`, `agent`, `rule` and `data`.
+#[derive(Clone, Serialize, Deserialize, ToSchema)]
+#[schema(as = Message, value_type = Object)]
+pub(super) struct Sent(Box<RawValue>);
+
+impl Sent {
+    /// The text stays as it is, so that a decimal keeps its digits.
+    pub fn of_json(json: String) -> Self {
+        Self(RawValue::from_string(json).expect("a message is written as JSON"))
+    }
+}
+
 /// A write that is durable. With `wait=settled`, the lists include what all agents did in the
 /// meantime.
 #[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -143,6 +160,9 @@ pub(super) struct Applied {
     printed: Vec<String>,
     warnings: Vec<Finding>,
     faults: Vec<Fault>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    messages: Vec<Sent>,
     /// Whether the agents had settled by the time of the answer.
     pub settled: bool,
     /// Whether an earlier request with this `Idempotency-Key` had done the work.
@@ -162,12 +182,21 @@ impl Applied {
         extend_capped(&mut self.faults, faults.iter().map(Fault::from));
     }
 
+    fn add_messages(&mut self, messages: &[Message]) {
+        let sent = messages.iter().map(|own| Sent::of_json(own.to_string()));
+        extend_capped(&mut self.messages, sent);
+    }
+
     pub fn add_run(&mut self, report: &Report) {
+        self.add_messages(&report.messages);
         self.add(&report.printed, &report.warnings, &report.faults);
     }
 
     pub fn is_blank(&self) -> bool {
-        self.printed.is_empty() && self.warnings.is_empty() && self.faults.is_empty()
+        self.printed.is_empty()
+            && self.warnings.is_empty()
+            && self.faults.is_empty()
+            && self.messages.is_empty()
     }
 }
 
@@ -175,6 +204,7 @@ impl From<&Receipt> for Applied {
     fn from(receipt: &Receipt) -> Self {
         let mut applied = Self::default();
         applied.add(&receipt.printed, &receipt.warnings, &receipt.faults);
+        applied.add_messages(&receipt.messages);
         applied
     }
 }

@@ -1,9 +1,10 @@
 //! The engine's thread. Each round does the requests that wait, gives the agents a turn, and makes
 //! it all durable in one write (group commit). Only then is anyone told.
 
+use super::delivery::Deliveries;
 use super::failure::Failure;
 use super::feed::Notice;
-use super::job::{Job, Look, Reply};
+use super::job::{EvaluatorReply, Job, Look, Reply};
 use super::retries::Retries;
 use super::shared::Shared;
 use super::wire::Applied;
@@ -39,6 +40,7 @@ struct Worker {
     shared: Arc<Shared>,
     inbox: Receiver<Job>,
     retries: Retries,
+    deliveries: Deliveries,
     has_lost_store: bool,
     /// Where the workspace's subscriber leaves the events.
     events: Arc<Mutex<Vec<Event>>>,
@@ -50,6 +52,8 @@ struct Worker {
     waiting: Vec<Pending>,
     /// Reads that are put off until this round is durable.
     inspections: Vec<Look>,
+    /// Likewise.
+    evaluator_requests: Vec<EvaluatorReply>,
     edit_in_round: Option<Edit>,
     /// The watched files as a failed round had them. They are loaded once the store is back.
     missed_edit: Option<Vec<Source>>,
@@ -58,6 +62,7 @@ struct Worker {
 pub(super) fn start(
     mut workspace: Workspace,
     inbox: Receiver<Job>,
+    deliveries: Deliveries,
     shared: Arc<Shared>,
 ) -> std::io::Result<std::thread::JoinHandle<()>> {
     let events = Arc::new(Mutex::new(Vec::new()));
@@ -73,12 +78,14 @@ pub(super) fn start(
         shared,
         inbox,
         retries,
+        deliveries,
         has_lost_store: false,
         events,
         notices: Vec::new(),
         in_round: Vec::new(),
         waiting: Vec::new(),
         inspections: Vec::new(),
+        evaluator_requests: Vec::new(),
         edit_in_round: None,
         missed_edit: None,
     };
@@ -113,17 +120,25 @@ impl Worker {
                 }
             };
         }
+        // If the store has failed, the last messages are sent again after the next start.
+        if !self.has_lost_store {
+            drop(workspace.group(|workspace| self.deliveries.note_cursors(workspace)));
+        }
         for pending in self.waiting.drain(..) {
             drop(pending.reply.send(pending.outcome));
         }
     }
 
-    /// Sleeps until there is something to write, or the store is no longer as the workspace has it.
+    /// Sleeps until there is something to write, something is due, or the store is no longer as the workspace has it.
     fn next_job(&mut self, workspace: &mut Workspace) -> Option<Job> {
         let mut next_check = Instant::now() + PAUSE;
-        while !self.shared.is_stopping.load(Ordering::Relaxed) {
-            match self.inbox.recv_deadline(next_check) {
-                Ok(Job::Inspect(look)) => look(workspace),
+        let (clock, due) = (self.shared.clock, workspace.next_due());
+        while !self.shared.is_stopping.load(Ordering::Relaxed) && !clock.has_reached(due) {
+            match self.inbox.recv_deadline(clock.alarm(due, next_check)) {
+                Ok(Job::Inspect(look)) if !clock.has_reached(due) => {
+                    clock.catch_up(workspace);
+                    look(workspace);
+                }
                 Ok(job) => return Some(job),
                 Err(RecvTimeoutError::Disconnected) => return None,
                 Err(RecvTimeoutError::Timeout) => {}
@@ -176,9 +191,17 @@ impl Worker {
             }
         }
         self.announce(workspace);
+        if matches!(&result, Ok(report) if report.stop == StopReason::Settled) {
+            self.shared.evaluations.refresh(workspace);
+        }
         self.answer(result.as_ref().ok());
         for look in self.inspections.drain(..) {
             look(workspace);
+        }
+        for reply in self.evaluator_requests.drain(..) {
+            let durable = result.as_ref().map_err(Error::clone);
+            let evaluator = durable.and_then(|_| self.shared.evaluations.provide(workspace));
+            drop(reply.send(evaluator.map_err(Failure::from)));
         }
         result.map(|report| report.stop)
     }
@@ -195,12 +218,14 @@ impl Worker {
         if std::mem::take(&mut self.has_lost_store) {
             self.retries = Retries::of(workspace);
         }
+        self.shared.clock.catch_up(workspace);
         while let Some(job) = first.take().or_else(|| self.inbox.try_recv().ok()) {
             self.perform(workspace, job);
             if began.elapsed() > TURN {
                 break;
             }
         }
+        self.deliveries.note_cursors(workspace);
         let is_stopping = self.shared.is_stopping.clone();
         workspace.run(&Budget::unlimited().time(TURN).interrupt(is_stopping))
     }
@@ -209,6 +234,8 @@ impl Worker {
     /// still there if the store was out of reach, since the round has then not even begun.
     fn fail_round(&mut self, workspace: &mut Workspace, first: Option<Job>, error: &Error) {
         self.notices.clear();
+        // Requests go on with the evaluator that they have, until there is a settled state again.
+        workspace.forget_evaluator();
         match self.edit_in_round.take() {
             // The edit itself may be what the store cannot take, and must not spoil every round.
             Some(edit) if edit.is_retry => {
@@ -222,6 +249,7 @@ impl Worker {
             match job {
                 Job::Write { reply, .. } => drop(reply.send(Err(error.clone().into()))),
                 Job::Inspect(look) => look(workspace),
+                Job::Evaluator(reply) => drop(reply.send(Err(error.clone().into()))),
                 Job::Reload(Ok(sources)) | Job::RetryReload(sources) => {
                     self.missed_edit = Some(sources)
                 }
@@ -255,6 +283,7 @@ impl Worker {
                 });
             }
             Job::Inspect(look) => self.inspections.push(look),
+            Job::Evaluator(reply) => self.evaluator_requests.push(reply),
             Job::Reload(Ok(sources)) => self.reload(
                 workspace,
                 Edit {
@@ -315,6 +344,10 @@ impl Worker {
         self.shared
             .feed
             .publish(workspace.snapshot(), self.notices.drain(..));
+        self.shared
+            .metrics
+            .note_last_message(workspace.last_message());
+        self.deliveries.ring(workspace.last_message());
     }
 
     /// Replies to each write, unless it is to wait longer for the agents. There is no `report` if

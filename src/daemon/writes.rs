@@ -12,7 +12,7 @@ use metarete::{Error, Receipt, Update, Value, Workspace};
 
 #[derive(serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
-enum Wait {
+pub(super) enum Wait {
     Durable,
     Settled,
 }
@@ -29,7 +29,7 @@ struct Options {
 #[derive(utoipa::IntoParams)]
 #[into_params(parameter_in = Header)]
 #[expect(dead_code, reason = "it only describes the header")]
-struct Headers {
+pub(super) struct Headers {
     /// A request that repeats this key gets the first one's answer, and changes nothing.
     #[param(
         rename = "Idempotency-Key",
@@ -41,21 +41,25 @@ struct Headers {
 
 /// What every write has beside its body: its idempotency key, and whether it waits for the agents
 /// to settle.
-struct WriteSettings {
+pub(super) struct WriteSettings {
     retry: Option<Retry>,
     waits: bool,
 }
 
 impl WriteSettings {
     fn of(request: &Received) -> Result<Self, Failure> {
-        let waits = matches!(options::<Options>(&request.head)?.wait, Some(Wait::Settled));
+        Self::with(request, options::<Options>(&request.head)?.wait, "")
+    }
+
+    /// For a route that has `options` of its own.
+    pub fn with(request: &Received, wait: Option<Wait>, options: &str) -> Result<Self, Failure> {
         Ok(Self {
-            retry: Retry::of(&request.head, &request.body)?,
-            waits,
+            retry: Retry::of(&request.head, options, &request.body)?,
+            waits: matches!(wait, Some(Wait::Settled)),
         })
     }
 
-    async fn write(
+    pub async fn write(
         self,
         shared: &Shared,
         work: impl FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send + 'static,
