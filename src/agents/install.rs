@@ -78,7 +78,7 @@ impl Agents {
         {
             match (member.rule, compiled) {
                 (Some(rule), Some(compiled)) if has_only_moved => {
-                    network.forget_lookups(&self[rule].compiled.actions);
+                    network.forget_lookups(&self[rule].compiled.actions, heap);
                     self.recompile(rule, compiled);
                 }
                 (Some(rule), Some(compiled)) => recompiled.push((rule, compiled)),

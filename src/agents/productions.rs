@@ -231,7 +231,7 @@ impl Agents {
     /// Takes a rule's production out of the network. What it derived must have been withdrawn.
     pub fn disconnect(&mut self, id: RuleId, network: &mut Network, heap: &Heap) {
         let rule = self.rule_mut(id);
-        network.forget_lookups(&rule.compiled.actions);
+        network.forget_lookups(&rule.compiled.actions, heap);
         let Some(production) = rule.production.take() else {
             return;
         };
@@ -253,8 +253,8 @@ impl Agents {
             return;
         };
         for variant in &function.variants {
-            network.forget(&variant.condition);
-            network.forget_lookups(&variant.actions);
+            network.forget(&variant.condition, heap);
+            network.forget_lookups(&variant.actions, heap);
         }
     }
 

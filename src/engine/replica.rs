@@ -68,6 +68,7 @@ impl Replica {
         firing::run(&mut engine, &Budget::unlimited()).check()?;
         let edition = Edition::of(&engine);
         engine.is_replica = true;
+        engine.plan_collection();
         engine.set_threads(Threads::new(1));
         engine.agents.waits.freeze();
         let (_, last_order) = engine.graph.counters();

@@ -481,9 +481,19 @@ impl Engine {
             marks.all(constants.iter().copied());
         }
         self.heap.sweep(marks);
+        self.plan_collection();
+    }
+
+    /// Sets the time of the next collection, for a heap that has no garbage now.
+    pub(super) fn plan_collection(&mut self) {
         // Marking walks the whole graph, so a large graph earns a longer wait.
         let live = self.heap.bytes();
-        let wait = (live + 16 * self.graph.len()).max(FIRST_COLLECTION);
+        let mut wait = live + 16 * self.graph.len();
+        // All that a replica makes is garbage, and there is a replica for each core.
+        if self.is_replica {
+            wait /= 16;
+        }
+        let wait = wait.max(FIRST_COLLECTION);
         // Loading is not limited, so the heap may well be beyond its bound.
         let room = self.heap.max_bytes.saturating_sub(live);
         self.collect_at = live + wait.min((room / 2).max(FIRST_COLLECTION / 64));

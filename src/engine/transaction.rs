@@ -140,7 +140,7 @@ impl<'e> Transaction<'e> {
             }
             Ok(())
         });
-        engine.network.forget_lookups(&block.actions);
+        engine.network.forget_lookups(&block.actions, &engine.heap);
         result.map_err(Error::Refused)
     }
 

@@ -35,8 +35,9 @@ pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<()
         Some(agents.record(agents.of_element(element)?, graph, heap))
     });
     filled.map_err(too_large)?;
+    let changes = batch.len;
     // A clock that has only ticked is not worth a write of its own.
-    if std::mem::take(&mut engine.must_write_clock) || batch.len > 0 {
+    if std::mem::take(&mut engine.must_write_clock) || changes > 0 {
         let now = state.graph.now();
         times::write_clock(state.notes, now, engine.horizon);
         outbox::expire(
@@ -46,7 +47,7 @@ pub(super) fn write_out(engine: &mut Engine, journal: &mut Journal) -> Result<()
         );
         state.notes.write(&mut batch);
     }
-    journal.write(batch, agent_notes, state)
+    journal.write(batch, changes, agent_notes, state)
 }
 
 /// Brings the notes of the waits up to date.

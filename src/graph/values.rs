@@ -102,6 +102,9 @@ impl Graph {
     }
 
     fn compare_any(&self, heap: &Heap, a: Word, b: Word) -> Ordering {
+        if let (Some(a), Some(b)) = (a.as_float(), b.as_float()) {
+            return a.partial_cmp(&b).expect("every float is finite");
+        }
         let shape = |word: Word| heap.view(word).map_handle(|id| self[Id(id)].serial);
         shape(a).compare(shape(b), |&a, &b| self.compare(heap, a, b))
     }

@@ -261,10 +261,11 @@ impl Journal {
     }
 
     /// Commits a batch that has been [filled](Self::fill). `agents` is what the store has of agents
-    /// after it.
+    /// after it. Its first `changes` are the transactions', and the rest is upkeep: the clock, and old messages.
     pub fn write(
         &mut self,
         mut batch: Batch,
+        changes: usize,
         agents: BTreeMap<u64, AgentNotes>,
         state: Committed<'_>,
     ) -> Result<(), Error> {
@@ -283,10 +284,10 @@ impl Journal {
                 stored,
                 ..self.header
             };
-            let changes = batch.len;
+            let upkeep = batch.len - changes;
             let bytes = batch.bytes.len();
             self.header = self.store.write(batch, self.header)?;
-            tracing::debug!(target: LOG_TARGET, changes, bytes, commit = self.header.commit, "written");
+            tracing::debug!(target: LOG_TARGET, changes, upkeep, bytes, commit = self.header.commit, "written");
         }
         state.passive.records.hand_over(&self.store);
         self.shares = Shares::default();

@@ -6,7 +6,7 @@ use crate::program::Condition;
 use crate::store::{Datum, Outcome, damaged};
 use crate::value::{Heap, Time, Value, Word};
 
-const CLOCK: &str = "metarete/clock";
+pub(crate) const CLOCK: &str = "metarete/clock";
 const HORIZON: &str = "metarete/advancing-to";
 const WAIT: &str = "metarete/wait/";
 

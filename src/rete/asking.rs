@@ -4,10 +4,9 @@ use super::deltas::ProductionId;
 use super::lookup::{Lookup, Matches};
 use super::network::Network;
 use super::planner::Usage;
-use crate::graph::Graph;
 use crate::program::{Action, Condition, Env};
 use crate::report::Overflow;
-use crate::value::Word;
+use crate::value::{Heap, Word};
 
 impl Network {
     /// Plans a lookup if it is new, or has been wasteful. Tells whether it reads memories, which need a
@@ -32,7 +31,7 @@ impl Network {
             }
             lookup
         });
-        if lookup.wire_if_wasteful(condition, &mut self.alpha, env.graph) {
+        if lookup.wire_if_wasteful(condition, &mut self.alpha, env) {
             self.reached.clear();
         }
         !lookup.memories.is_empty()
@@ -40,10 +39,10 @@ impl Network {
 
     /// After a lookup has overflowed: gives it another plan, if there is a better one. Tells whether
     /// there is, so that it can be tried again after a sync.
-    pub fn replan(&mut self, condition: &Condition, graph: &Graph) -> bool {
+    pub fn replan(&mut self, condition: &Condition, env: &Env<'_>) -> bool {
         self.reached.clear();
         let lookup = self.lookups.get_mut(&condition.id);
-        lookup.is_some_and(|lookup| lookup.wire_if_wasteful(condition, &mut self.alpha, graph))
+        lookup.is_some_and(|lookup| lookup.wire_if_wasteful(condition, &mut self.alpha, env))
     }
 
     /// All matches of a prepared lookup. `frame` holds the slots that it is given. The rows that it looks
@@ -78,22 +77,22 @@ impl Network {
         found
     }
 
-    pub fn forget(&mut self, condition: &Condition) {
+    pub fn forget(&mut self, condition: &Condition, heap: &Heap) {
         let Some(lookup) = self.lookups.remove(&condition.id) else {
             return;
         };
         self.habits
             .charge(condition, lookup.avoidable_cost(&self.alpha));
-        for memory in lookup.memories {
+        if !lookup.memories.is_empty() {
             self.reached.clear();
-            self.alpha.release(memory);
         }
+        lookup.release(&mut self.alpha, heap);
     }
 
     /// Frees the memories that the conditions inside these actions hold.
-    pub fn forget_lookups(&mut self, actions: &[Action]) {
+    pub fn forget_lookups(&mut self, actions: &[Action], heap: &Heap) {
         for inner in Action::walk(actions).filter_map(Action::for_each) {
-            self.forget(&inner.condition);
+            self.forget(&inner.condition, heap);
         }
     }
 }

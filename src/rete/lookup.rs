@@ -23,9 +23,10 @@ use std::sync::Arc;
 const ROWS_PER_MATCH: u64 = if cfg!(debug_assertions) { 2 } else { 16 };
 const ROWS_PER_RUN: u64 = if cfg!(debug_assertions) { 4 } else { 256 };
 
-/// The waste after which wiring a lookup pays.
-fn patience(graph: &Graph) -> u64 {
-    let per_element = if cfg!(debug_assertions) { 1 } else { 3 };
+/// The waste after which wiring a lookup pays. That is sooner for one that will be asked again and again.
+fn patience(graph: &Graph, usage: Usage) -> u64 {
+    let is_soon = usage == Usage::Lasting || cfg!(debug_assertions);
+    let per_element = if is_soon { 1 } else { 3 };
     per_element * graph.size() as u64 + 8 * ROWS_PER_RUN
 }
 
@@ -123,6 +124,16 @@ impl Lookup {
         }
     }
 
+    /// Lets go of its memories.
+    pub fn release(self, alpha: &mut Alpha, heap: &Heap) {
+        if let Some(wiring) = &self.wiring {
+            wiring.release_feeds(alpha, heap);
+        }
+        self.memories
+            .into_iter()
+            .for_each(|memory| alpha.release(memory));
+    }
+
     /// Drops the words that it has kept.
     pub fn forget_results(&mut self) {
         self.memo = None;
@@ -138,11 +149,11 @@ impl Lookup {
         &mut self,
         condition: &Condition,
         alpha: &mut Alpha,
-        graph: &Graph,
+        env: &Env<'_>,
     ) -> bool {
         let is_wasteful = self
             .waste
-            .take_if(|waste| *waste > patience(graph))
+            .take_if(|waste| *waste > patience(env.graph, self.usage))
             .is_some();
         if is_wasteful {
             let earlier = std::mem::take(&mut self.memories);
@@ -150,6 +161,7 @@ impl Lookup {
                 condition,
                 alpha,
                 &mut self.memories,
+                (self.usage == Usage::Lasting).then_some(env),
             )));
             earlier.into_iter().for_each(|memory| alpha.release(memory));
             self.plan = None;
@@ -186,7 +198,7 @@ impl Lookup {
         );
         join.memo = Some(&memo);
         if self.waste.is_some() {
-            join.try_for(patience(env.graph));
+            join.try_for(patience(env.graph, self.usage));
         }
         let found = super::with_stack_for(condition, || list(plan, condition, &mut join, wanted));
         let (unneeded, work) = (join.unneeded, search.work - before);
@@ -273,7 +285,7 @@ pub(crate) fn find_once(
         search.deadline = deadline.zip(steps.map(|steps| steps.saturating_add(search.work)));
         search.frame[..given.len()].copy_from_slice(given);
         match lookup.run(condition, (&mut alpha, &mut search), env, allowance, wanted) {
-            Err(_) if lookup.wire_if_wasteful(condition, &mut alpha, env.graph) => {}
+            Err(_) if lookup.wire_if_wasteful(condition, &mut alpha, env) => {}
             found => {
                 let work = search.work + search.overhead + alpha.scanned;
                 return found.map(|found| Matches { work, ..found });

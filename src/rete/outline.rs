@@ -66,7 +66,7 @@ impl Outline {
     /// [wiring](super::lookup) the lookup would not help.
     pub fn of_lookup(condition: &Condition, graph: &Graph, heap: &Heap) -> Self {
         let (mut alpha, mut held) = (Alpha::default(), Vec::new());
-        let wiring = Wiring::for_lookup(condition, &mut alpha, &mut held);
+        let wiring = Wiring::for_lookup(condition, &mut alpha, &mut held, None);
         let [first, wired] = [None, Some(&wiring)].map(|wiring| {
             let lookup = Some((Usage::Lasting, &mut held));
             let plan = plan_of(

@@ -1,17 +1,57 @@
 //! Join steps that read the graph itself, for conditions that are asked rather than watched.
 
 use super::join::{Emit, Join};
-use super::plan::{Anchor, Output, Requirement, Step, apply_all};
+use super::plan::{Anchor, Output, Requirement, Step};
 use super::select::{self, Limit, Probe};
-use crate::graph::{Id, Sought};
-use crate::program::{Atom, Place, Reach, Values};
-use crate::value::{Key, View, Word};
+use crate::graph::{Graph, Id, Rank, Sought};
+use crate::program::{Atom, Pattern, Place, Reach, Readings};
+use crate::value::{Heap, Key, View, Word};
 
 /// Beyond this many containers up, it is cheaper to list the scope's contents once.
 const NEAR: usize = 64;
 const MAX_LISTED_SCOPES: usize = 8;
 /// A place with no more elements than this is gone through without asking for an index.
 const FEW_CONTENTS: usize = if cfg!(debug_assertions) { 2 } else { 256 };
+
+/// Reads one element after another by an atom's pattern.
+struct Reader<'p> {
+    pattern: &'p Pattern,
+    readings: Readings,
+    width: usize,
+    /// The columns of each way in which the last element matched.
+    values: Vec<Word>,
+    ranks: Vec<Rank>,
+}
+
+impl<'p> Reader<'p> {
+    fn of(atom: &'p Atom) -> Self {
+        Self {
+            pattern: &atom.pattern,
+            readings: atom.pattern.readings(),
+            width: atom.columns.len(),
+            values: Vec::new(),
+            ranks: Vec::new(),
+        }
+    }
+
+    /// Gives the number of ways in which the element matches.
+    #[inline(always)]
+    fn read(&mut self, graph: &Graph, heap: &Heap, id: Id) -> usize {
+        let element = &graph[id];
+        if self.readings.is_one(element) {
+            self.values.resize(self.width, Word::NONE);
+            let rank = self
+                .pattern
+                .read_once(graph, heap, id, element, &mut self.values);
+            return usize::from(rank.is_some());
+        }
+        self.values.clear();
+        self.ranks.clear();
+        self.pattern
+            .read(graph, heap, id, &mut self.values, &mut self.ranks);
+        self.ranks.len()
+    }
+}
 
 impl<'a> Join<'a> {
     fn element(&self, value: Word) -> Option<Id> {
@@ -160,26 +200,27 @@ impl<'a> Join<'a> {
         emit: Emit<'_, 'a>,
     ) -> bool {
         let graph = self.env.graph;
-        let (mut read, mut ranks, width) = (Vec::new(), Vec::new(), atom.columns.len());
+        let mut reader = Reader::of(atom);
         for id in ids {
-            read.clear();
-            ranks.clear();
-            atom.pattern
-                .read(graph, self.env.heap, id, &mut read, &mut ranks);
-            let mut row = Values::new();
-            let goes_on = self.tick()
-                && (0..ranks.len()).all(|index| {
-                    row.clear();
-                    row.push(graph.value(id));
-                    row.extend_from_slice(&read[index * width..][..width]);
-                    !apply_all(outputs, &row, &mut self.search.frame, self.env.heap)
-                        || self.descend::<false>(rest, 0, emit)
-                });
-            if !goes_on {
+            let count = reader.read(graph, self.env.heap, id);
+            if !self.tick()
+                || !(0..count).all(|way| {
+                    !self.take(&reader, way, id, outputs) || self.descend::<false>(rest, 0, emit)
+                })
+            {
                 return false;
             }
         }
         true
+    }
+
+    /// Puts one way of reading an element in the frame. Tells whether it fits what is there.
+    #[inline(always)]
+    fn take(&mut self, reader: &Reader<'_>, way: usize, id: Id, outputs: &[Output]) -> bool {
+        outputs.iter().all(|&output| match output.column as usize {
+            0 => self.output(output, self.env.graph.value(id)),
+            column => self.output(output, reader.values[way * reader.width + column - 1]),
+        })
     }
 
     /// Counts only the elements that match, as a scan of a memory would.
@@ -190,32 +231,14 @@ impl<'a> Join<'a> {
         rest: &[Step],
         emit: Emit<'_, 'a>,
     ) -> bool {
-        let (graph, pattern) = (self.env.graph, &atom.pattern);
-        let readings = pattern.readings();
-        let width = atom.columns.len();
-        let only = pattern.only_candidate(graph, self.env.heap);
-        let (mut read, mut ranks) = (Vec::new(), Vec::new());
+        let graph = self.env.graph;
+        let only = atom.pattern.only_candidate(graph, self.env.heap);
+        let mut reader = Reader::of(atom);
         let mut visit = |id: Id| {
-            let (heap, element) = (&*self.env.heap, &graph[id]);
-            let count = if readings.is_one(element) {
-                read.resize(width, Word::NONE);
-                usize::from(
-                    pattern
-                        .read_once(graph, heap, id, element, &mut read)
-                        .is_some(),
-                )
-            } else {
-                read.clear();
-                ranks.clear();
-                pattern.read(graph, heap, id, &mut read, &mut ranks);
-                ranks.len()
-            };
+            let count = reader.read(graph, self.env.heap, id);
             self.search.overhead += u64::from(count == 0);
-            (0..count).all(|index| {
-                let fits = outputs.iter().all(|&output| match output.column as usize {
-                    0 => self.output(output, element.value(id)),
-                    column => self.output(output, read[index * width + column - 1]),
-                });
+            (0..count).all(|way| {
+                let fits = self.take(&reader, way, id, outputs);
                 self.tick() && (!fits || self.descend::<false>(rest, 0, emit))
             })
         };

@@ -4,7 +4,8 @@
 use super::alpha::Alpha;
 use super::memory::{Site, Spec};
 use super::recursion::Recursion;
-use crate::program::{Atom, Binding, Body, Clause, Condition, Expr, Item, Place, Slot};
+use crate::graph::Id;
+use crate::program::{Atom, Binding, Body, Clause, Condition, Env, Expr, Item, Place, Slot};
 use crate::value::{Heap, deep};
 
 /// How one atom reads its memory.
@@ -84,15 +85,36 @@ impl Wiring {
     }
 
     /// For a lookup, whose tests run in its plan so that each run has its own warning. A pattern at any
-    /// depth in a variable gets no wire, since that would take a row for every container around an element.
+    /// depth in a variable takes a row for every container around an element. So it gets a wire only if the
+    /// lookup is `lasting`, in a graph where its containers nest little.
     /// All memories are added to `held`.
-    pub fn for_lookup(condition: &Condition, alpha: &mut Alpha, held: &mut Vec<u32>) -> Self {
+    pub fn for_lookup(
+        condition: &Condition,
+        alpha: &mut Alpha,
+        held: &mut Vec<u32>,
+        lasting: Option<&Env<'_>>,
+    ) -> Self {
         let mut wires = vec![Wire::default(); condition.atoms];
+        let mut feeds = Vec::new();
         for item in condition.body.walk() {
             let Some(atom) = item.atom() else { continue };
-            let memory = alpha.acquire(Spec::plain(atom.pattern.clone(), fixed_site(atom.place)));
+            let mut site = fixed_site(atom.place);
+            if let Place::Inside(scope) = atom.place
+                && let Some(source) = condition.body.atoms().find(|own| own.element == scope)
+                && let Some(env) = lasting
+                && nest_little(source, env)
+            {
+                let memory = alpha.acquire(Spec::plain(
+                    source.pattern.clone(),
+                    fixed_site(source.place),
+                ));
+                alpha.feed(memory, 0, true, env.heap);
+                feeds.push((memory, 0));
+                site = Site::InsideRoots;
+            }
+            let memory = alpha.acquire(Spec::plain(atom.pattern.clone(), site));
             held.push(memory);
-            if !matches!(atom.place, Place::Inside(_)) {
+            if !matches!(atom.place, Place::Inside(_)) || site == Site::InsideRoots {
                 let columns = Wire::columns_of(item, atom, atom.place.slot());
                 wires[atom.index] = Wire { memory, columns };
             }
@@ -101,16 +123,20 @@ impl Wiring {
             wires,
             absorbed: vec![false; condition.items],
             recursion: Recursion::default(),
-            feeds: Vec::new(),
+            feeds,
             keeps_failing_rows: condition.is_constraint,
         }
     }
 
-    pub fn disconnect(&self, alpha: &mut Alpha, heap: &Heap) {
+    pub fn release_feeds(&self, alpha: &mut Alpha, heap: &Heap) {
         for &(memory, column) in &self.feeds {
             alpha.feed(memory, column, false, heap);
             alpha.release(memory);
         }
+    }
+
+    pub fn disconnect(&self, alpha: &mut Alpha, heap: &Heap) {
+        self.release_feeds(alpha, heap);
         self.wires
             .iter()
             .for_each(|wire| alpha.release(wire.memory));
@@ -234,6 +260,22 @@ impl Wiring {
         self.feeds.push((memory, column));
         Site::InsideRoots
     }
+}
+
+/// Whether the contents of all elements that match the atom add up to no more than a few times the graph.
+fn nest_little(atom: &Atom, env: &Env<'_>) -> bool {
+    const MOST_TIMES: usize = 3;
+    let (mut values, mut ranks) = (Vec::new(), Vec::new());
+    let matches = |&id: &Id| {
+        values.clear();
+        ranks.clear();
+        atom.pattern
+            .read(env.graph, env.heap, id, &mut values, &mut ranks);
+        !ranks.is_empty()
+    };
+    let roots = env.graph.ids().filter(matches);
+    let mut contents = roots.flat_map(|root| env.graph.descendants(root, true));
+    contents.nth(MOST_TIMES * env.graph.len()).is_none()
 }
 
 /// The site of a place, leaving out a variable scope.

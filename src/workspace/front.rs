@@ -7,6 +7,7 @@ use super::store::Store;
 use super::update::{PreparedUpdate, Update};
 use super::view::ElementView;
 use crate::engine::{self, Detail, Engine, Request, Updates};
+use crate::persist::times;
 use crate::query::{Prepared, PreparedQuery, Query, attribute_of, state_of};
 use crate::report::{Budget, Error, Event, Limits, Receipt, Report, Rows, State, Subscription};
 use crate::syntax::Source;
@@ -218,7 +219,9 @@ impl Workspace {
 
     /// The keys and texts of the notes whose keys start with `prefix`, by key.
     pub fn notes<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
-        self.engine.notes().under(prefix)
+        // Every store has the clock among its notes, but that is for `now` to tell.
+        let all = self.engine.notes().under(prefix);
+        all.filter(|&(key, _)| key != times::CLOCK)
     }
 
     /// How many elements are in a state. The terms of an agent count as elements.

@@ -80,7 +80,11 @@ fn the_bundled_agents_raise_no_warning() {
         .map(|entry| entry.unwrap().path())
         .collect();
     assert!(files.len() >= 8);
-    for path in files {
+    for mut path in files {
+        // A project's main file has the name of its folder.
+        if path.is_dir() {
+            path = path.join(path.file_name().unwrap()).with_extension("mg");
+        }
         let finished = run(&["check", path.to_str().unwrap()], "");
         assert!(
             finished.status == 0

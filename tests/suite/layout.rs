@@ -29,6 +29,9 @@ fn a_comment_anywhere_in_any_case_is_kept() {
     let mut random = fastrand::Rng::with_seed(8);
     let folders = [
         "agents",
+        "agents/monitoring",
+        "agents/pricing",
+        "tests/conformance/time",
         "tests/scenarios",
         "tests/conformance/data",
         "tests/conformance/agents",
@@ -38,8 +41,10 @@ fn a_comment_anywhere_in_any_case_is_kept() {
     for entry in folders
         .into_iter()
         .flat_map(|folder| std::fs::read_dir(root(folder)).unwrap())
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|own| own == "mg"))
     {
-        let mut text = std::fs::read_to_string(entry.unwrap().path()).unwrap();
+        let mut text = std::fs::read_to_string(entry).unwrap();
         assert_eq!(
             formatted(&text).matches("//").count(),
             text.matches("//").count()

@@ -3,6 +3,8 @@
 mod architecture;
 mod bad_input;
 mod bulk;
+#[cfg(feature = "cli")]
+mod clock;
 #[cfg(all(unix, feature = "cli", feature = "cluster", feature = "embedded"))]
 mod cluster;
 #[cfg(feature = "cli")]
@@ -30,8 +32,12 @@ mod manual;
 #[cfg(feature = "cli")]
 mod metagraphs;
 mod model;
+#[cfg(all(feature = "formats", feature = "embedded"))]
+mod owned_files;
 mod pictures;
 mod properties;
+#[cfg(feature = "cli")]
+mod records;
 #[cfg(feature = "cli")]
 mod slips;
 #[cfg(all(unix, feature = "cli", feature = "embedded"))]

@@ -276,7 +276,11 @@ fn for_each(
         }
         let env = &mut Env::new(&engine.graph, &mut engine.heap);
         match engine.network.find(&inner.condition, frame, asking, env) {
-            Err(_) if engine.network.replan(&inner.condition, &engine.graph) => {
+            Err(_)
+                if engine
+                    .network
+                    .replan(&inner.condition, &Env::new(&engine.graph, &mut engine.heap)) =>
+            {
                 reads_memories = true
             }
             found => break found,

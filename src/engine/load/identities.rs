@@ -90,6 +90,21 @@ impl Labeller {
     }
 }
 
+/// The vertex that a top-level `Attribute` stands for. Inside a container it would be the container's own.
+fn as_vertex(attribute: &Term) -> Option<Term> {
+    let long = LongAttribute::of(attribute).ok()?;
+    let key = Term::value(&"value".into());
+    let parts = [key, long.value.clone()].into_iter();
+    let parts = parts.chain(attribute.argument("Type").cloned());
+    let value = Term::call(Keyword::Attribute, parts.collect());
+    let name = long.key.clone().keyed("Name");
+    Some(Term {
+        span: attribute.span,
+        label: attribute.label.clone(),
+        ..Term::call(Keyword::Vertex, vec![name, value])
+    })
+}
+
 /// The terms as they would be if each that is data or an agent stood inside `Metavertex(Name=container, …)`.
 fn put_into(container: &Value, terms: Vec<Term>) -> Vec<Term> {
     let name = Term::value(container).keyed("Name");
@@ -97,10 +112,10 @@ fn put_into(container: &Value, terms: Vec<Term>) -> Vec<Term> {
         span: member.span,
         ..Term::call(Keyword::Metavertex, vec![name.clone(), member])
     };
-    let can_be_member = |head: Keyword| {
-        head.is_data() || head.is_agent() || matches!(head, Keyword::Attribute | Keyword::Record)
-    };
+    let can_be_member =
+        |head: Keyword| head.is_data() || head.is_agent() || head == Keyword::Record;
     let placed = terms.into_iter().map(|term| match term.keyword() {
+        Some(Keyword::Attribute) => as_vertex(&term).map_or(term, holding),
         Some(head) if can_be_member(head) => holding(term),
         _ => term,
     });

@@ -67,6 +67,7 @@ fn rule(random: &mut Rng, stratum: usize) -> String {
         monotone: stratum == 0,
         may_fail: true,
         made: 0,
+        now: None,
     };
     let conditions = generator.conditions(0, false);
     let ([Some(a), Some(b)], plain) = (
@@ -152,7 +153,7 @@ proptest! {
     fn a_job_derives_what_the_engine_does_from_random_stratified_programs(seed: u64) {
         let random = &mut Rng::with_seed(seed);
         let (program, processes, workers) = (program(random), 1 + usize::from(random.u8(..8) == 0), random.usize(1..=3));
-        let mut generator = Generator { random, visible: Vec::new(), keys: &["a", "y", "z"], monotone: false, may_fail: true, made: 0 };
+        let mut generator = Generator { random, visible: Vec::new(), keys: &["a", "y", "z"], monotone: false, may_fail: true, made: 0, now: None };
         let query = text(&generator.conditions(0, false), random);
         let mut workspace = metarete::Workspace::new();
         let faults = workspace.load_text(&program).unwrap().faults;

@@ -3,9 +3,13 @@
 mod durability;
 mod events;
 mod limits;
+mod receiver;
+mod records;
 mod routes;
 #[cfg(all(feature = "embedded", any(feature = "postgres", feature = "bolt")))]
 mod second_writer;
+mod time;
+mod webhooks;
 
 use crate::support::command::metarete;
 use serde_json::Value;
@@ -88,6 +92,15 @@ fn eventually(mut holds: impl FnMut() -> bool) {
 
 impl Daemon {
     pub fn start_with(folder: &Path, arguments: &[&str], token: Option<&str>) -> Self {
+        Self::start_in_environment(folder, arguments, token, &[])
+    }
+
+    fn start_in_environment(
+        folder: &Path,
+        arguments: &[&str],
+        token: Option<&str>,
+        variables: &[(&str, &str)],
+    ) -> Self {
         let mut command = metarete(
             folder,
             &[&["serve", "--listen", "127.0.0.1:0"], arguments].concat(),
@@ -97,6 +110,7 @@ impl Daemon {
             .envs(token.map(|token| ("METARETE_TOKEN", token)));
         command
             .env("METARETE_READ_TOKEN", READ_TOKEN)
+            .envs(variables.iter().copied())
             .stderr(std::fs::File::create(folder.join("log")).unwrap());
         let mut child = command.spawn().unwrap();
         let lines: Vec<String> = BufReader::new(child.stdout.take().unwrap())
@@ -177,6 +191,18 @@ fn plant(arguments: &[&str]) -> (Daemon, tempfile::TempDir) {
     );
     daemon.apply("");
     (daemon, folder)
+}
+
+fn folder_with(files: &[(&str, &str)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    folder
+}
+
+fn log(folder: &tempfile::TempDir) -> String {
+    std::fs::read_to_string(folder.path().join("log")).unwrap()
 }
 
 const RUNAWAY: &str = "Vertex(Name=wheel, n=0) Agent(Name=spin, Priority=1000,

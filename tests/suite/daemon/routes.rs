@@ -183,7 +183,7 @@ fn every_described_route_needs_its_token() {
     let api = daemon
         .ask("GET /openapi.json", &["Authorization: none"], "")
         .ok();
-    assert_eq!(api["paths"].as_object().unwrap().len(), 19);
+    assert_eq!(api["paths"].as_object().unwrap().len(), 22);
     for (path, item) in api["paths"].as_object().unwrap() {
         let method = if item["get"].is_object() {
             "GET"
@@ -211,7 +211,8 @@ fn every_described_route_needs_its_token() {
         assert_eq!(
             (status == 403, status == 401),
             (
-                method == "POST" && (path == "/v1/apply" || path.contains("{name}")),
+                method == "POST"
+                    && (path == "/v1/apply" || path == "/v1/records" || path.contains("{name}")),
                 false
             ),
             "{line}"

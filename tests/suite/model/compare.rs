@@ -111,6 +111,9 @@ impl Trial {
             .filter(|_| self.active[0])
         {
             rule.fired.retain(|fired| found.remove(fired));
+            if let Some(timing) = &rule.timing {
+                found.retain(|own| timing.is_ripe(own, world.now));
+            }
         }
         // Often the rules are left with work half done, or get no turn at all.
         let budget = self.random.choice([0, 1, 3, u64::MAX, u64::MAX]).unwrap();
@@ -191,7 +194,16 @@ impl Trial {
                 "{}\n{printed} is out of order",
                 self.script
             );
-            rule.fired.insert(found);
+            let repeats = rule
+                .timing
+                .as_mut()
+                .map(|own| own.repeat(&found, world.now));
+            if let Some(repeats) = repeats {
+                self.reach.timed_firings[usize::from(repeats)] += 1;
+            }
+            if repeats != Some(true) {
+                rule.fired.insert(found);
+            }
         }
     }
 }

@@ -25,6 +25,8 @@ pub struct Generator<'a> {
     /// Whether an expression may fail.
     pub may_fail: bool,
     pub made: usize,
+    /// The time in seconds since 2000, if conditions may read the clock.
+    pub now: Option<i64>,
 }
 
 pub fn node(random: &mut Rng) -> String {
@@ -164,6 +166,11 @@ impl Generator<'_> {
     }
 
     fn condition(&mut self, depth: u8, labelled: bool, first: bool) -> Condition {
+        if let Some(now) = self.now.filter(|_| !first && self.random.u8(..3) == 0) {
+            let head = self.random.choice(["After", "Before"]).unwrap();
+            let variable = self.known(&[Sort::Plain]).filter(|_| self.chance(85));
+            return Condition::Clock(head, now + self.random.i64(-2..12), variable);
+        }
         let choice = if depth > 2 || (first && self.chance(75)) {
             self.random.u8(..6)
         } else {
@@ -324,6 +331,12 @@ pub fn text(conditions: &[Condition], random: &mut Rng) -> String {
         ),
         Condition::Test(left, operator, right) => {
             format!("Test(${left} {operator} {})", argument_text(right, true))
+        }
+        Condition::Clock(head, start, variable) => {
+            let more = variable
+                .as_ref()
+                .map_or(String::new(), |name| format!(" + ${name} * 3s"));
+            format!("{head}(@2000-01-01T00:00Z + {start} * 1s{more})")
         }
         Condition::Each(name, items) => {
             format!(

@@ -79,6 +79,7 @@ impl Trial {
             monotone: false,
             may_fail: false,
             made: 0,
+            now: None,
         };
         let mut conditions = generator.conditions(0, false);
         let both = generator
@@ -109,6 +110,7 @@ impl Trial {
         let commits = self.constraints.is_empty() || !is_refused(&self.world());
         self.reach.refusals_by_derivation += usize::from(!commits && !is_refused(&self.stated));
         self.apply(text, commits);
+        self.follow_waits();
         commits
     }
 

@@ -1,7 +1,9 @@
 //! The engine against a naive model: random rules, random transactions, and after each the same
 //! firings and facts.
 
+mod clock;
 mod compare;
+mod evaluations;
 pub mod generate;
 mod guards;
 mod selections;
@@ -40,6 +42,7 @@ struct Rule {
     fired: BTreeSet<Bindings>,
     /// The variable whose value can make the action fail. The rule goes on after that.
     fragile: Option<String>,
+    timing: Option<clock::Timing>,
 }
 
 struct Trial {
@@ -54,6 +57,8 @@ struct Trial {
     store: Option<String>,
     /// Whether it has constraints, and rules that go on after a failure.
     is_guarded: bool,
+    /// Whether its rules read the clock, and wait.
+    is_timed: bool,
     constraints: Vec<guards::Constraint>,
     reach: Reach,
 }
@@ -70,6 +75,14 @@ struct Reach {
     refusals_by_derivation: usize,
     skipped_firings: u64,
     skipped_derivations: bool,
+    /// The moves of the clock that changed the matches of a rule that fires, and those that changed derived facts.
+    telling_moves: [usize; 2],
+    /// The firings after a `For`, and those on a beat.
+    timed_firings: [usize; 2],
+    /// The waits that a change cut short.
+    broken_waits: usize,
+    /// The evaluations in which a rule fired, in which the record gained something, and that were refused.
+    evaluations: [usize; 3],
 }
 
 /// Equal numbers are one value, however they are spelled.
@@ -100,6 +113,7 @@ impl Trial {
             monotone: agent == 1,
             may_fail: true,
             made: 0,
+            now: self.is_timed.then_some(self.stated.now),
         };
         let mut conditions = generator.conditions(0, true);
         let [first, second] = [(); 2].map(|()| generator.known(&[Sort::Node]));
@@ -178,7 +192,13 @@ impl Trial {
             _ => return self.rule(agent),
         };
         let condition_text = generate::text(&conditions, &mut self.random);
-        let text = format!("Rule(Name={name}, {on_error}Condition({condition_text}), {action})");
+        let timing = self
+            .is_timed
+            .then(|| clock::Timing::random(agent == 0, &mut self.random))
+            .flatten();
+        let waits = timing.as_ref().map_or(String::new(), clock::Timing::text);
+        let text =
+            format!("Rule(Name={name}, {on_error}{waits}Condition({condition_text}), {action})");
         Rule {
             name,
             conditions,
@@ -187,6 +207,7 @@ impl Trial {
             text,
             fired: BTreeSet::new(),
             fragile,
+            timing,
         }
     }
 
@@ -198,7 +219,7 @@ impl Trial {
             loop {
                 let before = world.clone();
                 for (rule, found) in self.rules[agent].iter().flat_map(|rule| {
-                    matches(&before, rule)
+                    ripe_matches(&before, rule)
                         .into_iter()
                         .map(move |found| (rule, found))
                 }) {
@@ -347,12 +368,23 @@ fn matches(world: &World, rule: &Rule) -> BTreeSet<Bindings> {
         .collect()
 }
 
-/// What the agents of a trial do. Each includes those before it.
+fn ripe_matches(world: &World, rule: &Rule) -> BTreeSet<Bindings> {
+    let mut all = matches(world, rule);
+    all.retain(|found| {
+        rule.timing
+            .as_ref()
+            .is_none_or(|own| own.is_ripe(found, world.now))
+    });
+    all
+}
+
+/// What the agents of a trial do. The last two also fire and derive.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Kind {
     Fires,
     Derives,
     Guards,
+    Waits,
 }
 
 fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
@@ -372,6 +404,7 @@ fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
         script: String::new(),
         store,
         is_guarded: kind == Kind::Guards,
+        is_timed: kind == Kind::Waits,
         constraints: Vec::new(),
         reach: Reach::default(),
     };
@@ -380,6 +413,7 @@ fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
     for agent in 0..agents {
         trial.rules[agent] = (0..[2, 3, 1][agent]).map(|_| trial.rule(agent)).collect();
         trial.apply(trial.definition(agent), true);
+        trial.follow_waits();
     }
     if trial.is_guarded {
         trial.begin_to_guard();
@@ -387,8 +421,11 @@ fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
     if let Some(url) = &trial.store {
         trial.workspace.attach(Store::open(url).unwrap()).unwrap();
     }
-    for _ in 0..25 {
+    for _ in 0..if trial.is_timed { 40 } else { 25 } {
         trial.compare();
+        if derives {
+            trial.compare_evaluation();
+        }
         trial.reopen();
         match (
             trial.random.u8(..8),
@@ -398,6 +435,7 @@ fn run_trial(seed: u64, kind: Kind, store: Option<String>) -> Reach {
             (0, agent, _) if derives => trial.change_agent(agent),
             (1, agent, _) if trial.is_guarded => trial.change_agent(agent),
             (2, 0, _) if trial.is_guarded => trial.propose_constraint(),
+            (5.., ..) if trial.is_timed => trial.move_clock(),
             (.., actions) => trial.change_data(actions),
         }
     }
@@ -428,12 +466,36 @@ fn many_trials_refuse_and_skip() {
         count(|reach| reach.refusals_by_derivation > 0),
         count(|reach| reach.skipped_firings > 0),
         count(|reach| reach.skipped_derivations),
+        count(|reach| reach.evaluations[2] > 0),
+    ];
+    assert!(counts.iter().all(|&count| count >= 2), "{counts:?}");
+}
+
+#[test]
+fn many_trials_wait_and_evaluate() {
+    let reached: Vec<Reach> = (0..40)
+        .map(|seed| run_trial(seed, Kind::Waits, None))
+        .collect();
+    let count = |has: fn(&Reach) -> usize| reached.iter().filter(|reach| has(reach) > 0).count();
+    let counts = [
+        count(|reach| reach.telling_moves[0]),
+        count(|reach| reach.telling_moves[1]),
+        count(|reach| reach.timed_firings[0]),
+        count(|reach| reach.timed_firings[1]),
+        count(|reach| reach.broken_waits),
+        count(|reach| reach.evaluations[0]),
+        count(|reach| reach.evaluations[1]),
     ];
     assert!(counts.iter().all(|&count| count >= 2), "{counts:?}");
 }
 
 proptest! {
     #![proptest_config(proptest::test_runner::Config { max_shrink_iters: 0, ..seeded(120) })]
+
+    #[test]
+    fn the_clock_changes_just_what_it_does_in_the_model(seed: u64) {
+        run_trial(seed, Kind::Waits, None);
+    }
 
     #[test]
     fn firings_equal_the_models(seed: u64) {
@@ -453,12 +515,12 @@ proptest! {
 
 #[cfg(feature = "embedded")]
 proptest! {
-    #![proptest_config(proptest::test_runner::Config { max_shrink_iters: 0, ..seeded(40) })]
+    #![proptest_config(proptest::test_runner::Config { max_shrink_iters: 0, ..seeded(60) })]
 
     #[test]
     fn and_a_restart_in_the_middle_of_a_run_loses_and_repeats_nothing(seed: u64) {
         let folder = tempfile::tempdir().unwrap();
-        let kind = if seed.is_multiple_of(2) { Kind::Derives } else { Kind::Guards };
+        let kind = [Kind::Derives, Kind::Guards, Kind::Waits][(seed % 3) as usize];
         run_trial(seed, kind, Some(folder.path().join("store").display().to_string()));
     }
 }

@@ -19,6 +19,8 @@ pub struct Element {
 pub struct World {
     pub elements: BTreeMap<String, Element>,
     pub links: BTreeSet<(String, String)>,
+    /// In seconds since 2000.
+    pub now: i64,
 }
 
 pub fn edge_key(name: &str, from: &str, to: &str, directed: bool) -> String {
@@ -72,6 +74,8 @@ pub enum Condition {
     In(Argument, Vec<Condition>),
     Test(String, &'static str, Argument),
     Each(String, Vec<Argument>),
+    /// `After` or `Before`, of so many seconds since 2000, and three more for each unit of a variable.
+    Clock(&'static str, i64, Option<String>),
     Not(Vec<Condition>),
     Exists(Vec<Condition>),
     Forall(Box<Condition>, Vec<Condition>),
@@ -219,6 +223,13 @@ impl World {
                         _ => left.as_text().is_some() == right.as_text().is_some() && *left < right,
                     }
                 }))
+            }
+            Condition::Clock(head, start, variable) => {
+                let units = variable
+                    .as_ref()
+                    .map_or(Some(0.0), |name| bindings[name].as_float());
+                let has_come = units.map(|units| self.now as f64 >= *start as f64 + 3.0 * units);
+                keep_if(has_come == Some(*head == "After"))
             }
             Condition::Each(name, items) => {
                 let distinct: Option<BTreeSet<Value>> =

@@ -1,0 +1,3 @@
+Import(site.csv)
+Import(intake.mg)
+Import(alerts.mg)
