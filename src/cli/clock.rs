@@ -3,6 +3,9 @@
 use super::output::Failure;
 use metarete::{Date, Receipt, Time, Workspace};
 
+/// Two machines' clocks may well differ by this much.
+const TOLERATED_MICROS: i64 = 60_000_000;
+
 #[derive(clap::Args, Clone, Copy, Default)]
 pub struct StartTime {
     /// Set the clock before the load, such as to 2026-12-21T09:30Z [default: the system's time, but
@@ -44,7 +47,14 @@ impl StartTime {
     pub fn catch_up(self, workspace: &mut Workspace, tell: fn(String)) -> Result<Receipt, Failure> {
         let stored = workspace.now();
         Ok(match self.now {
-            None => workspace.follow_system_time()?,
+            None => {
+                if stored.unix_micros() - Time::now().unix_micros() > TOLERATED_MICROS {
+                    tell(format!(
+                        "warning: the store's clock is at {stored}, and stands still until the system's is too"
+                    ));
+                }
+                workspace.follow_system_time()?
+            }
             Some(time) if time == stored => Receipt::default(),
             Some(time) if time < stored => {
                 tell(format!(

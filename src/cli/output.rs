@@ -13,6 +13,7 @@ pub const BAD_INPUT: u8 = 2;
 pub type Outcome = Result<ExitCode, Failure>;
 
 /// Why a command ends early: the message for standard error, and the exit status.
+#[derive(Clone)]
 pub struct Failure {
     pub status: u8,
     pub message: String,

@@ -5,7 +5,7 @@ use super::input::Input;
 use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, emit_lines};
 use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, seconds};
-use metarete::{Duration, Receipt, Source, State, Store, Value, Workspace};
+use metarete::{Duration, Error, Receipt, Source, State, Store, Value, Workspace};
 use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -122,28 +122,47 @@ fn read_files(input: &Input, files: &[PathBuf], mirrors: bool) -> Result<Vec<Sou
 }
 
 /// Opens the store, and loads what is new in the files since the last start.
-fn open_workspace(arguments: &Serve, sources: Vec<Source>) -> Result<Workspace, Failure> {
+///
+/// A bad edit that a watching daemon has logged must not keep it from starting again. So with `--watch`, a store
+/// that has had files before goes on as it is.
+fn open_workspace(
+    arguments: &Serve,
+    sources: Result<Vec<Source>, Failure>,
+) -> Result<Workspace, Failure> {
+    let store = match &sources {
+        Ok(_) => Store::open(&arguments.store)?,
+        Err(failure) => Store::open_existing(&arguments.store).map_err(|_| failure.clone())?,
+    };
     let mut workspace = arguments.input.workspace();
     arguments.limits.apply_to(&mut workspace);
     workspace.record_origins(arguments.record);
     workspace.set_keep_fired(arguments.keep_fired);
     workspace.keep_messages_for(arguments.keep_messages);
     workspace.set_refuse_advance(arguments.clock == Clock::System);
-    let opened = workspace.attach(Store::open(&arguments.store)?)?;
+    let opened = workspace.attach(store)?;
+    let goes_on = arguments.watch && workspace.notes("metarete/file/").next().is_some();
+    let sources = match sources {
+        Err(failure) if goes_on => {
+            tracing::error!("{}", failure.message);
+            Vec::new()
+        }
+        other => other?,
+    };
     let start = arguments.input.start;
     let moved = if arguments.clock == Clock::System || start.is_given() {
         start.catch_up(&mut workspace, warn)?
     } else {
         Receipt::default()
     };
-    let loaded = match workspace.load_changes(sources.clone()) {
+    let saved = sources.iter().filter(|own| !(goes_on && own.is_blank()));
+    let loaded = match workspace.load_changes(saved.cloned()) {
         Ok(receipt) => receipt,
         Err(error) => {
             // Sound files may still touch something in S, and it takes a running daemon to load
             // that.
             let is_blocked = workspace.count(State::Stored) > 0
                 && Workspace::new().load_stopped(sources).is_ok();
-            if !is_blocked {
+            if !(is_blocked || goes_on) || matches!(error, Error::Store(_)) {
                 return Err(error.into());
             }
             tracing::error!("{error}");
@@ -157,6 +176,13 @@ fn open_workspace(arguments: &Serve, sources: Vec<Source>) -> Result<Workspace, 
         for fault in &receipt.faults {
             tracing::warn!("{fault}");
         }
+    }
+    for fault in workspace
+        .agents()
+        .into_iter()
+        .filter_map(|agent| agent.fault)
+    {
+        tracing::warn!("still faulted: {fault}");
     }
     Ok(workspace)
 }
@@ -191,11 +217,16 @@ pub fn serve(arguments: Serve) -> Outcome {
     if arguments.watch && files.iter().any(|file| file.as_os_str() == "-") {
         return Err(Failure::bad_input("standard input cannot be watched"));
     }
-    let sources = read_files(&arguments.input, &files, arguments.mirror)?;
+    let sources = match read_files(&arguments.input, &files, arguments.mirror) {
+        Err(failure) if !arguments.watch => return Err(failure),
+        other => other,
+    };
+    let failure = sources.as_ref().err().map(|own| own.message.clone());
     let (listener, address) = listen(&arguments.listen)?;
     let (tokens, is_in_file) = Tokens::find(&arguments.token_file).map_err(Failure::bad_input)?;
     let imported = sources
         .iter()
+        .flatten()
         .flat_map(Source::imports)
         .map(|own| own.name().into());
     let all_files: Vec<PathBuf> = files.iter().cloned().chain(imported).collect();
@@ -222,6 +253,7 @@ pub fn serve(arguments: Serve) -> Outcome {
         webhooks: arguments.deliver,
         delivery_timeout: arguments.deliver_timeout,
         watched,
+        failure,
         read: Box::new(read),
     };
     let token_file = is_in_file.then_some(arguments.token_file.as_path());

@@ -10,6 +10,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use metarete::Snapshot;
 use std::time::Duration;
+use unicode_normalization::UnicodeNormalization;
 
 /// The most messages in one answer.
 const MAX_MESSAGES: usize = 1000;
@@ -43,11 +44,11 @@ fn find(
     let later = snapshot
         .messages(options.after)
         .map_err(|gone| Failure::from(gone).with_status(410))?;
-    let wanted = options.topic.as_deref().unwrap_or("*");
+    let wanted: String = options.topic.as_deref().unwrap_or("*").nfc().collect();
     let mut found = Vec::new();
     let mut bytes = 0;
     for message in later
-        .filter(|own| is_of_topic(&own.topic, wanted))
+        .filter(|own| is_of_topic(&own.topic, &wanted))
         .take(MAX_MESSAGES)
     {
         bytes += message.json.len() + 1;

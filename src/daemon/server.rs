@@ -25,6 +25,8 @@ pub struct Daemon {
     pub delivery_timeout: Duration,
     /// The files to follow, with those that they import, if any.
     pub watched: Vec<PathBuf>,
+    /// Why they could not be read at the start, if so.
+    pub failure: Option<String>,
     /// Reads the files.
     pub read: Box<dyn Fn() -> Result<Vec<Source>, String> + Send>,
 }
@@ -49,7 +51,7 @@ impl Daemon {
             .enable_all()
             .build()?;
         let stop_signal = runtime.block_on(async { connections::stop_signal() })?;
-        watch::follow(&self.watched, self.read, jobs)?;
+        watch::follow(&self.watched, self.failure, self.read, jobs)?;
         let deliveries = Deliveries::start(
             &self.webhooks,
             self.delivery_timeout,

@@ -32,9 +32,11 @@ struct Follower {
     touched: Receiver<()>,
 }
 
-/// Follows the files, and those that they come to import, until the process ends.
+/// Follows the files, and those that they come to import, until the process ends. `failure` tells why they
+/// could not be read last, if so.
 pub(super) fn follow(
     files: &[PathBuf],
+    failure: Option<String>,
     read: Read,
     jobs: Sender<Job>,
 ) -> Result<(), Box<dyn Error>> {
@@ -46,7 +48,7 @@ pub(super) fn follow(
         follower.add(file)?;
     }
     let thread = std::thread::Builder::new().name("watch".into());
-    thread.spawn(move || follower.reload_when_quiet(&read, &jobs))?;
+    thread.spawn(move || follower.reload_when_quiet(failure, &read, &jobs))?;
     Ok(())
 }
 
@@ -114,8 +116,12 @@ impl Follower {
     }
 
     /// Sends the engine the files after each burst of changes.
-    fn reload_when_quiet(&mut self, read: &Read, jobs: &Sender<Job>) {
-        let mut last_failure = None;
+    fn reload_when_quiet(
+        &mut self,
+        mut last_failure: Option<String>,
+        read: &Read,
+        jobs: &Sender<Job>,
+    ) {
         loop {
             let is_touched = match last_failure {
                 Some(_) => self.touched.recv_timeout(RETRY).is_ok(),

@@ -5,6 +5,7 @@ use super::wire::{JSON, hex};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::{Digest, Sha256};
 use std::time::Duration;
+use unicode_normalization::UnicodeNormalization;
 use ureq::http::Uri;
 
 const SECRET: &str = "METARETE_WEBHOOK_SECRET";
@@ -31,7 +32,7 @@ impl std::str::FromStr for Webhook {
             return Err(USAGE);
         }
         Ok(Self {
-            topic: topic.into(),
+            topic: topic.nfc().collect(),
             url,
         })
     }

@@ -9,7 +9,7 @@ use super::retries::Retries;
 use super::shared::Shared;
 use super::wire::Applied;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use metarete::{Budget, Error, Event, Report, Source, StopReason, Workspace};
+use metarete::{Budget, Error, Event, Report, Source, State, StopReason, Workspace};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -57,6 +57,8 @@ struct Worker {
     edit_in_round: Option<Edit>,
     /// The watched files as a failed round had them. They are loaded once the store is back.
     missed_edit: Option<Vec<Source>>,
+    /// The watched files as they were when something in S stood in their way. They are tried after each LOAD.
+    blocked_edit: Option<Vec<Source>>,
 }
 
 pub(super) fn start(
@@ -88,6 +90,7 @@ pub(super) fn start(
         evaluator_requests: Vec::new(),
         edit_in_round: None,
         missed_edit: None,
+        blocked_edit: None,
     };
     std::thread::Builder::new()
         .name("engine".into())
@@ -305,6 +308,7 @@ impl Worker {
 
     fn reload(&mut self, workspace: &mut Workspace, edit: Edit) {
         self.missed_edit = None;
+        self.blocked_edit = None;
         match workspace.load_changes(edit.sources.iter().cloned()) {
             Ok(receipt) => {
                 self.edit_in_round = Some(edit);
@@ -313,7 +317,10 @@ impl Worker {
                 }
                 self.notices.push(Notice::Reloaded);
             }
-            Err(error) => self.complain(error.to_string()),
+            Err(error) => {
+                self.blocked_edit = (workspace.count(State::Stored) > 0).then_some(edit.sources);
+                self.complain(error.to_string());
+            }
         }
     }
 
@@ -327,6 +334,18 @@ impl Worker {
     fn announce(&mut self, workspace: &Workspace) {
         let events =
             std::mem::take(&mut *self.events.lock().unwrap_or_else(PoisonError::into_inner));
+        let is_load = |event: &Event| {
+            matches!(
+                event,
+                Event::Moved {
+                    state: State::Deserialised,
+                    ..
+                }
+            )
+        };
+        if self.missed_edit.is_none() && self.blocked_edit.is_some() && events.iter().any(is_load) {
+            self.missed_edit = self.blocked_edit.take();
+        }
         self.shared.metrics.note_events(&events);
         self.shared.metrics.note_failures(workspace);
         self.shared

@@ -78,6 +78,9 @@ fn run_until(
             }
             continue;
         };
+        if let Some(hiding) = &mut engine.hiding {
+            hiding.before_firing(&engine.graph, &engine.heap, &engine.derivation);
+        }
         if budget.is_spent_by(*firings) {
             return StopReason::Firings;
         }

@@ -37,6 +37,7 @@ mod events;
 mod firing;
 mod fixpoint;
 mod guards;
+mod hiding;
 mod lifecycle;
 mod load;
 mod matching;

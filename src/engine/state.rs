@@ -2,6 +2,7 @@
 
 use super::effects::Effects;
 use super::events::Events;
+use super::hiding::Hiding;
 use super::touched::Touched;
 use crate::agents::{Agents, Edits};
 use crate::derive::{Derivation, Guards, Skipped, Tally};
@@ -84,6 +85,8 @@ pub(crate) struct Engine {
     /// Whether it is a copy for evaluations. Its messages get no ids, and an error is reported as a fault but
     /// leaves the agent running.
     pub(super) is_replica: bool,
+    /// While a replica evaluates: the values that its record came with.
+    pub(super) hiding: Option<Box<Hiding>>,
     /// Whether writes wait for the end of a group of calls.
     pub(super) is_grouping: bool,
     /// The constants of prepared statements, which must outlast collections for as long as someone
@@ -140,6 +143,7 @@ impl Engine {
             must_write_clock: false,
             touched: None,
             is_replica: false,
+            hiding: None,
             is_grouping: false,
             pinned: Vec::new(),
             collect_at: FIRST_COLLECTION,
@@ -178,6 +182,7 @@ impl Engine {
             must_write_clock: false,
             touched: None,
             is_replica: self.is_replica,
+            hiding: None,
             is_grouping: false,
             pinned: self.pinned.clone(),
             collect_at: self.collect_at,

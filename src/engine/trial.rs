@@ -2,18 +2,18 @@
 
 use super::events::Detail;
 use super::firing;
+use super::hiding::check_objects;
 use super::state::Engine;
 use super::transaction::{Cause, Transaction};
 use super::writer::Writer;
-use crate::derive::Subject;
 use crate::graph::{Id, Kind};
-use crate::program::RuleId;
+use crate::program::{Item, RuleId};
 use crate::report::{
     Account, Deriving, Error, Evaluation, EvaluationOptions, Event, Firing, Report, StopReason,
 };
 use crate::syntax::{Diagnostic, Severity};
 use crate::value::{
-    Duration, FIELD, Failure, Fallible, Field, Handle, INDEX, Record, Time, Word, deep,
+    Duration, FIELD, Failure, Fallible, Field, Handle, INDEX, Key, Record, Time, Word, deep,
 };
 use std::sync::mpsc;
 
@@ -47,14 +47,15 @@ fn write<'r>(
     engine
         .graph
         .expect_attributes(id, object.fields().len() + 2);
+    let element = engine.graph.handle(id);
     written.push(Written {
-        element: engine.graph.handle(id),
+        element,
         object,
         field,
     });
     let set = |engine: &mut Engine, key: &str, value: Word| {
         let key = engine.heap.key(key);
-        Writer::of(engine).set(id, key, value)
+        Writer::of(engine).set(id, key, value).map(|_| key)
     };
     let name = engine.heap.normalised(field);
     set(engine, FIELD, name)?;
@@ -65,7 +66,9 @@ fn write<'r>(
     for (key, content) in object.fields() {
         if let Field::Value(value) = content {
             let value = engine.graph.import(&mut engine.heap, value)?;
-            set(engine, key, value)?;
+            let key = set(engine, key, value)?;
+            let hiding = engine.hiding.as_mut().expect("an evaluation is under way");
+            hiding.add(element, key, value);
         }
         for (index, inner) in content.members() {
             let member = deep(|| write(engine, (key, index), inner, written))?;
@@ -75,38 +78,36 @@ fn write<'r>(
     Ok(id)
 }
 
-/// Fails if a value of the JSON stands where the rules derive another. Otherwise a client could set its own price.
-fn check_nothing_hidden(engine: &Engine, written: &[Written<'_>]) -> Result<(), Error> {
-    let Engine {
-        graph,
-        heap,
-        derivation,
-        ..
-    } = engine;
-    for own in written {
-        let Some(id) = graph.find_handle(own.element) else {
-            continue;
-        };
-        for attribute in graph[id].visible() {
-            let derived = derivation.claimed(Subject::Attribute(id, attribute.key));
-            let Some(derived) = derived.filter(|&value| !heap.same(value, attribute.value)) else {
-                continue;
-            };
-            let key = heap.key_text(attribute.key);
-            if own.object.value(key) == Some(&graph.export(heap, attribute.value)) {
-                let [given, derived] =
-                    [attribute.value, derived].map(|value| graph.show(heap, value));
-                let cause = format!(
-                    "`{key}` of `{}` is given as {given}, but the rules derive {derived}",
-                    own.field
-                );
-                return Err(Error::refused(
-                    Diagnostic::error(cause).with_hint("leave it out of the JSON"),
-                ));
-            }
+/// An agent that has faulted in the workspace does no work here. That is an error if it reads objects such as the
+/// record's, and else a warning.
+fn check_faulted(engine: &Engine, written: &[Written<'_>]) -> Result<Vec<Diagnostic>, Error> {
+    let Engine { agents, heap, .. } = engine;
+    let is_of_record = |(key, value): (Key, Word)| {
+        heap.key_text(key) == FIELD
+            && written
+                .iter()
+                .any(|own| heap.as_str(value) == Some(own.field))
+    };
+    let mut warnings = Vec::new();
+    for (agent, fault) in agents
+        .iter()
+        .filter_map(|(_, agent)| Some((agent, agent.fault()?)))
+    {
+        let (name, cause) = (agent.name(), fault.diagnostic.message());
+        let cause = format!("the agent `{name}` has faulted, and takes no part: {cause}");
+        let items =
+            (agent.rules().iter()).flat_map(|&rule| agents[rule].compiled().condition.body.walk());
+        let mut tests = items
+            .filter_map(Item::atom)
+            .flat_map(|atom| atom.pattern.attribute_tests());
+        if tests.any(is_of_record) {
+            return Err(Error::refused(
+                Diagnostic::error(cause).with_hint("mend the cause, and start it"),
+            ));
         }
+        warnings.push(Diagnostic::new(Severity::Warning, cause, None));
     }
-    Ok(())
+    Ok(warnings)
 }
 
 /// Fails unless the agents have settled without a fault.
@@ -242,14 +243,20 @@ pub(super) fn run(
 ) -> Result<Evaluation, Error> {
     set_time(engine, options);
     let skips = engine.agents.total_skips();
-    let (written, mut report, account) = if options.explains {
-        let (written, report, account) = settle_accounting(engine, field, record, options)?;
-        (written, report, Some(account))
+    engine.hiding = Some(Box::default());
+    let settled = if options.explains {
+        let settled = settle_accounting(engine, field, record, options);
+        settled.map(|(written, report, account)| (written, report, Some(account)))
     } else {
-        let (written, report) = settle(engine, field, record, options)?;
-        (written, report, None)
+        settle(engine, field, record, options).map(|(written, report)| (written, report, None))
     };
-    check_nothing_hidden(engine, &written)?;
+    let hiding = engine.hiding.take().expect("it was set above");
+    let (written, mut report, account) = settled?;
+    report.warnings.extend(check_faulted(engine, &written)?);
+    hiding.check(&engine.graph, &engine.heap, &engine.derivation)?;
+    for own in &written {
+        check_objects(own.element, own.object, &engine.graph, &engine.heap)?;
+    }
     if engine.agents.total_skips() > skips {
         report.warnings.extend(skips_since(engine, skips));
     }

@@ -129,7 +129,7 @@ impl Function {
     }
 
     pub(super) fn reached() -> Self {
-        Self::hidden("reached", Provider::Reached)
+        Self::hidden("clock_has_reached", Provider::Reached)
     }
 
     /// A function that the compiler calls, and that no program can.

@@ -10,7 +10,7 @@ use super::select::Selection;
 use super::spelling::Speller;
 use super::wiring::Wiring;
 use crate::graph::Graph;
-use crate::program::{Atom, Condition, Expr, Item, Place, Slot};
+use crate::program::{Atom, Condition, Expr, Item, Kinds, Place, Slot};
 use crate::syntax::{Form, Term};
 use crate::value::{Heap, deep};
 
@@ -344,6 +344,11 @@ impl<'a> Writer<'a> {
         }
     }
 
+    fn is_for_notice(&self, steps: &[Step]) -> bool {
+        let mut scans = steps.iter().filter_map(Step::scan);
+        scans.any(|scan| self.atom(scan.atom).pattern.kinds == Kinds::STUBS)
+    }
+
     fn step(&mut self, step: &Step, depth: usize, repeating: Option<usize>) {
         let binding = |slot: Slot, op: Op| {
             format!(
@@ -377,6 +382,8 @@ impl<'a> Writer<'a> {
                 );
                 (text, vec![], false)
             }
+            // The search for a notice of the clock is no part of what the author wrote.
+            Step::Exists { steps, .. } if self.is_for_notice(steps) => return,
             Step::Walk { atom, anchor, .. } => (self.walk(atom, anchor), vec![], false),
             Step::Exists {
                 negated,

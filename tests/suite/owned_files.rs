@@ -274,6 +274,45 @@ fn an_empty_or_refused_file_changes_nothing() {
 }
 
 #[test]
+fn an_edit_that_would_lose_something_unasked_is_refused_or_told() {
+    let table = "name,parent,k\n1,100,1\n2,200,1\n";
+    let mut project = Project::new(&[("main.mg", "Import(t.csv)"), ("t.csv", table)]);
+    project
+        .workspace
+        .apply("Do(Add(Edge(Name=loan, 1, book)), Save(200))")
+        .unwrap();
+    for (text, cause) in [
+        (format!("{table}1,100,2\n"), "two values"),
+        (
+            "name,parent,k\n1,100,1\nT17,100,1\n".into(),
+            "between an integer and text",
+        ),
+        ("name,parent,k\n1,100,1\n200,,\n".into(), "passive storage"),
+    ] {
+        project.write("t.csv", &text);
+        let error = project
+            .workspace
+            .load_changes([project.main()])
+            .unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+    let receipt = project.edit(&[("t.csv", "name,parent,k\n2,200,1\n")]);
+    assert!(
+        receipt.warnings[0].message().contains("never stated")
+            && receipt.warnings[0].message().contains("loan")
+    );
+}
+
+#[test]
+fn data_may_make_room_for_an_agent_of_its_name() {
+    let mut project = Project::new(&[("main.mg", "Import(a.mg)"), ("a.mg", "Vertex(Name=q, k=1)")]);
+    project.edit(&[("a.mg", "Agent(Name=q)")]);
+    assert_eq!(project.rows("State(q, $s)"), ["A"]);
+    project.edit(&[("a.mg", "Vertex(Name=q, k=2)")]);
+    assert_eq!(project.rows("Vertex(k=$k)"), ["2"]);
+}
+
+#[test]
 fn what_stays_behind_is_named() {
     let mut project = Project::new(&[
         (

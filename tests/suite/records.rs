@@ -82,6 +82,7 @@ fn what_can_be_no_record_is_refused_at_its_place() {
         ("a.jsonl", "{}\n{\"k\": {\"row\": {}}}", "own field"),
         ("a.jsonl", "{}\n{\"k\": 123456789012345678901}", "64 bits"),
         ("a.jsonl", "{}\n7", "object"),
+        ("a.jsonl", "{}\n{\"k\": null, \"k\": 1}", "twice"),
         ("a.csv", "\nk,_field\n1,2", "_field"),
     ] {
         let error = Import::new()
@@ -186,6 +187,61 @@ fn a_spent_budget_and_a_hidden_value_are_refused() {
         evaluator
             .evaluate("order", &record(r#"{"qty": 2, "total": 5}"#))
             .is_ok()
+    );
+}
+
+#[test]
+fn no_client_gets_its_own_value_past_the_rules() {
+    let derives = "Rule(Condition($o = Vertex(_field=order, qty=$n)), Action(Derive(Set($o, total=$n), Include($o, Vertex(_field=fee, v=1)))))";
+    for actions in [
+        "Print()",
+        "Remove($o)",
+        "Unset($o, qty)",
+        "Unset($o, total)",
+    ] {
+        let mut workspace = loaded(&format!(
+            "Agent(Name=a, {derives}, Rule(Condition($o = Vertex(count=$n)), Action(Set($o, qty=$n))),
+               Rule(Condition($o = Vertex(total=$t, qty=_)), Action(Emit(charge, total=$t), {actions})))"
+        ));
+        for json in [r#"{"qty": 5, "total": 1}"#, r#"{"count": 5, "total": 1}"#] {
+            assert!(
+                workspace.evaluate("order", &record(json)).is_err(),
+                "{actions} {json}"
+            );
+        }
+        assert!(
+            workspace
+                .evaluate("order", &record(r#"{"count": 5, "total": 5}"#))
+                .is_ok()
+        );
+    }
+    let mut workspace = loaded(&format!("Agent(Name=a, {derives})"));
+    for (more, is_taken) in [
+        (r#""total": {}"#, false),
+        (r#""total": [{}]"#, false),
+        (r#""fee": {}"#, false),
+        (r#""fee": [{}]"#, true),
+    ] {
+        let answer = workspace.evaluate("order", &record(&format!(r#"{{"qty": 5, {more}}}"#)));
+        assert_eq!(answer.is_ok(), is_taken, "{more}");
+    }
+}
+
+#[test]
+fn no_answer_silently_lacks_the_work_of_an_agent_that_has_faulted() {
+    let mut workspace = loaded(SHOP);
+    workspace
+        .apply(r#"Record(order, `{"qty": true}`)"#)
+        .unwrap();
+    let error = workspace.evaluate("order", &record("{}")).unwrap_err();
+    assert!(error.to_string().contains("`shop` has faulted"), "{error}");
+    assert_eq!(
+        workspace
+            .evaluate("other", &record("{}"))
+            .unwrap()
+            .warnings
+            .len(),
+        1
     );
 }
 

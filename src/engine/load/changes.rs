@@ -15,11 +15,13 @@ use crate::graph::{Graph, Id, STATED};
 use crate::persist::Notes;
 use crate::report::Error;
 use crate::syntax::{
-    Diagnostic, Identity, Keyword, Label, Parser, Source, Sources, Standing, Term,
+    Diagnostic, Identity, Keyword, Label, Parser, Severity, Source, Sources, Standing, Term,
 };
 use crate::value::{Key, Map, Set, Value, Word};
 use smol_str::SmolStr;
 use std::collections::BTreeSet;
+
+const LOG_TARGET: &str = "metarete::runtime::files";
 
 /// One source, beside what is known of it from before.
 struct File {
@@ -146,7 +148,11 @@ impl Files {
     }
 
     /// What is to be taken away, and the warnings of what stays.
-    fn retraction(&self, engine: &mut Engine) -> Result<(Retraction, Vec<Diagnostic>), Error> {
+    fn retraction(
+        &self,
+        sources: &[Source],
+        engine: &mut Engine,
+    ) -> Result<(Retraction, Vec<Diagnostic>), Error> {
         let mut retraction = Retraction::default();
         let mut warnings = Vec::new();
         if self.old_versions().next().is_none() {
@@ -163,14 +169,24 @@ impl Files {
             all.add(&file.terms, &file.former.labels, graph, heap);
         }
         for (former, old_terms, file) in self.old_versions() {
-            let [old, new] = [old_terms, file.map_or(&[], |file| &file.terms)].map(|terms| {
+            let [old, mut new] = [old_terms, file.map_or(&[], |file| &file.terms)].map(|terms| {
                 let mut claims = Claims::default();
                 claims.add(terms, &former.labels, &engine.graph, &mut engine.heap);
                 claims
             });
             let own = Retraction::of(&old, &new, &all, engine)?;
             if file.is_none_or(|file| file.owns) {
+                if let Some(conflict) = new.conflict.take() {
+                    let sources = Sources::new(sources.to_vec());
+                    return Err(conflict
+                        .explain(engine, &[], &sources)
+                        .resolve(&sources)
+                        .into());
+                }
+                own.check_reach(&former.name)?;
                 warnings.extend(own.out_of_reach(&former.name));
+                warnings.extend(own.side_effects(&former.name, &old, &new, engine)?);
+                tracing::info!(target: LOG_TARGET, file = former.name, retracted = own.len(), "the file has changed");
                 retraction.merge(own);
             } else {
                 warnings.extend(own.as_left_behind(&former.name, engine));
@@ -178,6 +194,17 @@ impl Files {
         }
         for agent in self.agents_gone(engine) {
             retraction.remove_agent(agent);
+            if engine
+                .graph
+                .edges_at(agent)
+                .any(|edge| all.elements.contains(&edge))
+            {
+                let name = engine.graph.describe(&engine.heap, agent);
+                let message = format!(
+                    "the agent {name} is removed, and with it the edges at it that a file still states"
+                );
+                warnings.push(Diagnostic::new(Severity::Warning, message, None));
+            }
         }
         Ok((retraction, warnings))
     }
@@ -230,8 +257,8 @@ impl File {
             None if is_made_up(label) => Unnamed::Gone,
             None => Unnamed::Unknown,
         };
-        let data: Vec<&Term> = self.terms.iter().filter(|term| !is_step(term)).collect();
-        let mut terms = additions(&data, &old.iter().collect::<Vec<_>>(), &status);
+        let data = self.terms.iter().filter(|term| !is_step(term));
+        let mut terms = additions(data, old, &status);
         restore_labels(&mut terms, &self.terms, |label| {
             let id = living(label)?;
             // No author can write such a name.
@@ -292,7 +319,7 @@ pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<
         )
         .map(drop);
     };
-    let (retraction, warnings) = files.retraction(engine)?;
+    let (retraction, warnings) = files.retraction(&sources, engine)?;
     let overrides = std::mem::take(&mut files.overrides).into_iter();
     let mut selections: Vec<Selection> = overrides
         .map(|terms| Selection {

@@ -1,10 +1,12 @@
 //! What a file's terms state about the elements that are in the graph now. This changes nothing.
 
+use super::conflict::Conflict;
 use super::difference::data_terms;
+use super::identities::hash;
 use super::unwritten::Labels;
 use crate::graph::{EdgeIdentity, Graph, Id, Kind};
 use crate::program::{Env, LongAttribute, Written, check_name};
-use crate::syntax::{Form, Keyword, Term};
+use crate::syntax::{Form, Keyword, Span, Term};
 use crate::value::{Heap, Key, Map, Set, Word, deep};
 use smol_str::SmolStr;
 
@@ -15,8 +17,10 @@ pub(super) struct Claims {
     pub attributes: Map<(Id, Key), Word>,
     /// Each is a container and its member.
     pub memberships: Set<(Id, Id)>,
-    /// The names that no node in memory has, alone and with each key that is stated for them.
-    pub absent: Set<(Word, Option<Key>)>,
+    /// The names that no node in memory has, alone and with a hash of each thing that is said of them.
+    pub absent: Set<(Word, Option<u128>)>,
+    /// The first attribute that is given two values.
+    pub conflict: Option<Conflict>,
 }
 
 struct Reader<'a> {
@@ -92,8 +96,36 @@ impl<'a> Reader<'a> {
         id
     }
 
-    fn edge(&mut self, written: Written<'_>) -> Option<Id> {
+    /// Notes that something is `said` of a name that no node in memory has.
+    fn note_if_absent(&mut self, name: Option<&Term>, said: &Term) {
+        if let Some(name) = name.and_then(|name| self.name(name)) {
+            self.claims
+                .absent
+                .insert((name, Some(hash(&said.to_string()))));
+        }
+    }
+
+    fn claim(&mut self, id: Id, key: Key, value: Option<Word>, span: Span) {
+        let value = value.unwrap_or(Word::NONE);
+        let earlier = self.claims.attributes.insert((id, key), value);
+        let differs =
+            |&own: &Word| own != Word::NONE && value != Word::NONE && !self.heap.same(own, value);
+        if let Some(earlier) = earlier.filter(differs) {
+            let values = [earlier, value];
+            self.claims.conflict.get_or_insert(Conflict {
+                id,
+                key,
+                values,
+                span,
+            });
+        }
+    }
+
+    fn edge(&mut self, term: &Term, written: Written<'_>) -> Option<Id> {
         let [from, to] = written.ends.map(|end| self.node(end?));
+        for (end, id) in written.ends.into_iter().zip([from, to]) {
+            self.note_if_absent(end.filter(|_| id.is_none()), term);
+        }
         let identity = EdgeIdentity {
             ends: [from?, to?],
             name: written
@@ -122,7 +154,12 @@ impl<'a> Reader<'a> {
         }
         let written = Written::of(term).ok()?;
         match written.name {
-            _ if head.is_edge() => self.edge(written),
+            _ if head.is_edge() => self.edge(term, written),
+            // Data of that name is not this agent, and may leave to make room for it.
+            Some(name) if head.is_agent() => {
+                let id = self.graph.node(self.name(name)?)?;
+                self.graph[id].is_agent().then_some(id)
+            }
             Some(name) => self.node(name),
             None => self
                 .graph
@@ -165,10 +202,8 @@ impl<'a> Reader<'a> {
         self.claims.elements.extend(id);
         if term.is(Keyword::Attribute) {
             let value = self.converted(&LongAttribute::of(term).ok()?);
-            let place = (id?, self.heap.key("value"));
-            self.claims
-                .attributes
-                .insert(place, value.unwrap_or(Word::NONE));
+            let key = self.heap.key("value");
+            self.claim(id?, key, value, term.span);
         }
         if !term.keyword().is_some_and(Keyword::is_data) {
             return id;
@@ -177,17 +212,13 @@ impl<'a> Reader<'a> {
         let absent_name = written
             .name
             .filter(|_| id.is_none() && written.ends[0].is_none());
-        let absent_name = absent_name.and_then(|name| self.name(name));
         for argument in written.contents() {
+            self.note_if_absent(absent_name, argument);
             if argument.key().is_none() && !argument.is(Keyword::Attribute) {
                 let member = self.member(argument);
                 self.claims.memberships.extend(id.zip(member));
-            } else if let Some((key, value)) = self.attribute(argument) {
-                let claim = id.map(|id| ((id, key), value.unwrap_or(Word::NONE)));
-                self.claims.attributes.extend(claim);
-                self.claims
-                    .absent
-                    .extend(absent_name.map(|name| (name, Some(key))));
+            } else if let Some((id, (key, value))) = id.zip(self.attribute(argument)) {
+                self.claim(id, key, value, argument.span);
             }
         }
         id

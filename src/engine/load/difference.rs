@@ -39,55 +39,90 @@ pub(super) enum Unnamed {
     Gone,
 }
 
-/// Those of `new` that are not in `old`, each cut down to what it adds.
-pub(super) fn additions(
-    new: &[&Term],
-    old: &[&Term],
-    status: &dyn Fn(&SmolStr) -> Unnamed,
-) -> Vec<Term> {
-    let status_of = |term: &Term| term.bind().map_or(Unnamed::Unknown, status);
-    let skeleton = |term: &Term| {
-        skeleton(term).or_else(|| {
-            let head = term.keyword().filter(|head| head.is_data())?;
-            (status_of(term) != Unnamed::Unknown).then(|| Term {
-                span: term.span,
-                label: term.label.clone(),
-                ..Term::call(head, Vec::new())
-            })
+type Status<'s> = &'s dyn Fn(&SmolStr) -> Unnamed;
+
+/// Its [`skeleton`], or that of an unnamed vertex which its label tells.
+fn identity(term: &Term, status: Status<'_>) -> Option<Term> {
+    skeleton(term).or_else(|| {
+        let head = term.keyword().filter(|head| head.is_data())?;
+        (status(term.bind()?) != Unnamed::Unknown).then(|| Term {
+            span: term.span,
+            label: term.label.clone(),
+            ..Term::call(head, Vec::new())
         })
-    };
-    // How often each old term stands, and all that was written in each old element.
-    let mut same: Map<String, usize> = Map::default();
-    let mut earlier: Map<String, Vec<&Term>> = Map::default();
-    for &term in old {
-        *same.entry(term.to_string()).or_default() += 1;
-        if let Some(bare) = skeleton(term) {
-            earlier
-                .entry(bare.to_string())
-                .or_default()
-                .extend(contents(term));
+    })
+}
+
+/// The old terms that stood in one place: at the top, or in any mention of one element.
+#[derive(Default)]
+struct Place<'t> {
+    /// Those that have yet to be indexed. Most places are never asked about.
+    terms: Vec<&'t Term>,
+    /// How often each has stood here.
+    same: Map<String, usize>,
+    /// The place inside each element, by its identity.
+    inner: Map<String, Place<'t>>,
+}
+
+impl<'t> Place<'t> {
+    fn index(&mut self, status: Status<'_>) {
+        for term in std::mem::take(&mut self.terms) {
+            *self.same.entry(term.to_string()).or_default() += 1;
+            if let Some(bare) = identity(term, status) {
+                self.inner
+                    .entry(bare.to_string())
+                    .or_default()
+                    .terms
+                    .extend(contents(term));
+            }
         }
     }
-    let added = |&term: &&Term| {
-        if let Some(count @ 1..) = same.get_mut(&term.to_string()) {
-            *count -= 1;
-            return None;
+
+    /// The term cut down to what it adds, if that is anything.
+    fn addition(&mut self, term: &Term, status: Status<'_>) -> Option<Term> {
+        self.index(status);
+        match self.same.get_mut(&term.to_string()) {
+            // To say the same of an element again adds nothing, however often it was said.
+            Some(_) if term.bind().is_none() && has_data(term) => return None,
+            Some(count @ 1..) => {
+                *count -= 1;
+                return None;
+            }
+            _ => {}
         }
-        let known = skeleton(term).and_then(|bare| Some((earlier.get(&bare.to_string())?, bare)));
+        let known = identity(term, status)
+            .and_then(|bare| Some((self.inner.get_mut(&bare.to_string())?, bare)));
         let Some((before, mut bare)) = known else {
             return Some(term.clone());
         };
-        let more = deep(|| additions(&contents(term), before, status));
-        let Form::Call(_, arguments) = &mut bare.form else {
-            return None;
-        };
-        if more.is_empty() || status_of(term) == Unnamed::Gone {
+        if term.bind().map(status) == Some(Unnamed::Gone) {
             return None;
         }
+        let more: Vec<Term> = deep(|| {
+            contents(term)
+                .into_iter()
+                .filter_map(|own| before.addition(own, status))
+                .collect()
+        });
+        let (Form::Call(_, arguments), false) = (&mut bare.form, more.is_empty()) else {
+            return None;
+        };
         arguments.extend(more);
         Some(bare)
+    }
+}
+
+/// Those of `new` that are not in `old`, each cut down to what it adds.
+pub(super) fn additions<'t>(
+    new: impl Iterator<Item = &'t Term>,
+    old: &[Term],
+    status: Status<'_>,
+) -> Vec<Term> {
+    let mut top = Place {
+        terms: old.iter().collect(),
+        ..Place::default()
     };
-    new.iter().filter_map(added).collect()
+    new.filter_map(|term| top.addition(term, status)).collect()
 }
 
 /// Whether the arguments of a term are data, as opposed to the parts of an agent or a `Do`.

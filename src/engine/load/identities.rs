@@ -12,7 +12,7 @@ use siphasher::sip128::SipHasher13;
 use smol_str::SmolStr;
 
 /// Stores keep the labels, so this must stay the same in every release.
-fn hash(text: &str) -> u128 {
+pub(super) fn hash(text: &str) -> u128 {
     SipHasher13::new().hash(text.as_bytes()).as_u128()
 }
 

@@ -159,6 +159,13 @@ impl Survey {
                     .filter_map(misfit)
                     .max_by_key(|own| own.0.0);
                 let ((place, cell), why) = last.expect("no way fits");
+                let mut first = ways.iter().filter_map(misfit).map(|own| &own.0);
+                let why = &match first.find(|own| own.0 < *place) {
+                    Some((_, other)) => {
+                        format!("{why}; the earlier {other:?} has set how the column is read")
+                    }
+                    None => why.clone(),
+                };
                 Err(Unfit {
                     place: *place,
                     cause: column.misfit(cell, why),

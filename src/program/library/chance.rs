@@ -27,68 +27,38 @@ pub(super) const ENTRIES: &[Entry] = &[
 /// Two independent halves of 64 random bits.
 type Draw = (u64, u64);
 
-/// Gathers the bytes of the keys, since SipHash takes one long piece much faster than many short ones.
-struct Spelled {
-    hasher: SipHasher24,
-    buffer: [u8; 160],
-    /// How much of the buffer has yet to be hashed.
-    length: usize,
-}
-
-impl Spelled {
-    #[inline(always)]
-    fn add(&mut self, bytes: &[u8]) {
-        if let Some(room) = self.buffer.get_mut(self.length..self.length + bytes.len()) {
-            room.copy_from_slice(bytes);
-            self.length += bytes.len();
-        } else {
-            self.flush();
-            self.hasher.write(bytes);
-        }
-    }
-
-    #[inline(always)]
-    fn begin(&mut self, (letter, bits): (u8, u128)) {
-        self.add(&[letter]);
-        self.add(&bits.to_le_bytes());
-    }
-
-    #[inline]
-    fn flush(&mut self) {
-        self.hasher
-            .write(&self.buffer[..std::mem::take(&mut self.length)]);
-    }
-}
-
 /// `None` if a key is or holds a handle. `open` gives a key's shape.
 fn draw<'a, T, H>(keys: &'a [T], open: &impl Fn(&'a T) -> Shape<'a, T, H>) -> Option<Draw> {
-    let mut bytes = Spelled {
-        hasher: SipHasher24::new(),
-        buffer: [0; _],
-        length: 0,
-    };
-    spell(&mut bytes, keys, open)?;
-    bytes.flush();
-    Some(bytes.hasher.finish128().as_u64())
+    let mut hasher = SipHasher24::new();
+    feed(&mut hasher, keys, open)?;
+    Some(hasher.finish128().as_u64())
 }
 
-fn spell<'a, T, H>(
-    bytes: &mut Spelled,
+/// The hasher takes whole numbers much faster than short slices. It takes them in the machine's own order of bytes.
+#[inline(always)]
+fn begin(hasher: &mut SipHasher24, (letter, bits): (u8, u128)) {
+    hasher.write_u8(letter);
+    hasher.write_u64((bits as u64).to_le());
+    hasher.write_u64(((bits >> 64) as u64).to_le());
+}
+
+fn feed<'a, T, H>(
+    hasher: &mut SipHasher24,
     keys: &'a [T],
     open: &impl Fn(&'a T) -> Shape<'a, T, H>,
 ) -> Option<()> {
     for key in keys {
         match open(key) {
-            Shape::Scalar(int @ Scalar::Int(_)) => bytes.begin(int.bits()),
-            Shape::Scalar(scalar) => bytes.begin(scalar.canonical().bits()),
+            Shape::Scalar(int @ Scalar::Int(_)) => begin(hasher, int.bits()),
+            Shape::Scalar(scalar) => begin(hasher, scalar.canonical().bits()),
             Shape::Text(text) => {
                 let text = nfc(text);
-                bytes.begin((b't', text.len() as u128));
-                bytes.add(text.as_bytes());
+                begin(hasher, (b't', text.len() as u128));
+                hasher.write(text.as_bytes());
             }
             Shape::List(items) => {
-                bytes.begin((b'l', items.len() as u128));
-                deep(|| spell(bytes, items, open))?;
+                begin(hasher, (b'l', items.len() as u128));
+                deep(|| feed(hasher, items, open))?;
             }
             Shape::None | Shape::Handle(_) => return None,
         }

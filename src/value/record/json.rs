@@ -106,13 +106,19 @@ impl<'de> Visitor<'de> for Object {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Record, A::Error> {
-        let mut fields = Vec::new();
+        let (mut fields, mut nulls) = (Vec::new(), Vec::new());
         while let Some(key) = object.next_key::<String>()? {
-            if let Some(field) = object.next_value_seed(Under(&key))? {
-                fields.push((key, field));
+            match object.next_value_seed(Under(&key))? {
+                Some(field) => fields.push((key, field)),
+                None => nulls.push(key),
             }
         }
-        Record::of_fields(fields).map_err(de::Error::custom)
+        // Keys with `null` are there just long enough to be checked for repeats.
+        let present = fields.len();
+        fields.extend(nulls.into_iter().map(|key| (key, Field::List(Vec::new()))));
+        let mut record = Record::of_fields(fields).map_err(de::Error::custom)?;
+        record.fields.truncate(present);
+        Ok(record)
     }
 }
 

@@ -70,6 +70,23 @@ fn a_manual_clock_stands_still_across_a_restart_and_a_jump_skips_beats() {
 }
 
 #[test]
+fn a_watching_daemon_starts_again_after_a_bad_edit_and_takes_it_once_it_can() {
+    let folder = folder_with(&[
+        ("main.mg", "Import(t.csv, As=row, Into=c)"),
+        ("t.csv", "k\n1\n2\n"),
+    ]);
+    let write = |text: &str| std::fs::write(folder.path().join("t.csv"), text).unwrap();
+    Daemon::start(folder.path(), &["main.mg", "--watch"]).apply("Do(Save(c))");
+    write("");
+    let daemon = Daemon::start(folder.path(), &["main.mg", "--watch"]);
+    eventually(|| log(&folder).contains("no header"));
+    write("k\n2\n");
+    eventually(|| log(&folder).contains("passive storage"));
+    daemon.apply("Do(Load(c))");
+    eventually(|| daemon.rows("Vertex(k=$k, _index=$i)") == json!([{"k": 2, "i": 0}]));
+}
+
+#[test]
 fn imported_files_are_watched_and_own_their_rows() {
     let folder = folder_with(&[
         ("main.mg", "Import(t.csv) Vertex(Name=own)"),
