@@ -2,7 +2,7 @@
 
     python3 benches/epidemic.py [--scale 100] [--days 100] [--runs 5] [--binary PATH]
 
-Both leave out the building of the city. Their draws differ, so the script checks that their outbreaks are alike in size.
+Both leave out the building of the city. Their draws differ, so the script checks that the outbreaks are alike in size.
 """
 
 import argparse
@@ -95,7 +95,9 @@ def main() -> None:
         (in_metarete(binary, options.scale, options.days, seed), in_python(options.scale, options.days, seed))
         for seed in range(1, options.runs + 1)
     ]
-    ours, theirs = ([statistics.median(values) for values in zip(*side, strict=True)] for side in zip(*pairs, strict=True))
+    ours, theirs = (
+        [statistics.median(values) for values in zip(*side, strict=True)] for side in zip(*pairs, strict=True)
+    )
     for name, (seconds, cases) in (("metarete", ours), ("Python", theirs)):
         print(f"{name:9} {1000 * seconds / options.days:6.1f} ms a tick, {cases:.0f} cases")
     if not math.isclose(ours[1], theirs[1], rel_tol=0.05):

@@ -40,7 +40,10 @@ def usage(pid: int) -> tuple[float, int]:
 
 def lateness(url: str) -> list[float]:
     """In milliseconds, sorted."""
-    ask(f"{url}/v1/apply", f"Do(Condition($n = Each(range(0, {TIMERS}))), Add(Vertex(due=Eval(now() + 3s + $n * 37ms))))")
+    ask(
+        f"{url}/v1/apply",
+        f"Do(Condition($n = Each(range(0, {TIMERS}))), Add(Vertex(due=Eval(now() + 3s + $n * 37ms))))",
+    )
     late: list[float] = []
     while len(late) < TIMERS:
         messages = json.loads(ask(f"{url}/v1/messages?after={len(late)}&wait=60"))["messages"]
