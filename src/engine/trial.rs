@@ -14,6 +14,7 @@ use crate::report::{
 use crate::syntax::{Diagnostic, Severity};
 use crate::value::{
     Duration, FIELD, Failure, Fallible, Field, Handle, INDEX, Key, Record, Time, Word, deep,
+    hash_text,
 };
 use std::sync::mpsc;
 
@@ -32,6 +33,18 @@ pub(super) fn warn_afresh(engine: &mut Engine) {
 
 fn refused(failure: Failure) -> Error {
     Error::refused(Diagnostic::error(failure.into_message()))
+}
+
+/// The hashes of the texts in an object and in those inside it.
+fn list_texts(object: &Record, hashes: &mut Vec<u32>) {
+    for (_, content) in object.fields() {
+        if let Field::Value(value) = content {
+            hashes.extend(value.as_text().map(hash_text));
+        }
+        for (_, inner) in content.members() {
+            deep(|| list_texts(inner, hashes));
+        }
+    }
 }
 
 /// Writes an object and those inside it, and lists them all, the outermost first.
@@ -159,6 +172,10 @@ fn settle<'r>(
     record: &'r Record,
     options: &EvaluationOptions,
 ) -> Result<(Vec<Written<'r>>, Report), Error> {
+    // Beside much data, interning each text would wait for memory twice.
+    let mut hashes = Vec::new();
+    list_texts(record, &mut hashes);
+    engine.heap.prefetch_texts(hashes.iter().copied());
     let mut written = Vec::new();
     let added = Transaction::run(engine, Cause::Outside, |transaction| {
         write(transaction.engine(), (field, None), record, &mut written).map_err(refused)

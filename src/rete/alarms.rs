@@ -8,9 +8,10 @@ use super::deltas::ProductionId;
 use super::join::Join;
 use super::memory::NOW;
 use super::network::Network;
+use super::plan::{Step, first_ways};
 use super::production::{Purpose, Service};
 use super::watch::Entry;
-use crate::program::Env;
+use crate::program::{Env, Item};
 use crate::value::{Heap, Key, Scalar, Time, Word};
 use smallvec::SmallVec;
 
@@ -83,6 +84,40 @@ impl Network {
                 parts.timers.count(id, &alarm, join, gained)
             });
         });
+    }
+
+    /// Builds the indexes that lead from a notice to its matches. They would be built at their first use, but that is when
+    /// a timer falls due, and would make it late.
+    #[cold]
+    pub(super) fn prepare_for_notices(&mut self, env: &mut Env<'_>) {
+        let services = self
+            .productions
+            .iter()
+            .filter_map(|(_, own)| own.service.as_ref());
+        let marks: Vec<_> = services
+            .map(|own| (own.production, own.alarm.mark))
+            .collect();
+        for (id, mark) in marks {
+            self.with(id, false, env, |parts, context| {
+                let mut atoms = context.condition.body.walk().filter_map(Item::atom);
+                let notice =
+                    atoms.find(|atom| atom.pattern.attribute_tests().any(|test| test == mark));
+                let mut tracers = parts.watch.tracers.iter();
+                let Some(tracer) =
+                    notice.and_then(|atom| tracers.position(|own| own.atom == atom.index))
+                else {
+                    return;
+                };
+                for entry in [Entry::Trace(tracer), Entry::Traced(tracer)] {
+                    let plan = parts.watch.plan(entry, context);
+                    for scan in first_ways(&plan.steps).filter_map(Step::probe) {
+                        context.alpha.memories[scan.memory]
+                            .table
+                            .buckets(scan.index, context.env.heap);
+                    }
+                }
+            });
+        }
     }
 
     /// The next time at which some `After` or `Before` may change its answer.

@@ -71,6 +71,9 @@ impl Network {
         if !self.unlisted_alarms.is_empty() {
             self.list_alarms(&mut follower.env());
         }
+        if self.timers.has_grown() {
+            self.prepare_for_notices(&mut follower.env());
+        }
         if !self.alpha.failed.is_empty() || !self.alpha.overflowed.is_empty() {
             self.pass_on_alpha_notices();
         }

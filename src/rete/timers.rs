@@ -20,6 +20,8 @@ pub(super) struct Timer {
 pub(super) struct Timers {
     /// How many matches each has. A round may report a loss before the gain that offsets it.
     timers: BTreeMap<Timer, i32>,
+    /// The matches gained since [`has_grown`](Self::has_grown) last said so.
+    gained: usize,
 }
 
 impl Timers {
@@ -44,6 +46,7 @@ impl Timers {
         }
         let sources = values.map(|value| heap.canonical(value)).collect();
         let step = if gained { 1 } else { -1 };
+        self.gained += usize::from(gained);
         match self.timers.entry(Timer {
             time,
             alarm: id,
@@ -53,6 +56,17 @@ impl Timers {
             entry => *entry.or_default() += step,
         }
         join.may_hold(self.timers.len())
+    }
+
+    /// Whether many have come since this last said so.
+    #[inline]
+    pub fn has_grown(&mut self) -> bool {
+        const FEW: usize = if cfg!(debug_assertions) { 2 } else { 2048 };
+        let has_grown = self.gained > FEW && self.gained > self.timers.len() / 8;
+        if has_grown {
+            self.gained = 0;
+        }
+        has_grown
     }
 
     pub fn first(&self) -> Option<Time> {

@@ -106,8 +106,8 @@ pub(super) struct Watch {
     /// The indexes of the items that a rule's search for its next match leaves out.
     deferred: Vec<usize>,
     plans: Vec<Option<Arc<Plan>>>,
-    /// The count of [changes of size](Alpha::size_changes) when the plans were last checked.
-    checked_at: u64,
+    /// By plan: the count of [changes of size](Alpha::size_changes) when it was last checked.
+    checked_at: Vec<u64>,
     /// The outputs that `trace` found, and a word to keep each tuple from being empty.
     traced: Vec<Word>,
 }
@@ -125,8 +125,8 @@ impl Watch {
             tracers,
             sorted_by: None,
             deferred: Vec::new(),
+            checked_at: vec![0; plans.len()],
             plans,
-            checked_at: 0,
             traced: Vec::new(),
         }
     }
@@ -176,13 +176,14 @@ impl Watch {
         }
     }
 
-    /// Plans at first use, and again when a memory has grown or shrunk a lot.
+    /// Plans at first use, and again when a memory has grown or shrunk a lot. Only the plan that is asked for is
+    /// checked, so one that is needed whenever a memory has emptied outlasts the times when that is full.
     #[inline(always)]
     pub fn plan(&mut self, entry: Entry, context: &mut Context<'_, '_>) -> &Arc<Plan> {
-        if self.checked_at != context.alpha.size_changes {
-            self.drop_outdated_plans(context.alpha);
-        }
         let place = self.place(entry);
+        if self.checked_at[place] != context.alpha.size_changes {
+            self.drop_if_outdated(place, context.alpha);
+        }
         if self.plans[place].is_none() {
             self.plans[place] = Some(Arc::new(self.make_plan(entry, context)));
         }
@@ -190,11 +191,9 @@ impl Watch {
     }
 
     #[inline(never)]
-    fn drop_outdated_plans(&mut self, alpha: &Alpha) {
-        self.checked_at = alpha.size_changes;
-        for plan in &mut self.plans {
-            plan.take_if(|plan| !plan.is_current(&alpha.memories));
-        }
+    fn drop_if_outdated(&mut self, place: usize, alpha: &Alpha) {
+        self.checked_at[place] = alpha.size_changes;
+        self.plans[place].take_if(|plan| !plan.is_current(&alpha.memories));
     }
 
     #[cold]

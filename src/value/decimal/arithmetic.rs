@@ -94,8 +94,21 @@ impl Operation {
         if self == Self::Power && right.coefficient == 0 {
             return Some(1.into());
         }
+        if let Some(product) = self.exact_product(left, right) {
+            return Some(product);
+        }
         let number = self.within(&mut limited::<UNITS>(), left, right);
         result(&number)?.to_decimal().ok()
+    }
+
+    /// A product that needs no rounding, such as a price times a quantity, is one of integers.
+    fn exact_product(self, left: Spelling, right: Spelling) -> Option<Decimal> {
+        if self != Self::Multiply {
+            return None;
+        }
+        let factor = |number: Spelling| i64::try_from(number.coefficient).ok().map(i128::from);
+        let places = u32::try_from(-(left.exponent + right.exponent)).ok()?;
+        Decimal::new(factor(left)? * factor(right)?, places).ok()
     }
 
     /// The result as the nearest integer, with halves rounded to even.
