@@ -7,6 +7,7 @@
 use crate::formats::exact::Exact;
 use crate::formats::json::to_json;
 use crate::formats::plain_int;
+use crate::graph::Kind;
 use crate::value::Value;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
@@ -20,7 +21,7 @@ pub(super) const OWN_COLUMNS: [&str; 7] = [
     "definition",
     "attributes",
 ];
-/// These are percent-encoded, because Spark and Neo4j do not agree on how to quote them.
+/// These are percent-encoded, because readers do not agree on how to quote them.
 const UNQUOTABLE: &AsciiSet = &CONTROLS.add(b'"').add(b'\\').add(b'%');
 
 fn encoded(text: &str) -> String {
@@ -52,6 +53,13 @@ pub(super) fn write_cell(value: &Value) -> String {
     } else {
         format!("'{}", encoded(text))
     }
+}
+
+pub(super) fn kind_named(cell: &str) -> Result<Kind, String> {
+    let kind = Kind::ALL
+        .into_iter()
+        .find(|kind| kind.keyword().spelling() == cell);
+    kind.ok_or_else(|| format!("`{cell}` is not a kind of element"))
 }
 
 /// Gives `None` for an empty cell.

@@ -1,9 +1,11 @@
 //! The flat multipartite graph: every element is a vertex that remembers its kind, and ends and
 //! memberships are links.
 //!
-//! A row is always one line, so a table can be cut into parts at any line break.
+//! A row is one line, so a table can be cut into parts at any line break. Only Neo4j's nodes may take several.
 
+mod arangodb;
 mod cells;
+mod neo4j;
 #[cfg(feature = "cluster")]
 mod part;
 mod read;

@@ -1,6 +1,6 @@
 //! Reading one of several parts of each table, as a stream.
 
-use super::read::{Link, Row, plain_titles};
+use super::read::{Link, Row, is_for_neo4j, titles_of};
 use crate::formats::Format;
 use crate::formats::document::Item;
 use crate::formats::parts::{Part, open_part};
@@ -85,11 +85,10 @@ fn each_json_row<T, E: From<Diagnostic>>(
     Ok(())
 }
 
-/// Reads the CSV rows in `bytes`, which start at the byte `start` of the file.
+/// Reads the CSV rows of a part.
 fn each_csv_row<T, E: From<Diagnostic>>(
     path: &Path,
-    start: u64,
-    bytes: impl Read,
+    part: Part,
     parse: impl Fn(Row<'_>) -> Result<T, String>,
     mut take: impl FnMut(T) -> Result<(), E>,
 ) -> Result<(), E> {
@@ -98,8 +97,19 @@ fn each_csv_row<T, E: From<Diagnostic>>(
         _ => unreadable(path, error),
     };
     let header =
-        csv::Reader::from_path(path).and_then(|mut reader| reader.headers().map(plain_titles));
+        csv::Reader::from_path(path).and_then(|mut reader| reader.headers().map(titles_of));
     let titles = header.map_err(|error| misread(0, error))?;
+    // Where a row may take several lines, only reading from the start tells where one begins.
+    let has_long_rows = is_for_neo4j(&titles);
+    let opened = open_part(path, 0, if has_long_rows { WHOLE } else { part });
+    let (start, bytes) = opened.map_err(|error| unreadable(path, error))?;
+    let size = path
+        .metadata()
+        .map_err(|error| unreadable(path, error))?
+        .len();
+    let is_own = |byte: u64| {
+        u128::from(byte) * part.1 as u128 / u128::from(size.max(byte + 1)) == part.0 as u128
+    };
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(start == 0)
         .flexible(true)
@@ -121,7 +131,10 @@ fn each_csv_row<T, E: From<Diagnostic>>(
                 cause,
             )
         };
-        if cells.as_slice().contains('\n') {
+        if has_long_rows && !is_own(before) {
+            continue;
+        }
+        if !has_long_rows && cells.as_slice().contains('\n') {
             return Err(
                 here("a cell has a line break, or a quote is not closed".into())
                     .with_hint(REWRITE)
@@ -179,11 +192,12 @@ impl FlatTables {
         parse: impl Fn(Row<'_>) -> Result<T, String>,
         take: impl FnMut(T) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (start, bytes) = open_part(path, 0, part).map_err(|error| unreadable(path, error))?;
         if self.format == Format::ArangoDb {
+            let (start, bytes) =
+                open_part(path, 0, part).map_err(|error| unreadable(path, error))?;
             each_json_row(path, start, bytes, parse, take)
         } else {
-            each_csv_row(path, start, bytes, parse, take)
+            each_csv_row(path, part, parse, take)
         }
     }
 

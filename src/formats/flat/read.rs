@@ -1,11 +1,11 @@
 //! Reading the rows of the two tables.
 
-use super::cells::{OWN_COLUMNS, read_cell};
+use super::cells::{OWN_COLUMNS, kind_named, read_cell};
+use super::{arangodb, neo4j};
 use crate::formats::document::{Document, Item};
 use crate::formats::exact::Exact;
 use crate::formats::json::parse;
 use crate::formats::{Flaw, Format, Reading};
-use crate::graph::Kind;
 use crate::value::{Map, Value};
 use csv::StringRecord;
 use serde::{Deserialize, Serialize};
@@ -57,8 +57,17 @@ impl Link {
     }
 }
 
-/// A table's titles, as the plain layout has them.
-pub(super) fn plain_titles(header: &StringRecord) -> Vec<String> {
+/// Whether these are the titles of a table of nodes with [Neo4j's own cells](neo4j).
+pub(super) fn is_for_neo4j(titles: &[String]) -> bool {
+    titles.last().is_some_and(|title| title == neo4j::EXACT)
+}
+
+/// A table's titles. If its cells are those of the plain layout, so are these.
+pub(super) fn titles_of(header: &StringRecord) -> Vec<String> {
+    let written: Vec<String> = header.iter().map(String::from).collect();
+    if is_for_neo4j(&written) {
+        return written;
+    }
     let plain = |title: &str| match title {
         ":LABEL" => "kind".into(),
         ":START_ID" => "src".into(),
@@ -79,10 +88,7 @@ pub(super) enum Row<'a> {
 /// Takes in a cell of the vertex table, other than the id.
 fn fill(item: &mut Item, title: &str, cell: &str) -> Result<(), String> {
     if title == "kind" {
-        let kind = Kind::ALL
-            .into_iter()
-            .find(|kind| kind.keyword().spelling() == cell);
-        item.kind = kind.ok_or_else(|| format!("`{cell}` is not a kind of element"))?;
+        item.kind = kind_named(cell)?;
         return Ok(());
     }
     match (title, read_cell(cell)?) {
@@ -117,6 +123,7 @@ fn fill(item: &mut Item, title: &str, cell: &str) -> Result<(), String> {
 impl Row<'_> {
     pub fn vertex(self) -> Result<Item, String> {
         match self {
+            Self::Cells(titles, cells) if is_for_neo4j(titles) => neo4j::read_row(titles, cells),
             Self::Cells(titles, cells) => {
                 let mut item = Item::default();
                 let mut id = None;
@@ -137,7 +144,8 @@ impl Row<'_> {
                     ..item
                 })
             }
-            Self::Object(row) => {
+            Self::Object(mut row) => {
+                arangodb::restore_exact(&mut row);
                 let (own, others): (Object, Object) = row
                     .into_iter()
                     .partition(|(key, _)| OWN_COLUMNS.contains(&key.as_str()));
@@ -209,7 +217,7 @@ fn each_row(
             error,
         )
     };
-    let titles = plain_titles(reader.headers().map_err(unreadable)?);
+    let titles = titles_of(reader.headers().map_err(unreadable)?);
     while reader.read_record(&mut cells).map_err(unreadable)? {
         take(
             Row::Cells(&titles, &cells),

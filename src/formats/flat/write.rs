@@ -1,10 +1,11 @@
 //! Writing the two tables, an element at a time.
 
 use super::cells::{OWN_COLUMNS, write_cell};
+use super::neo4j::Type;
+use super::{arangodb, neo4j};
 use crate::formats::Format;
 use crate::formats::document::{Document, Item};
-use crate::formats::json::to_json;
-use crate::value::{Scalar, Shape, Value};
+use crate::value::Value;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::collections::BTreeMap;
@@ -12,38 +13,6 @@ use std::fmt::Write;
 
 /// The commonest keys get a column each, and the rest share `attributes`.
 const MAX_COLUMNS: usize = 128;
-
-/// The type of a column. `Mixed` stands for text too, since such a column gets no declared type.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-enum Type {
-    Long,
-    Double,
-    Boolean,
-    Mixed,
-}
-
-impl Type {
-    fn of(value: &Value) -> Self {
-        match value.shape() {
-            Shape::Scalar(Scalar::Int(_)) => Self::Long,
-            Shape::Scalar(Scalar::Float(_)) => Self::Double,
-            Shape::Scalar(Scalar::Bool(_)) => Self::Boolean,
-            Shape::Scalar(_) | Shape::None | Shape::Text(_) | Shape::List(_) | Shape::Handle(_) => {
-                Self::Mixed
-            }
-        }
-    }
-
-    /// What follows a column's title in Neo4j's header.
-    fn neo4j_suffix(self) -> &'static str {
-        match self {
-            Self::Long => ":long",
-            Self::Double => ":double",
-            Self::Boolean => ":boolean",
-            Self::Mixed => "",
-        }
-    }
-}
 
 /// How often each attribute key occurs, and with what type.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -57,9 +26,7 @@ impl Census {
             return;
         };
         *total += count;
-        if *known != found {
-            *known = Type::Mixed;
-        }
+        *known = known.shared_with(found);
     }
 
     pub fn count(&mut self, item: &Item) {
@@ -112,7 +79,10 @@ impl Layout {
         let Census(keys) = census;
         let mut chosen: Vec<_> = keys
             .into_iter()
-            .filter(|(key, _)| is_simple(key) && !OWN_COLUMNS.contains(&&**key))
+            .filter(|(key, _)| match format {
+                Format::Neo4j => neo4j::is_title(key),
+                _ => is_simple(key) && !OWN_COLUMNS.contains(&&**key),
+            })
             .collect();
         chosen.sort_by_key(|(_, (count, _))| std::cmp::Reverse(*count));
         Self {
@@ -127,31 +97,33 @@ impl Layout {
 
     /// What the two tables start with.
     pub fn headers(&self) -> [String; 2] {
-        let mut own = OWN_COLUMNS;
-        let mut links = "src,dst,relationship,position\n";
         match self.format {
-            Format::ArangoDb => return Default::default(),
-            Format::Neo4j => {
-                own[0] = "id:ID";
-                own[1] = ":LABEL";
-                own[3] = "directed:boolean";
-                links = ":START_ID,:END_ID,:TYPE,position:long\n";
+            Format::ArangoDb => Default::default(),
+            Format::Neo4j => [
+                neo4j::header(&self.columns),
+                ":START_ID,:END_ID,:TYPE,position:long\n".into(),
+            ],
+            _ => {
+                let keys: String = self
+                    .columns
+                    .iter()
+                    .map(|(key, _)| format!(",{key}"))
+                    .collect();
+                [
+                    format!("{}{keys}\n", OWN_COLUMNS.join(",")),
+                    "src,dst,relationship,position\n".into(),
+                ]
             }
-            _ => {}
         }
-        let mut vertices = own.join(",");
-        for (key, found) in &self.columns {
-            vertices.extend([",", key]);
-            if self.format == Format::Neo4j {
-                vertices.push_str(found.neo4j_suffix());
-            }
-        }
-        [vertices + "\n", links.into()]
     }
 
     /// Appends the element's rows to the two tables.
     pub fn write(&self, item: &Item, [vertices, links]: &mut [String; 2]) {
-        self.write_vertex(item, vertices);
+        match self.format {
+            Format::ArangoDb => arangodb::write_row(item, vertices),
+            Format::Neo4j => neo4j::write_row(item, &self.columns, vertices),
+            _ => self.write_vertex(item, vertices),
+        }
         for (role, target) in [("from", item.from), ("to", item.to), ("home", item.home)] {
             if let Some(target) = target {
                 self.write_link(item.id, target, role, 0, links);
@@ -183,17 +155,6 @@ impl Layout {
     }
 
     fn write_vertex(&self, item: &Item, row: &mut String) {
-        if self.format == Format::ArangoDb {
-            let bare = Item {
-                from: None,
-                to: None,
-                members: Vec::new(),
-                home: None,
-                ..item.clone()
-            };
-            return writeln!(row, "{{\"_key\":\"{}\",{}", item.id, &to_json(&bare)[1..])
-                .unwrap_or_default();
-        }
         let others = item
             .attributes
             .iter()

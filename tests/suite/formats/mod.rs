@@ -1,3 +1,4 @@
+mod databases;
 mod reading;
 mod round_trips;
 mod tables;
