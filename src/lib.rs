@@ -47,6 +47,7 @@ mod store;
 mod syntax;
 mod threads;
 mod value;
+mod watchdog;
 mod workspace;
 
 pub use draw::{Picture, View};
@@ -62,9 +63,10 @@ pub use report::{
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{BadValue, Date, Decimal, Duration, Field, Handle, Record, Time, Value};
+pub use watchdog::{Busy, Monitor};
 pub use workspace::{
-    Element, ElementKind, ElementView, Evaluator, Lapse, PreparedUpdate, ScenarioResult, Snapshot,
-    Store, Update, Workspace,
+    Backup, Element, ElementKind, ElementView, Evaluator, Lapse, PreparedUpdate, ScenarioResult,
+    Snapshot, Store, Update, Workspace,
 };
 
 #[cfg(doctest)]

@@ -176,8 +176,14 @@ impl Agents {
     }
 
     /// Gives a production to each rule that has none, and to a start condition that is being waited
-    /// for. They are put to work by [`advance`](Self::advance), after the network's next sync.
-    pub fn connect(&mut self, id: AgentId, network: &mut Network, heap: &Heap) {
+    /// for. They are put to work by [`advance`](Self::advance), after the network's next sync. Gives the new ones.
+    pub fn connect(
+        &mut self,
+        id: AgentId,
+        network: &mut Network,
+        heap: &Heap,
+    ) -> Vec<ProductionId> {
+        let mut added = Vec::new();
         let agent = self.agent_mut(id);
         debug_assert_ne!(agent.phase, Phase::Stopped);
         if let Some(condition) = &agent.header.start
@@ -190,6 +196,7 @@ impl Agents {
                 matches: 0,
             });
             self.set_owner(production, Owner::StartCondition(id));
+            added.push(production);
         }
         let rules = self[id].rules_as_written();
         let unconnected: Vec<RuleId> = rules
@@ -197,8 +204,20 @@ impl Agents {
             .collect();
         for rule in unconnected {
             self.connect_rule(rule, network, heap);
+            added.extend(self[rule].production);
         }
         self.starting_up.push(id);
+        added
+    }
+
+    /// The productions of all rules and start conditions.
+    pub fn productions(&self) -> impl Iterator<Item = ProductionId> {
+        let start_conditions = self
+            .iter()
+            .filter_map(|(_, agent)| Some(agent.start_condition?.production));
+        self.rules()
+            .filter_map(|(_, rule)| rule.production)
+            .chain(start_conditions)
     }
 
     fn connect_rule(&mut self, id: RuleId, network: &mut Network, heap: &Heap) {

@@ -1,5 +1,6 @@
 //! `metarete ctl`: sends one request to a daemon, and prints its answer.
 
+use super::files::Replacement;
 use super::output::{BAD_INPUT, FAILED, Failure, Outcome, emit, emit_lines, note};
 use super::route::{Request, Route, messages};
 use super::serve::{ADDRESS, TOKEN_FILE};
@@ -7,7 +8,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 #[derive(clap::Args)]
@@ -55,7 +56,7 @@ fn http_request(
             arguments.url.trim_end_matches('/')
         ))
         .header("content-type", "application/json");
-    if !matches!(route, Route::Health | Route::Openapi) {
+    if !matches!(route, Route::Health | Route::Ready | Route::Openapi) {
         let token = crate::daemon::read_token(&arguments.token_file).map_err(Failure::bad_input)?;
         request = request.header("authorization", format!("Bearer {token}"));
     }
@@ -165,8 +166,30 @@ fn print_messages(
     }
 }
 
+fn back_up(arguments: &Ctl, file: &Path) -> Outcome {
+    let mut log = file
+        .canonicalize()
+        .unwrap_or_else(|_| file.into())
+        .into_os_string();
+    log.push("-wal");
+    if Path::new(&log).exists() {
+        return Err(Failure::bad_input(format_args!(
+            "cannot write {}: {} is beside it, so a store there is in use or was not closed",
+            file.display(),
+            log.display()
+        )));
+    }
+    let replacement = Replacement::begin(file)?;
+    // A body that ends before its length is an error.
+    replacement.finish_from(send(arguments, arguments.route.request()?)?, lost)?;
+    Ok(ExitCode::SUCCESS)
+}
+
 pub fn ctl(arguments: &Ctl) -> Outcome {
     let route = &arguments.route;
+    if let Route::Backup { file } = route {
+        return back_up(arguments, file);
+    }
     if let Route::Messages {
         after,
         topic,

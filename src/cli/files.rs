@@ -56,6 +56,30 @@ impl Replacement {
         };
         result.map_err(|error| cannot_write(&self.target, error))
     }
+
+    /// The same for contents that need not fit in memory. `unreadable` is for an error in reading them.
+    #[cfg(feature = "daemon")]
+    pub fn finish_from(
+        self,
+        mut contents: impl io::Read,
+        unreadable: impl Fn(io::Error) -> Failure,
+    ) -> Result<(), Failure> {
+        let failed = |error: io::Error| cannot_write(&self.target, error);
+        let mut out: Box<dyn Write> = match &self.draft {
+            None if is_standard(&self.target) => Box::new(io::stdout()),
+            None => Box::new(std::fs::File::create(&self.target).map_err(failed)?),
+            Some(draft) => Box::new(draft.as_file()),
+        };
+        let mut buffer = vec![0; 64 << 10];
+        while let count @ 1.. = contents.read(&mut buffer).map_err(&unreadable)? {
+            out.write_all(&buffer[..count]).map_err(failed)?;
+        }
+        out.flush().map_err(failed)?;
+        drop(out);
+        self.draft.map_or(Ok(()), |draft| {
+            persist(draft, &[], &self.target).map_err(failed)
+        })
+    }
 }
 
 /// Fills a draft, makes it durable, and renames it to `target`.
@@ -63,6 +87,10 @@ fn persist(mut draft: NamedTempFile, contents: &[u8], target: &Path) -> io::Resu
     draft.write_all(contents)?;
     draft.as_file().sync_all()?;
     draft.persist(target).map_err(|failure| failure.error)?;
+    // Not every system can sync a folder, and the file is whole either way.
+    if let Some(folder) = std::path::absolute(target)?.parent() {
+        drop(std::fs::File::open(folder).and_then(|folder| folder.sync_all()));
+    }
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 use clap::Args;
 use metarete::{Limits, Workspace};
+use std::time::Duration;
 
 #[derive(Args)]
 #[command(next_help_heading = "Limits (0 is none)")]
@@ -25,6 +26,18 @@ pub struct LimitFlags {
     /// have]
     #[arg(long, value_name = "BYTES", value_parser = |text: &str| parse_size::parse_size(text))]
     max_memory: Option<u64>,
+    /// Time of one transaction, with what is derived in it, such as 5 or 500ms
+    #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = time)]
+    max_transaction_time: Duration,
+}
+
+fn time(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text
+        .parse()
+        .ok()
+        .or_else(|| Some(text.parse::<metarete::Duration>().ok()?.micros() as f64 / 1e6));
+    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.ok_or("expected seconds, or a duration such as 500ms")
 }
 
 impl LimitFlags {
@@ -36,6 +49,7 @@ impl LimitFlags {
         limits.max_elements = self.max_elements;
         limits.max_text_bytes = self.max_text_bytes;
         limits.max_memory = self.max_memory.unwrap_or(limits.max_memory);
+        limits.max_transaction_time = self.max_transaction_time;
         workspace.set_limits(limits);
     }
 }

@@ -208,8 +208,12 @@ pub enum Route {
     Metrics,
     /// Print the OpenAPI document
     Openapi,
-    /// Succeed if the daemon is ready
+    /// Succeed if the daemon is alive
     Health,
+    /// Succeed if the daemon can write
+    Ready,
+    /// Save a copy of the store as an embedded one, while writes go on; - is standard output
+    Backup { file: PathBuf },
 }
 
 /// A request to the daemon. It is a POST if it has a body, and else a GET.
@@ -322,6 +326,8 @@ impl Route {
             Self::Metrics => get("/metrics"),
             Self::Openapi => get("/openapi.json"),
             Self::Health => get("/healthz"),
+            Self::Ready => get("/readyz"),
+            Self::Backup { .. } => get("/v1/backup"),
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Accepts connections, within their limits, until it is time to stop.
 
 use super::shared::Shared;
+use super::stopping::{Signals, stop_engine};
 use axum::Router;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
@@ -19,21 +20,6 @@ const GRACE: Duration = Duration::from_secs(3);
 const REFUSALS: usize = 64;
 const MAX_HEAD_BYTES: usize = 64 << 10;
 
-#[cfg(unix)]
-pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()> + use<>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    Ok(async move {
-        tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
-    })
-}
-
-#[cfg(not(unix))]
-pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()> + use<>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
-}
-
 /// Answers one request with 503, and closes the connection.
 async fn refuse(stream: TcpStream) {
     let busy = async || super::failure::Failure::new(503, "too many connections are open");
@@ -48,9 +34,8 @@ pub(super) async fn serve(
     listener: std::net::TcpListener,
     routes: Router,
     shared: &Shared,
-    stop_signal: impl Future<Output = ()>,
+    mut signals: Signals,
 ) -> io::Result<()> {
-    let mut stop_signal = std::pin::pin!(stop_signal);
     let graceful = GracefulShutdown::new();
     let listener = listener
         .set_nonblocking(true)
@@ -65,7 +50,7 @@ pub(super) async fn serve(
         .max_buf_size(MAX_HEAD_BYTES);
     loop {
         let accepted = tokio::select! {
-            () = &mut stop_signal => break,
+            () = signals.next() => break,
             accepted = listener.accept() => accepted,
         };
         let stream = match accepted {
@@ -97,9 +82,12 @@ pub(super) async fn serve(
     }
     drop(listener);
     tracing::info!("stopping");
-    shared.stop();
-    // The transaction in hand is finished and answered, however long it takes.
-    shared.feed.ended().await;
-    drop(timeout(GRACE, graceful.shutdown()).await);
-    Ok(())
+    let finish = async {
+        stop_engine(shared).await;
+        drop(timeout(GRACE, graceful.shutdown()).await);
+    };
+    tokio::select! {
+        () = finish => Ok(()),
+        () = signals.next() => Err(io::Error::other("stopped at once by a second signal")),
+    }
 }

@@ -79,7 +79,7 @@ impl Deliveries {
                 cursor: cursor.clone(),
                 shared: shared.clone(),
             };
-            shared.metrics.add_webhook(&key);
+            shared.metrics.add_webhook(webhook, cursor.load(Relaxed));
             let thread = std::thread::Builder::new().name("deliver".into());
             thread.spawn(move || courier.run(&rung))?;
             outlets.push(Outlet { key, cursor, bell });

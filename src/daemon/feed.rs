@@ -224,6 +224,13 @@ impl Feed {
         .unwrap_or_default();
     }
 
+    /// Tells a client how far it has come, with no event. It would reconnect with no id before its first event otherwise.
+    /// The standard makes the space after the colon optional. Without it, a client that only looks for the lines `id: `,
+    /// `event: ` and `data: ` in turn does not take this id for the first event's.
+    pub fn write_id(&self, out: &mut String, number: u64) {
+        writeln!(out, "id:{:08x}-{number}\n", self.run).unwrap_or_default();
+    }
+
     /// The number in an id, if all events after it are still kept.
     pub fn resume(&self, id: &str) -> Option<u64> {
         let number = id

@@ -7,7 +7,7 @@ use metarete::{Error, Evaluator, Receipt, Source, Workspace};
 use tokio::sync::oneshot;
 
 pub(super) type Work = Box<dyn FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send>;
-pub(super) type Look = Box<dyn FnOnce(&mut Workspace) + Send>;
+pub(super) type Look = Box<dyn FnOnce(Result<&mut Workspace, Error>) + Send>;
 pub(super) type Reply = oneshot::Sender<Result<Applied, Failure>>;
 pub(super) type EvaluatorReply = oneshot::Sender<Result<Evaluator, Failure>>;
 
@@ -20,7 +20,7 @@ pub(super) enum Job {
         waits: bool,
         reply: Reply,
     },
-    /// Runs between rounds, so it sees only what is durable.
+    /// Runs between rounds, so it sees only what is durable. It gets an error if the store is out of reach.
     Inspect(Look),
     /// Loads what has changed in the watched files, or reports why they could not be read.
     Reload(Result<Vec<Source>, String>),

@@ -1,15 +1,16 @@
 //! Counts what the daemon does, and writes the counts for Prometheus.
 
-use super::webhook::Attempt;
+use super::webhook::{Attempt, Webhook};
 use crate::words::state_name;
-use metarete::{Event, State, Value, Workspace};
+use metarete::{Event, Snapshot, State, Value, Workspace};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
-use prometheus_client::registry::Registry;
+use prometheus_client::registry::{Metric, Registry};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 pub(super) const STATES: [State; 3] = [State::Stored, State::Deserialised, State::Active];
@@ -32,6 +33,8 @@ pub(super) struct Metrics {
     agents: AtomicUsize,
     firings: Family<Label, Counter>,
     faults: Family<Label, Counter>,
+    faulted_agents: Gauge,
+    ready: Gauge,
     commit_time: Histogram,
     failed_commits: Counter,
     queue_depth: Gauge,
@@ -41,82 +44,70 @@ pub(super) struct Metrics {
     /// The workspace's count of both, when they were last taken from its rules.
     failures: AtomicU64,
     last_message: Gauge,
+    webhooks: Mutex<Vec<Webhook>>,
     cursors: Family<Label, Gauge>,
+    undelivered: Family<Label, Gauge>,
     attempts: Family<TwoLabels, Counter>,
     evaluations: Family<Label, Counter>,
 }
 
+/// What is looked up only when the metrics are asked for.
+#[derive(Clone, Copy)]
+pub(super) struct Readings {
+    pub queue_depth: usize,
+    pub is_ready: bool,
+    pub faulted_agents: usize,
+}
+
+fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+    let metric = M::default();
+    registry.register(name, help, metric.clone());
+    metric
+}
+
 impl Metrics {
     pub fn new() -> Self {
-        let mut all = Self {
-            registry: Registry::with_prefix("metarete"),
-            agents: AtomicUsize::default(),
-            firings: Family::default(),
-            faults: Family::default(),
-            commit_time: Histogram::new(exponential_buckets(1e-4, 2.0, 16)),
-            failed_commits: Counter::default(),
-            queue_depth: Gauge::default(),
-            elements: Family::default(),
-            skips: Family::default(),
-            dropped: Family::default(),
-            failures: AtomicU64::default(),
-            last_message: Gauge::default(),
-            cursors: Family::default(),
-            attempts: Family::default(),
-            evaluations: Family::default(),
-        };
-        all.registry
-            .register("firings", "Firings that are durable", all.firings.clone());
-        all.registry
-            .register("faults", "Faults of agents", all.faults.clone());
-        all.registry.register(
+        let mut registry = Registry::with_prefix("metarete");
+        let own = &mut registry;
+        let commit_time = Histogram::new(exponential_buckets(1e-4, 2.0, 16));
+        own.register(
             "commit_seconds",
             "Time to make a group of transactions durable",
-            all.commit_time.clone(),
+            commit_time.clone(),
         );
-        all.registry.register(
-            "failed_commits",
-            "Groups that the store did not take",
-            all.failed_commits.clone(),
-        );
-        all.registry.register(
-            "queue_depth",
-            "Requests that wait for the engine",
-            all.queue_depth.clone(),
-        );
-        all.registry
-            .register("elements", "Elements in each state", all.elements.clone());
-        all.registry.register(
-            "skips",
-            "Matches that OnError(skip) went on from",
-            all.skips.clone(),
-        );
-        all.registry.register(
-            "dropped_candidates",
-            "Candidates that a failing expression dropped",
-            all.dropped.clone(),
-        );
-        all.registry.register(
-            "last_message",
-            "The id of the last message",
-            all.last_message.clone(),
-        );
-        all.registry.register(
-            "webhook_cursor",
-            "The id of the last message that a webhook is done with",
-            all.cursors.clone(),
-        );
-        all.registry.register(
-            "deliveries",
-            "Attempts to post a message",
-            all.attempts.clone(),
-        );
-        all.registry.register(
-            "evaluations",
-            "Requests to evaluate a record",
-            all.evaluations.clone(),
-        );
-        all
+        Self {
+            agents: AtomicUsize::default(),
+            failures: AtomicU64::default(),
+            webhooks: Mutex::default(),
+            commit_time,
+            ready: add(own, "ready", "1 while writes can be made"),
+            firings: add(own, "firings", "Firings that are durable"),
+            faults: add(own, "faults", "Faults of agents"),
+            faulted_agents: add(own, "faulted_agents", "Agents that a fault has stopped"),
+            failed_commits: add(own, "failed_commits", "Groups that the store did not take"),
+            queue_depth: add(own, "queue_depth", "Requests that wait for the engine"),
+            elements: add(own, "elements", "Elements in each state"),
+            skips: add(own, "skips", "Matches that OnError(skip) went on from"),
+            dropped: add(
+                own,
+                "dropped_candidates",
+                "Candidates that a failing expression dropped",
+            ),
+            last_message: add(own, "last_message", "The id of the last message"),
+            cursors: add(
+                own,
+                "webhook_cursor",
+                "The id of the last message that a webhook is done with",
+            ),
+            undelivered: add(
+                own,
+                "undelivered_messages",
+                "Messages that a webhook has yet to take",
+            ),
+            attempts: add(own, "deliveries", "Attempts to post a message"),
+            evaluations: add(own, "evaluations", "Requests to evaluate a record"),
+            registry,
+        }
     }
 
     pub fn note_last_message(&self, id: u64) {
@@ -129,10 +120,15 @@ impl Metrics {
     }
 
     /// Has a webhook's counters show from the start, so that their first rise can be seen.
-    pub fn add_webhook(&self, webhook: &str) {
+    pub fn add_webhook(&self, webhook: &Webhook, cursor: u64) {
         for outcome in ["delivered", "skipped", "failed"] {
-            self.attempts(webhook, outcome);
+            self.attempts(&webhook.key(), outcome);
         }
+        self.note_cursor(&webhook.key(), cursor);
+        self.webhooks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(webhook.clone());
     }
 
     pub fn note_attempt(&self, webhook: &str, attempt: &Attempt) {
@@ -219,8 +215,28 @@ impl Metrics {
         }
     }
 
-    pub fn text(&self, queue_depth: usize) -> String {
-        self.queue_depth.set(queue_depth as i64);
+    fn count_undelivered(&self, snapshot: &Snapshot) {
+        for webhook in self
+            .webhooks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+        {
+            let label = [("webhook", webhook.key())];
+            let cursor = self.cursors.get_or_create(&label).get() as u64;
+            let later = snapshot.messages(Some(cursor)).into_iter().flatten();
+            let count = later
+                .filter(|message| webhook.takes(&message.topic))
+                .count();
+            self.undelivered.get_or_create(&label).set(count as i64);
+        }
+    }
+
+    pub fn text(&self, readings: Readings, snapshot: &Snapshot) -> String {
+        self.queue_depth.set(readings.queue_depth as i64);
+        self.ready.set(readings.is_ready.into());
+        self.faulted_agents.set(readings.faulted_agents as i64);
+        self.count_undelivered(snapshot);
         let mut text = String::new();
         prometheus_client::encoding::text::encode(&mut text, &self.registry).unwrap_or_default();
         text

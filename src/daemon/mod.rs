@@ -1,14 +1,17 @@
 //! `metarete serve`: one thread owns the workspace, and another speaks HTTP. They share only
 //! [`shared::Shared`].
 
+mod backup;
 mod bounds;
 mod client;
 mod clock;
 mod connections;
 mod delivery;
+mod edits;
 mod evaluations;
 mod failure;
 mod feed;
+mod health;
 mod insight;
 mod job;
 mod messages;
@@ -18,9 +21,11 @@ mod reads;
 mod records;
 mod request;
 mod retries;
+mod roster;
 mod routes;
 mod server;
 mod shared;
+mod stopping;
 mod stream;
 mod tokens;
 mod watch;

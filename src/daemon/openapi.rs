@@ -1,7 +1,7 @@
 //! The API's description, generated from the routes and their types.
 
 use super::failure::Failure;
-use super::{insight, messages, reads, records, stream, writes};
+use super::{backup, insight, messages, reads, records, stream, writes};
 use axum::response::Response;
 use utoipa::OpenApi;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
@@ -14,7 +14,7 @@ use utoipa::openapi::{Content, Ref, ResponseBuilder};
         reads::health, reads::metrics, reads::query, reads::element, reads::agents, reads::agent,
         writes::apply, writes::save, writes::load, writes::start, writes::stop, writes::call,
         writes::rollback, stream::events, messages::messages, records::add, records::evaluate,
-        document
+        reads::readiness, backup::backup, document
     ),
     components(schemas(Failure)),
     security(("token" = []))
@@ -41,7 +41,7 @@ const FAILURES: [(&str, &str); 10] = [
     ("429", "Too many requests are waiting"),
     (
         "503",
-        "Too many connections are open, the store has failed, or the daemon is stopping",
+        "Too many connections are open, the store has failed, or the daemon is stopping or not ready",
     ),
 ];
 

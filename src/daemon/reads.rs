@@ -2,9 +2,10 @@
 //! the agents has to be asked of the engine's thread.
 
 use super::failure::Failure;
+use super::metrics::Readings;
 use super::request::{Name, Received};
 use super::shared::{App, Shared};
-use super::wire::{Agent, Agents, Answer, Finding, JSON, TEXT, Text, json, typed};
+use super::wire::{Agent, Agents, Answer, Busy, Finding, JSON, TEXT, Text, json, typed};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::Response;
@@ -17,15 +18,29 @@ pub(super) fn limited(query: Query, shared: &Shared) -> Query {
         .size_limit(shared.bounds.max_answer)
 }
 
-/// Whether the daemon is ready
+/// Whether the daemon is alive, even if it cannot write
 #[utoipa::path(
     get,
     path = "/healthz",
     security(()),
-    responses((status = 200, description = "Ready", body = String))
+    responses((status = 200, description = "Alive", body = String))
 )]
 pub(super) async fn health() -> Response {
     typed(TEXT, "ok\n".into())
+}
+
+/// Whether writes can be made
+#[utoipa::path(
+    get,
+    path = "/readyz",
+    security(()),
+    responses((status = 200, description = "Ready", body = String))
+)]
+pub(super) async fn readiness(State(shared): App) -> Result<Response, Failure> {
+    match shared.obstacle() {
+        Some(obstacle) => Err(Failure::new(503, obstacle)),
+        None => Ok(typed(TEXT, "ok\n".into())),
+    }
 }
 
 /// Prometheus metrics
@@ -39,11 +54,21 @@ pub(super) async fn health() -> Response {
         body = String
     ))
 )]
-pub(super) async fn metrics(State(shared): App) -> Response {
-    typed(
+pub(super) async fn metrics(State(shared): App) -> Result<Response, Failure> {
+    // Counting the messages of a webhook that is far behind takes a while.
+    let text = tokio::task::spawn_blocking(move || {
+        let readings = Readings {
+            queue_depth: shared.waiting_jobs(),
+            is_ready: shared.obstacle().is_none(),
+            faulted_agents: shared.roster.count_faulted(),
+        };
+        shared.metrics.text(readings, &shared.feed.snapshot())
+    });
+    let text = text.await.map_err(|_| Failure::stopping())?;
+    Ok(typed(
         "application/openmetrics-text; version=1.0.0; charset=utf-8",
-        shared.metrics.text(shared.waiting_jobs()),
-    )
+        text,
+    ))
 }
 
 /// Find the matches of some conditions, in one consistent snapshot
@@ -124,12 +149,26 @@ pub(super) async fn element(
     responses((status = 200, description = "Oldest first", body = Agents))
 )]
 pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
-    let agents = shared.inspect(|workspace| workspace.agents()).await?;
+    let own = shared.clone();
+    // If the engine cannot be asked, the last list is what is durable.
+    if shared.health.obstacle().is_none() {
+        tokio::select! {
+            _ = shared.inspect(move |workspace| own.roster.refresh(workspace)) => {}
+            () = shared.health.stalled() => {}
+        }
+    }
+    let agents = shared.roster.agents();
     Ok(json(&Agents {
         agents: agents
-            .into_iter()
-            .map(|agent| Agent::new(agent, None))
+            .iter()
+            .map(|agent| Agent::new(agent.clone(), None))
             .collect(),
+        busy: shared
+            .health
+            .stall()
+            .and_then(|_| shared.health.monitor.busy())
+            .map(Busy::from),
+        store_failure: shared.health.store_failure(),
     }))
 }
 

@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use std::sync::Arc;
 
 /// The `{name}` of a path.
+#[derive(Clone)]
 pub(super) struct Name(String);
 
 impl Name {

@@ -3,7 +3,7 @@
 use super::failure::Failure;
 use super::shared::Shared;
 use super::tokens::Level;
-use super::{insight, messages, openapi, reads, records, stream, writes};
+use super::{backup, insight, messages, openapi, reads, records, stream, writes};
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
@@ -46,6 +46,7 @@ pub(super) fn routes(shared: Arc<Shared>) -> Router {
         .route_layer(needing(Level::Read));
     let writing = Router::new()
         .route("/v1/apply", post(writes::apply))
+        .route("/v1/backup", get(backup::backup))
         .route("/v1/records", post(records::add))
         .route("/v1/elements/{name}/save", post(writes::save))
         .route("/v1/elements/{name}/load", post(writes::load))
@@ -65,6 +66,7 @@ pub(super) fn routes(shared: Arc<Shared>) -> Router {
             get(async || insight::asset("text/css", include_str!("inspector/inspector.css"))),
         )
         .route("/healthz", get(reads::health))
+        .route("/readyz", get(reads::readiness))
         .route("/openapi.json", get(openapi::document));
     open.merge(reading)
         .merge(writing)

@@ -6,6 +6,7 @@ use super::delivery::Deliveries;
 use super::feed::Feed;
 use super::routes::routes;
 use super::shared::Shared;
+use super::stopping::Signals;
 use super::tokens::Tokens;
 use super::webhook::Webhook;
 use super::{connections, watch, worker};
@@ -46,11 +47,12 @@ impl Daemon {
             self.clock,
             jobs.clone(),
             feed,
+            &mut workspace,
         ));
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?;
-        let stop_signal = runtime.block_on(async { connections::stop_signal() })?;
+        let signals = runtime.block_on(async { Signals::handle() })?;
         watch::follow(&self.watched, self.failure, self.read, jobs)?;
         let deliveries = Deliveries::start(
             &self.webhooks,
@@ -58,16 +60,17 @@ impl Daemon {
             &mut workspace,
             &shared,
         )?;
-        let engine = worker::start(workspace, inbox, deliveries, shared.clone())?;
+        worker::start(workspace, inbox, deliveries, shared.clone())?;
+        let watched = shared.clone();
+        runtime.spawn(async move { watched.health.log_stalls().await });
         ready();
         let served = runtime.block_on(connections::serve(
             self.listener,
             routes(shared.clone()),
             &shared,
-            stop_signal,
+            signals,
         ));
         runtime.shutdown_background();
-        engine.join().map_err(|_| "the engine failed")?;
         Ok(served?)
     }
 }

@@ -5,14 +5,16 @@ use super::clock::Clock;
 use super::evaluations::Evaluations;
 use super::failure::Failure;
 use super::feed::Feed;
+use super::health::Health;
 use super::job::Job;
 use super::metrics::Metrics;
+use super::roster::Roster;
 use super::tokens::Tokens;
 use crossbeam_channel::TrySendError;
 use metarete::{Evaluator, Snapshot, Workspace};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 /// How many queries and exports run at once.
 const RUNNING_READS: usize = 4;
@@ -26,11 +28,14 @@ pub(super) struct Shared {
     jobs: crossbeam_channel::Sender<Job>,
     pub feed: Feed,
     pub metrics: Metrics,
+    pub health: Health,
+    pub roster: Roster,
     pub evaluations: Evaluations,
     running_reads: Arc<Semaphore>,
     /// One for each core.
     running_evaluations: Arc<Semaphore>,
     admitted_reads: Semaphore,
+    running_backup: Arc<Semaphore>,
     pub is_stopping: Arc<AtomicBool>,
 }
 
@@ -44,6 +49,7 @@ impl Shared {
         clock: Clock,
         jobs: crossbeam_channel::Sender<Job>,
         feed: Feed,
+        workspace: &mut Workspace,
     ) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
@@ -53,6 +59,9 @@ impl Shared {
             jobs,
             feed,
             metrics: Metrics::new(),
+            health: Health::new(workspace.monitor()),
+            roster: Roster::new(workspace),
+            running_backup: Arc::new(Semaphore::new(1)),
             running_reads: Arc::new(Semaphore::new(RUNNING_READS)),
             evaluations: Evaluations::default(),
             running_evaluations: Arc::new(Semaphore::new(cores)),
@@ -141,9 +150,25 @@ impl Shared {
         look: impl FnOnce(&mut Workspace) -> T + Send + 'static,
     ) -> Result<T, Failure> {
         self.submit(|reply| {
-            Job::Inspect(Box::new(move |workspace| drop(reply.send(look(workspace)))))
+            Job::Inspect(Box::new(move |workspace| {
+                drop(reply.send(workspace.map(look)))
+            }))
         })
-        .await
+        .await?
+        .map_err(Failure::from)
+    }
+
+    pub fn backup_turn(&self) -> Result<OwnedSemaphorePermit, Failure> {
+        let turn = self.running_backup.clone().try_acquire_owned();
+        turn.map_err(|_| Failure::busy("another backup is being made"))
+    }
+
+    /// Why writes cannot be made, in words that show no data.
+    pub fn obstacle(&self) -> Option<&'static str> {
+        let is_stopping = self.is_stopping.load(Ordering::Relaxed);
+        is_stopping
+            .then_some("the daemon is stopping")
+            .or_else(|| self.health.obstacle())
     }
 
     /// How many jobs the engine's thread has yet to take.

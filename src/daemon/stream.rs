@@ -178,6 +178,10 @@ pub(super) async fn events(State(shared): App, head: Parts) -> Result<Response, 
             _ => shared.feed.write(&mut first, seen, "missed", MISSED),
         }
     }
+    // The first rows of a query come with their id.
+    if query.is_none() {
+        shared.feed.write_id(&mut first, seen);
+    }
     let mut listener = Listener {
         shared,
         last,

@@ -1,34 +1,52 @@
 //! `--watch`: reads the files again when they have been edited, and has the engine load them.
 //!
-//! Changes are debounced: one thread is told of them, and another waits for a pause before it
-//! reads.
+//! The system tells at once of an edit in a folder. But it does not tell when a path comes to lead to another folder, as
+//! when a link on it is swapped or a folder is made anew, and on some file systems it tells nothing. So the files are
+//! also looked at every second. Either way, changes are debounced.
 
 use super::job::Job;
 use crossbeam_channel::{Receiver, Sender};
 use metarete::Source;
 use notify::{RecommendedWatcher, RecursiveMode, Watcher};
 use std::collections::BTreeSet;
-use std::error::Error;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 /// An editor saves in several steps, so the files are read once they have been left alone for this
 /// long.
 const QUIET: Duration = Duration::from_millis(150);
 /// Files that keep changing are read after this long all the same.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
-/// While the files cannot be read, it is not known which they import. Then they are tried this often.
-const RETRY: Duration = Duration::from_secs(1);
+/// How often the files are looked at. While they cannot be read, it is not known which they import, so then they are read
+/// this often.
+const POLL: Duration = Duration::from_secs(1);
 
 type Read = Box<dyn Fn() -> Result<Vec<Source>, String> + Send>;
 
+/// Where a path leads, and what can be seen of that file without reading it.
+#[derive(PartialEq)]
+struct Fingerprint {
+    target: PathBuf,
+    size: u64,
+    times: [Option<SystemTime>; 2],
+}
+
+fn fingerprint(path: &Path) -> Option<Fingerprint> {
+    let file = path.metadata().ok()?;
+    Some(Fingerprint {
+        target: path.canonicalize().ok()?,
+        size: file.len(),
+        times: [file.modified().ok(), file.created().ok()],
+    })
+}
+
 struct Follower {
-    watcher: RecommendedWatcher,
-    /// The names of the files, without their folders.
-    names: Arc<Mutex<BTreeSet<OsString>>>,
-    paths: BTreeSet<PathBuf>,
+    files: BTreeSet<PathBuf>,
+    /// As they were just before the files were last read.
+    fingerprints: Vec<Option<Fingerprint>>,
+    watcher: Option<RecommendedWatcher>,
+    touch: Sender<()>,
     touched: Receiver<()>,
 }
 
@@ -39,77 +57,91 @@ pub(super) fn follow(
     failure: Option<String>,
     read: Read,
     jobs: Sender<Job>,
-) -> Result<(), Box<dyn Error>> {
+) -> std::io::Result<()> {
     if files.is_empty() {
         return Ok(());
     }
-    let mut follower = Follower::new()?;
-    for file in files {
-        follower.add(file)?;
-    }
+    let (touch, touched) = crossbeam_channel::bounded(1);
+    let mut follower = Follower {
+        files: files.iter().cloned().collect(),
+        fingerprints: Vec::new(),
+        watcher: None,
+        touch,
+        touched,
+    };
+    follower.listen();
+    follower.fingerprints = follower.look();
     let thread = std::thread::Builder::new().name("watch".into());
     thread.spawn(move || follower.reload_when_quiet(failure, &read, &jobs))?;
     Ok(())
 }
 
 impl Follower {
-    fn new() -> notify::Result<Self> {
-        let names = Arc::new(Mutex::new(BTreeSet::<OsString>::new()));
-        let ours = names.clone();
-        let (touch, touched) = crossbeam_channel::bounded(1);
-        let watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
-            let ours = ours.lock().unwrap_or_else(PoisonError::into_inner);
-            let is_ours = |path: &PathBuf| path.file_name().is_some_and(|name| ours.contains(name));
-            let is_other = |event: notify::Event| {
-                event.kind.is_access() || !(event.need_rescan() || event.paths.iter().any(is_ours))
-            };
-            if !event.is_ok_and(is_other) {
-                touch.try_send(()).unwrap_or_default();
-            }
-        })?;
-        Ok(Self {
-            watcher,
-            names,
-            paths: BTreeSet::new(),
-            touched,
-        })
-    }
-
-    /// Tells whether the file is new.
-    fn add(&mut self, file: &Path) -> notify::Result<bool> {
-        let mut is_new = false;
-        for path in [std::path::absolute(file), file.canonicalize()]
-            .into_iter()
+    /// A folder of tables counts with its files.
+    fn look(&self) -> Vec<Option<Fingerprint>> {
+        let inside = self
+            .files
+            .iter()
+            .flat_map(std::fs::read_dir)
             .flatten()
-        {
-            let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else {
-                continue;
-            };
-            if self.paths.contains(&path) {
-                continue;
-            }
-            self.names
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(name.into());
-            // It is the folder that is watched, because an editor may put a new file in the old one's place.
-            self.watcher.watch(folder, RecursiveMode::NonRecursive)?;
-            is_new |= self.paths.insert(path);
-        }
-        Ok(is_new)
+            .flatten();
+        let inside: BTreeSet<PathBuf> = inside.map(|entry| entry.path()).collect();
+        self.files
+            .iter()
+            .chain(&inside)
+            .map(|path| fingerprint(path))
+            .collect()
     }
 
-    /// Reads the files. If they import one that is not followed yet, they are read again once it is, so that
-    /// no edit can fall between the two.
-    fn read(&mut self, read: &Read) -> Result<Vec<Source>, String> {
-        loop {
-            let sources = read()?;
-            let mut has_new = false;
-            for import in sources.iter().flat_map(Source::imports) {
-                let cannot = |error| format!("cannot watch {}: {error}", import.name());
-                has_new |= self.add(import.name().as_ref()).map_err(cannot)?;
+    /// Has the system tell of edits where the paths lead now. Where it cannot, looking will find them.
+    fn listen(&mut self) {
+        let both_ends = |file: &PathBuf| [std::path::absolute(file), file.canonicalize()];
+        let paths: Vec<PathBuf> = self.files.iter().flat_map(both_ends).flatten().collect();
+        let names: BTreeSet<OsString> = paths
+            .iter()
+            .filter_map(|path| path.file_name())
+            .map(Into::into)
+            .collect();
+        let touch = self.touch.clone();
+        let mut watcher =
+            notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
+                let is_ours =
+                    |path: &PathBuf| path.file_name().is_some_and(|name| names.contains(name));
+                let is_other = |event: notify::Event| {
+                    event.kind.is_access()
+                        || !(event.need_rescan() || event.paths.iter().any(is_ours))
+                };
+                if !event.is_ok_and(is_other) {
+                    touch.try_send(()).unwrap_or_default();
+                }
+            });
+        // It is the folder that is watched, because an editor may put a new file in the old one's place.
+        let folders: BTreeSet<&Path> = paths.iter().filter_map(|path| path.parent()).collect();
+        if let Ok(watcher) = &mut watcher {
+            for folder in folders {
+                drop(watcher.watch(folder, RecursiveMode::NonRecursive));
             }
-            if !has_new {
+        }
+        self.watcher = watcher.ok();
+    }
+
+    /// Reads the files. If they import one that is not followed yet, or have changed meanwhile, they are read again. So no
+    /// edit is missed, and the files are not from both sides of a swap.
+    fn read(&mut self, read: &Read) -> Result<Vec<Source>, String> {
+        let began = Instant::now();
+        loop {
+            self.fingerprints = self.look();
+            let sources = read()?;
+            let known = self.files.len();
+            self.files.extend(
+                sources
+                    .iter()
+                    .flat_map(Source::imports)
+                    .map(|import| import.name().into()),
+            );
+            if self.files.len() > known {
+                self.listen();
+            } else if self.fingerprints == self.look() || began.elapsed() > LONGEST_WAIT {
                 return Ok(sources);
             }
         }
@@ -123,10 +155,13 @@ impl Follower {
         jobs: &Sender<Job>,
     ) {
         loop {
-            let is_touched = match last_failure {
-                Some(_) => self.touched.recv_timeout(RETRY).is_ok(),
-                None => self.touched.recv().is_ok(),
-            };
+            let is_touched =
+                self.touched.recv_timeout(POLL).is_ok() || self.fingerprints != self.look();
+            if is_touched {
+                self.listen();
+            } else if last_failure.is_none() {
+                continue;
+            }
             let since = Instant::now();
             while since.elapsed() < LONGEST_WAIT && self.touched.recv_timeout(QUIET).is_ok() {}
             let mut sources = self.read(read);

@@ -222,6 +222,30 @@ pub(super) struct Answer<'a> {
 #[derive(Serialize, ToSchema)]
 pub(super) struct Agents {
     pub agents: Vec<Agent>,
+    /// The transaction that has held up writes for more than two seconds, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub busy: Option<Busy>,
+    /// Why the store takes no writes, if so. No agent does anything meanwhile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub store_failure: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Busy {
+    /// The one that has taken most of the time, or null if that is a request.
+    agent: Option<Datum>,
+    rule: Option<String>,
+    seconds: f64,
+}
+
+impl From<metarete::Busy> for Busy {
+    fn from(busy: metarete::Busy) -> Self {
+        Self {
+            agent: busy.agent.map(Datum),
+            rule: busy.rule,
+            seconds: busy.elapsed.as_millis() as f64 / 1000.0,
+        }
+    }
 }
 
 /// Counters start again with the daemon, and with each change to their rule.

@@ -2,14 +2,16 @@
 //! it all durable in one write (group commit). Only then is anyone told.
 
 use super::delivery::Deliveries;
+use super::edits::{Edits, refusal};
 use super::failure::Failure;
 use super::feed::Notice;
+use super::health::Task;
 use super::job::{EvaluatorReply, Job, Look, Reply};
 use super::retries::Retries;
 use super::shared::Shared;
 use super::wire::Applied;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use metarete::{Budget, Error, Event, Report, Source, State, StopReason, Workspace};
+use metarete::{Budget, Error, Event, Report, StopReason, Workspace};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -18,6 +20,8 @@ use std::time::{Duration, Instant};
 const TURN: Duration = Duration::from_millis(10);
 /// How often the store is checked while no request comes, or tried again if it has failed.
 const PAUSE: Duration = Duration::from_secs(1);
+/// The note that is written to see whether a store that has failed takes writes again.
+const PROBE: &str = "metarete/probe";
 /// The engine finds more stack by itself when it needs to, but that is slower.
 const STACK_BYTES: usize = 16 << 20;
 
@@ -27,13 +31,6 @@ struct Pending {
     reply: Reply,
     /// When a write with `wait=settled` is answered even if the agents have not settled.
     waits_until: Option<Instant>,
-}
-
-/// The watched files as they were loaded in this round.
-struct Edit {
-    sources: Vec<Source>,
-    /// Whether the store has failed to take them once already.
-    is_retry: bool,
 }
 
 struct Worker {
@@ -54,11 +51,7 @@ struct Worker {
     inspections: Vec<Look>,
     /// Likewise.
     evaluator_requests: Vec<EvaluatorReply>,
-    edit_in_round: Option<Edit>,
-    /// The watched files as a failed round had them. They are loaded once the store is back.
-    missed_edit: Option<Vec<Source>>,
-    /// The watched files as they were when something in S stood in their way. They are tried after each LOAD.
-    blocked_edit: Option<Vec<Source>>,
+    edits: Edits,
 }
 
 pub(super) fn start(
@@ -66,7 +59,7 @@ pub(super) fn start(
     inbox: Receiver<Job>,
     deliveries: Deliveries,
     shared: Arc<Shared>,
-) -> std::io::Result<std::thread::JoinHandle<()>> {
+) -> std::io::Result<()> {
     let events = Arc::new(Mutex::new(Vec::new()));
     let heard = events.clone();
     workspace.subscribe(move |event| {
@@ -88,9 +81,7 @@ pub(super) fn start(
         waiting: Vec::new(),
         inspections: Vec::new(),
         evaluator_requests: Vec::new(),
-        edit_in_round: None,
-        missed_edit: None,
-        blocked_edit: None,
+        edits: Edits::default(),
     };
     std::thread::Builder::new()
         .name("engine".into())
@@ -100,29 +91,42 @@ pub(super) fn start(
             // After a panic, memory can no longer be trusted, but the store can, and a supervisor
             // will start the daemon again.
             std::panic::catch_unwind(run).unwrap_or_else(|_| std::process::exit(1));
-            worker.shared.feed.end();
             workspace.detach();
+            worker.shared.feed.end();
             // The process is about to end, and freeing a large graph would only hold that up.
             std::mem::forget(workspace);
         })
+        .map(drop)
+}
+
+fn inspect(workspace: &mut Workspace, look: Look) {
+    match workspace.store_failure().cloned() {
+        Some(error) => look(Err(error)),
+        None => look(Ok(workspace)),
+    }
 }
 
 impl Worker {
     fn run(&mut self, workspace: &mut Workspace) {
         let mut first = None;
         while !self.shared.is_stopping.load(Ordering::Relaxed) {
+            let has_failed_before = self.has_lost_store;
             first = match self.round(workspace, first) {
-                Ok(_) if self.missed_edit.is_some() => {
-                    self.missed_edit.take().map(Job::RetryReload)
+                Ok(_) if let Some(sources) = self.edits.take_missed() => {
+                    Some(Job::RetryReload(sources))
                 }
                 Ok(StopReason::Settled) => self.next_job(workspace),
                 Ok(_) => None,
+                // It may have been that commit alone.
+                Err(_) if !has_failed_before && workspace.store_failure().is_none() => None,
                 Err(error) => {
-                    self.note_lost_store(&error);
+                    let queued: Vec<Job> = self.inbox.try_iter().take(self.inbox.len()).collect();
+                    self.turn_away(workspace, queued, &error);
                     self.inbox.recv_timeout(PAUSE).ok()
                 }
             };
         }
+        self.shared.health.begin(Task::Store);
         // If the store has failed, the last messages are sent again after the next start.
         if !self.has_lost_store {
             drop(workspace.group(|workspace| self.deliveries.note_cursors(workspace)));
@@ -140,7 +144,7 @@ impl Worker {
             match self.inbox.recv_deadline(clock.alarm(due, next_check)) {
                 Ok(Job::Inspect(look)) if !clock.has_reached(due) => {
                     clock.catch_up(workspace);
-                    look(workspace);
+                    inspect(workspace, look);
                 }
                 Ok(job) => return Some(job),
                 Err(RecvTimeoutError::Disconnected) => return None,
@@ -149,10 +153,14 @@ impl Worker {
             if Instant::now() >= next_check {
                 // A group with nothing to write only checks the store, and opens it again if need
                 // be.
-                if let Err(error) = workspace.group(|_| ()) {
+                self.shared.health.begin(Task::Store);
+                let checked = workspace.group(|_| ());
+                self.shared.health.rest();
+                if let Err(error) = checked {
                     self.note_lost_store(&error);
                     return None;
                 }
+                self.shared.roster.catch_up(workspace);
                 next_check = Instant::now() + PAUSE;
             }
         }
@@ -160,7 +168,8 @@ impl Worker {
     }
 
     fn note_lost_store(&mut self, error: &Error) {
-        tracing::error!("{error}");
+        let cause = Failure::from(error.clone()).error;
+        self.shared.health.set_store_failure(Some(cause));
         self.has_lost_store = true;
     }
 
@@ -170,27 +179,32 @@ impl Worker {
         workspace: &mut Workspace,
         mut first: Option<Job>,
     ) -> Result<StopReason, Error> {
-        let began = Instant::now();
-        let mut worked = began;
+        let mut worked = Instant::now();
+        self.shared.health.begin(Task::Store);
         let result = workspace.group(|workspace| {
-            let report = self.work(workspace, first.take(), began);
+            self.shared.health.begin(Task::Transactions);
+            let report = self.work(workspace, first.take());
+            self.shared.health.begin(Task::Store);
             worked = Instant::now();
             report
         });
+        self.shared.health.rest();
         match &result {
             Ok(report) => {
                 self.shared.metrics.note_commit(worked.elapsed());
-                self.edit_in_round = None;
+                self.shared.health.set_store_failure(None);
+                self.edits.note_commit();
                 for warning in &report.warnings {
                     tracing::warn!("{warning}");
                 }
                 if let StopReason::Refused(error) = &report.stop {
-                    self.complain(error.to_string());
+                    self.notices.push(refusal(error.to_string()));
                 }
             }
             Err(error) => {
-                self.shared.metrics.note_failed_commit();
-                self.fail_round(workspace, first, error);
+                self.fail_round(workspace, error);
+                // If the store was out of reach, the round has not even begun.
+                self.turn_away(workspace, first, error);
             }
         }
         self.announce(workspace);
@@ -199,7 +213,7 @@ impl Worker {
         }
         self.answer(result.as_ref().ok());
         for look in self.inspections.drain(..) {
-            look(workspace);
+            inspect(workspace, look);
         }
         for reply in self.evaluator_requests.drain(..) {
             let durable = result.as_ref().map_err(Error::clone);
@@ -210,16 +224,18 @@ impl Worker {
     }
 
     /// Does the jobs that wait, and then runs the agents, each for at most about one [`TURN`].
-    fn work(
-        &mut self,
-        workspace: &mut Workspace,
-        mut first: Option<Job>,
-        began: Instant,
-    ) -> Report {
+    fn work(&mut self, workspace: &mut Workspace, mut first: Option<Job>) -> Report {
+        let began = Instant::now();
         // The store has been opened again by now, and may have what another daemon has answered
         // since.
         if std::mem::take(&mut self.has_lost_store) {
             self.retries = Retries::of(workspace);
+            // A store can be read and still take no write, as when its disk is full. If that fails, the whole round does.
+            let count = workspace
+                .note(PROBE)
+                .and_then(|text| text.parse::<u64>().ok())
+                .unwrap_or(0);
+            drop(workspace.set_note(PROBE, Some(&(count + 1).to_string())));
         }
         self.shared.clock.catch_up(workspace);
         while let Some(job) = first.take().or_else(|| self.inbox.try_recv().ok()) {
@@ -233,35 +249,37 @@ impl Worker {
         workspace.run(&Budget::unlimited().time(TURN).interrupt(is_stopping))
     }
 
-    /// Fails the writes of a round that the store did not take, and those in the queue. `first` is
-    /// still there if the store was out of reach, since the round has then not even begun.
-    fn fail_round(&mut self, workspace: &mut Workspace, first: Option<Job>, error: &Error) {
+    /// Fails the writes of a round that the store did not take.
+    fn fail_round(&mut self, workspace: &mut Workspace, error: &Error) {
+        self.shared.metrics.note_failed_commit();
+        self.note_lost_store(error);
         self.notices.clear();
         // Requests go on with the evaluator that they have, until there is a settled state again.
         workspace.forget_evaluator();
-        match self.edit_in_round.take() {
-            // The edit itself may be what the store cannot take, and must not spoil every round.
-            Some(edit) if edit.is_retry => {
-                self.complain(format!("the edited files are not loaded: {error}"))
-            }
-            Some(edit) => self.missed_edit = Some(edit.sources),
-            None => {}
-        }
-        let queued: Vec<Job> = self.inbox.try_iter().take(self.inbox.len()).collect();
-        for job in first.into_iter().chain(queued) {
-            match job {
-                Job::Write { reply, .. } => drop(reply.send(Err(error.clone().into()))),
-                Job::Inspect(look) => look(workspace),
-                Job::Evaluator(reply) => drop(reply.send(Err(error.clone().into()))),
-                Job::Reload(Ok(sources)) | Job::RetryReload(sources) => {
-                    self.missed_edit = Some(sources)
-                }
-                Job::Reload(Err(cause)) => self.complain(cause),
-                Job::Wake => {}
-            }
-        }
+        let is_store_lost = workspace.store_failure().is_some();
+        self.notices
+            .extend(self.edits.note_failed_commit(error, is_store_lost));
         for pending in &mut self.in_round {
             pending.outcome = Err(error.clone().into());
+        }
+    }
+
+    /// Answers jobs without a round, since the store has failed.
+    fn turn_away(
+        &mut self,
+        workspace: &mut Workspace,
+        jobs: impl IntoIterator<Item = Job>,
+        error: &Error,
+    ) {
+        for job in jobs {
+            match job {
+                Job::Write { reply, .. } => drop(reply.send(Err(error.clone().into()))),
+                Job::Inspect(look) => inspect(workspace, look),
+                Job::Evaluator(reply) => drop(reply.send(Err(error.clone().into()))),
+                Job::Reload(Ok(sources)) | Job::RetryReload(sources) => self.edits.put_off(sources),
+                Job::Reload(Err(cause)) => self.notices.push(refusal(cause)),
+                Job::Wake => {}
+            }
         }
     }
 
@@ -287,64 +305,24 @@ impl Worker {
             }
             Job::Inspect(look) => self.inspections.push(look),
             Job::Evaluator(reply) => self.evaluator_requests.push(reply),
-            Job::Reload(Ok(sources)) => self.reload(
-                workspace,
-                Edit {
-                    sources,
-                    is_retry: false,
-                },
-            ),
-            Job::RetryReload(sources) => self.reload(
-                workspace,
-                Edit {
-                    sources,
-                    is_retry: true,
-                },
-            ),
-            Job::Reload(Err(cause)) => self.complain(cause),
+            Job::Reload(Ok(sources)) => self
+                .notices
+                .push(self.edits.load(workspace, sources, false)),
+            Job::RetryReload(sources) => {
+                self.notices.push(self.edits.load(workspace, sources, true))
+            }
+            Job::Reload(Err(cause)) => self.notices.push(refusal(cause)),
             Job::Wake => {}
         }
-    }
-
-    fn reload(&mut self, workspace: &mut Workspace, edit: Edit) {
-        self.missed_edit = None;
-        self.blocked_edit = None;
-        match workspace.load_changes(edit.sources.iter().cloned()) {
-            Ok(receipt) => {
-                self.edit_in_round = Some(edit);
-                for warning in &receipt.warnings {
-                    tracing::warn!("{warning}");
-                }
-                self.notices.push(Notice::Reloaded);
-            }
-            Err(error) => {
-                self.blocked_edit = (workspace.count(State::Stored) > 0).then_some(edit.sources);
-                self.complain(error.to_string());
-            }
-        }
-    }
-
-    /// Reports a refusal that has no request to answer, in the log and in the feed.
-    fn complain(&mut self, cause: String) {
-        tracing::error!("{cause}");
-        self.notices.push(Notice::Refused(cause));
     }
 
     /// Passes the round's events to the metrics, the log and the feed.
     fn announce(&mut self, workspace: &Workspace) {
         let events =
             std::mem::take(&mut *self.events.lock().unwrap_or_else(PoisonError::into_inner));
-        let is_load = |event: &Event| {
-            matches!(
-                event,
-                Event::Moved {
-                    state: State::Deserialised,
-                    ..
-                }
-            )
-        };
-        if self.missed_edit.is_none() && self.blocked_edit.is_some() && events.iter().any(is_load) {
-            self.missed_edit = self.blocked_edit.take();
+        self.edits.note_events(&events);
+        if workspace.store_failure().is_none() {
+            self.shared.roster.note_round(workspace, &events);
         }
         self.shared.metrics.note_events(&events);
         self.shared.metrics.note_failures(workspace);

@@ -1,6 +1,7 @@
 //! The routes that change something. Each answers once its change is durable.
 
 use super::failure::Failure;
+use super::health::{GLANCE, STALL};
 use super::job::Job;
 use super::request::{Name, Received, options};
 use super::retries::Retry;
@@ -152,12 +153,41 @@ state_move!(
     "watch",
     "START: make an agent active, and clear its fault"
 );
-state_move!(
-    stop,
-    "/v1/agents/{name}/stop",
-    "watch",
-    "STOP: stop an agent, and withdraw what it derived"
-);
+
+/// STOP: stop an agent, and withdraw what it derived. If it holds up a transaction, that is cut short
+#[utoipa::path(
+    post,
+    path = "/v1/agents/{name}/stop",
+    params(("name" = String, Path, example = "watch"), Options, Headers),
+    responses((status = 200, description = "Durable", body = Applied))
+)]
+pub(super) async fn stop(
+    State(shared): App,
+    name: Name,
+    request: Received,
+) -> Result<Response, Failure> {
+    // A request that will be refused must not stop anything.
+    WriteSettings::of(&request)?;
+    let monitor = &shared.health.monitor;
+    let snapshot = shared.feed.snapshot();
+    let agent = name.clone().resolve(|name| snapshot.state(name));
+    drop(snapshot);
+    let interrupt = async {
+        loop {
+            // An ordinary transaction is left to finish, so that its agent does not fault.
+            if monitor.busy().is_some_and(|busy| busy.elapsed >= STALL / 2) {
+                monitor.interrupt(agent.clone());
+            }
+            tokio::time::sleep(GLANCE).await;
+        }
+    };
+    tokio::select! {
+        // The interruption comes first, since the queue may be too full to take the write.
+        biased;
+        never = interrupt => never,
+        answer = write_to(&shared, name, &request, |workspace, name| workspace.stop(name)) => answer,
+    }
+}
 
 /// Call a function agent
 #[utoipa::path(

@@ -63,5 +63,6 @@ impl Checkpoint {
         engine.notes = self.notes;
         engine.events.truncate(self.events);
         engine.output.faults.truncate(self.faults);
+        engine.tell_monitor(engine.agents.productions());
     }
 }

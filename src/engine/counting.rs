@@ -9,6 +9,7 @@ use crate::program::{Env, PlainEdge, Resolver, RuleId, Timing, prefetch_identiti
 use crate::report::{Overflow, bound};
 use crate::rete::{Delta, Deltas, Follower, Found, Network, Notice, ProductionId, Wanted};
 use crate::value::{BATCH, Failure, Heap, Word};
+use crate::watchdog;
 
 /// With fewer matches than this, there are too few cache misses to overlap.
 const FEWEST_PREFETCHED: usize = if cfg!(debug_assertions) { 2 } else { 3 };
@@ -82,13 +83,15 @@ impl Follower for Counter<'_> {
         for delta in deltas.iter() {
             match self.agents.owner(delta.production) {
                 Owner::Rule(rule) => {
-                    if let Some(timing) = self.agents[rule].compiled().timing {
-                        self.count_waiting(rule, timing, delta);
-                    } else {
-                        for batch in delta.batches(BATCH) {
-                            self.count(rule, batch);
+                    watchdog::on_behalf_of(delta.production, || {
+                        if let Some(timing) = self.agents[rule].compiled().timing {
+                            self.count_waiting(rule, timing, delta);
+                        } else {
+                            for batch in delta.batches(BATCH) {
+                                self.count(rule, batch);
+                            }
                         }
-                    }
+                    });
                     if let Some(slip) = self.heap.slip.take() {
                         self.slips.push((delta.production, slip));
                     }

@@ -18,7 +18,9 @@ use crate::rete::CHUNK;
 use crate::store::{AgentRecord, Datum, Outcome, damaged};
 use crate::syntax::{Diagnostic, Sources};
 use crate::value::{Time, Word};
+use crate::watchdog;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Runs `work`, and makes what it has committed durable, also if it ends with an error.
 pub(crate) fn durably<T>(
@@ -26,7 +28,11 @@ pub(crate) fn durably<T>(
     work: impl FnOnce(&mut Engine) -> Result<T, Error>,
 ) -> Result<T, Error> {
     reach_store(engine)?;
-    let result = engine.with_stack(work);
+    let (limit, monitor) = (
+        engine.settings.limits.max_transaction_time,
+        engine.settings.monitor.clone(),
+    );
+    let result = watchdog::supervise(limit, monitor, || engine.with_stack(work));
     flush(engine)?;
     result
 }
@@ -184,12 +190,14 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
     opened.journal = Some(Box::new(found.journal));
     opened.agents.resume_rule_serials(found.last_rule_serial);
     opened.count_heap_as_live();
-    let resumed = with_script_stack(|| {
+    let resume = || {
         recall_times(&mut opened, engine.graph.now())?;
         resume_agents(&mut opened, found.agents)?;
         opened.agents.waits.end_resuming();
         resume_fired(&mut opened, &found.fired)
-    });
+    };
+    // What was derived in many transactions is now derived in one, so that has no time limit.
+    let resumed = watchdog::supervise(Duration::ZERO, None, || with_script_stack(resume));
     resumed.map_err(|cause| store.error("open", &cause))?;
     if let Some(error) = opened.passive.take_failure() {
         return Err(error);

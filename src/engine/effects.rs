@@ -4,6 +4,8 @@
 use crate::report::{Limits, Message, bound, size_bound};
 use crate::value::{Failure, Fallible};
 
+const STEPS_PER_POLL: u64 = 256;
+
 #[derive(Default)]
 pub(super) struct Effects {
     /// Its lines are held back, because an undone transaction prints nothing.
@@ -25,6 +27,9 @@ impl Effects {
                 "the transaction ran more than {} actions, which is the limit `max-steps`",
                 limits.max_steps
             )));
+        }
+        if self.steps.is_multiple_of(STEPS_PER_POLL) {
+            crate::watchdog::poll()?;
         }
         Ok(self.steps)
     }

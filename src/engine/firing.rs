@@ -13,6 +13,7 @@ use crate::report::{Bindings, Budget, Error, Event, Report, StopReason, bound};
 use crate::rete::ProductionId;
 use crate::syntax::Diagnostic;
 use crate::value::Word;
+use crate::watchdog;
 use smallvec::SmallVec;
 use std::time::{Duration, Instant};
 
@@ -179,6 +180,7 @@ pub(super) fn rest(engine: &mut Engine, id: RuleId) {
     if !engine.network.notices.is_empty() {
         transaction::catch_up(engine);
     }
+    watchdog::end_transaction();
 }
 
 /// [`take_turn`] for a rule with `For` or `Every`.
@@ -267,7 +269,8 @@ impl Firing<'_> {
     fn fire(mut self, engine: &mut Engine) -> Result<(), Error> {
         let cause = Cause::Firing(self.id, self.production);
         Transaction::run(engine, cause, |transaction| {
-            self.act(transaction.engine()).map_err(Error::Refused)
+            watchdog::on_behalf_of(self.production, || self.act(transaction.engine()))
+                .map_err(Error::Refused)
         })
     }
 

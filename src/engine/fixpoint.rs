@@ -12,9 +12,10 @@ use crate::derive::{Claim, IsStored, Progress, check_claim, rules_that_feed_them
 use crate::graph::Graph;
 use crate::program::{Clause, Env, Resolver, Rule, RuleId};
 use crate::report::size_bound;
-use crate::rete::Notice;
+use crate::rete::{Notice, ProductionId};
 use crate::syntax::Diagnostic;
-use crate::value::{Heap, Word};
+use crate::value::{Heap, Shortage, Word};
+use crate::watchdog;
 
 /// Runs derivation to its end. `affected` is for agents that fault in a transaction with moves.
 #[inline]
@@ -53,6 +54,11 @@ pub(super) fn derive_warily(
                 {
                     beware(engine);
                     fault_growth(Lifecycle { engine, affected });
+                } else if let Err((production, shortage)) =
+                    watchdog::poll_for(|| driving_production(engine))
+                {
+                    beware(engine);
+                    fault_overtime(Lifecycle { engine, affected }, production, shortage);
                 }
             }
             Progress::MustStartAfresh => derive_afresh(engine),
@@ -104,6 +110,8 @@ fn derive_one_round(engine: &mut Engine) -> Progress {
 /// Throws every derived fact away and starts again. Rules see only the net change, as always.
 #[cold]
 fn derive_afresh(engine: &mut Engine) {
+    let with_facts = engine.agents.rules().filter(|(_, rule)| rule.matches() > 0);
+    watchdog::begin_aftermath(with_facts.filter_map(|(_, rule)| rule.production()));
     engine.agents.restart_deriving(&mut engine.network);
     engine.tally.take_failing();
     engine.guards.start_afresh();
@@ -178,6 +186,51 @@ fn lately_deriving(engine: &Engine) -> Vec<(RuleId, &Rule)> {
         .collect()
 }
 
+/// A negation or an aggregate is what makes facts come and go for ever.
+fn can_flip(engine: &Engine, id: RuleId) -> bool {
+    let mut items = engine.agents[id].compiled().condition.body.walk();
+    items.any(|item| !matches!(item.clause, Clause::Atom(_) | Clause::Test(_)))
+}
+
+/// The production of the rule that keeps derivation going: one of a loop if there is any, and else the one that has most
+/// matches. While facts are only being erased, there is none.
+#[cold]
+fn driving_production(engine: &Engine) -> Option<ProductionId> {
+    let lately = lately_deriving(engine);
+    // Each rule of a loop gains a match, and loses it again, within so many rounds.
+    let since = Stamp {
+        period: engine.tally.transaction(),
+        step: engine
+            .tally
+            .round()
+            .saturating_sub(2 * lately.len() as u64 + 2),
+    };
+    let looping = rules_that_feed_themselves(&lately);
+    let active = lately
+        .iter()
+        .map(|&(id, _)| id)
+        .filter(|&id| engine.agents[id].last_active() >= since);
+    let driver = active.max_by_key(|id| {
+        let is_looping = looping.contains(id);
+        (
+            is_looping,
+            is_looping && can_flip(engine, *id),
+            engine.agents[*id].matches(),
+        )
+    });
+    engine.agents[driver?].production()
+}
+
+#[cold]
+fn fault_overtime(mut lifecycle: Lifecycle<'_>, production: ProductionId, shortage: Shortage) {
+    let engine = &*lifecycle.engine;
+    let Owner::Rule(rule) = engine.agents.owner(production) else {
+        unreachable!("only a rule derives");
+    };
+    let cause = engine.settings.limits.explain(shortage.into());
+    lifecycle.fault_rule(rule, cause);
+}
+
 /// The agent of `busiest` has gained too many matches. The blame goes to a rule that keeps a loop
 /// going.
 #[cold]
@@ -191,15 +244,10 @@ fn fault_runaway(mut lifecycle: Lifecycle<'_>, busiest: RuleId) {
         return;
     }
     let looping = rules_that_feed_themselves(&lately_deriving(engine));
-    // A negation or an aggregate is what makes facts come and go for ever.
-    let can_flip = |id: RuleId| {
-        let mut items = engine.agents[id].compiled().condition.body.walk();
-        items.any(|item| !matches!(item.clause, Clause::Atom(_) | Clause::Test(_)))
-    };
     let culprit = looping
         .iter()
         .copied()
-        .max_by_key(|&id| (can_flip(id), id == busiest))
+        .max_by_key(|&id| (can_flip(engine, id), id == busiest))
         .unwrap_or(busiest);
     let names: Vec<String> = looping
         .iter()

@@ -166,9 +166,10 @@ impl Lifecycle<'_> {
                     .watch(condition, &mut engine.graph, &mut engine.heap),
             );
         }
-        engine
+        let productions = engine
             .agents
             .connect(agent, &mut engine.network, &engine.heap);
+        engine.tell_monitor(productions);
     }
 
     /// Takes a rule that will go on later out of the network.
@@ -242,6 +243,7 @@ impl Lifecycle<'_> {
         }
         let fault = agents.fault_of(agent, rule, cause);
         tracing::info!(target: LOG_TARGET, agent = %fault.agent, rule = fault.rule, cause = fault.diagnostic.message(), "faulted");
+        crate::watchdog::begin_aftermath([]);
         self.stop(agent);
         let engine = &mut *self.engine;
         engine.graph.set(

@@ -41,6 +41,7 @@ mod hiding;
 mod lifecycle;
 mod load;
 mod matching;
+mod monitoring;
 mod refraction;
 mod replica;
 mod returning;

@@ -7,7 +7,7 @@ use super::touched::Touched;
 use crate::agents::{Agents, Edits};
 use crate::derive::{Derivation, Guards, Skipped, Tally};
 use crate::graph::Graph;
-use crate::persist::{Journal, Notes, PassiveStore, StorageView, outbox};
+use crate::persist::{Connection, Journal, Notes, PassiveStore, StorageView, outbox};
 use crate::program::{
     Advance, Compiler, DoBlock, Env, HostFunction, HostFunctions, RuleId, with_script_stack,
 };
@@ -18,6 +18,7 @@ use crate::rete::Network;
 use crate::syntax::{Diagnostic, Sources};
 use crate::threads::Threads;
 use crate::value::{Duration, Fallible, Heap, Time, Word};
+use crate::watchdog::Monitor;
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
@@ -52,6 +53,7 @@ pub(super) struct Settings {
     pub refuses_advance: bool,
     /// How long a store keeps messages, if not for the usual time.
     pub message_age: Option<Duration>,
+    pub monitor: Option<Monitor>,
 }
 
 pub(crate) struct Engine {
@@ -173,7 +175,10 @@ impl Engine {
             journal: None,
             origins: self.origins.clone(),
             events: self.events.for_fork(),
-            settings: self.settings.clone(),
+            settings: Settings {
+                monitor: None,
+                ..self.settings.clone()
+            },
             edits: Edits::default(),
             effects: Effects::default(),
             output: self.output.clone(),
@@ -315,6 +320,15 @@ impl Engine {
 
     pub fn limits(&self) -> Limits {
         self.settings.limits
+    }
+
+    pub fn store(&self) -> Option<&Arc<Connection>> {
+        self.journal.as_ref().map(|journal| journal.store())
+    }
+
+    /// Why the store could not be opened again after it had failed, while that lasts.
+    pub fn store_failure(&self) -> Option<&Error> {
+        self.journal.as_ref()?.lost()
     }
 
     pub fn has_store(&self) -> bool {

@@ -21,6 +21,7 @@ use crate::report::{Error, Event};
 use crate::rete::ProductionId;
 use crate::syntax::{Diagnostic, Sources};
 use crate::value::Word;
+use crate::watchdog;
 
 /// Why there is a transaction.
 #[derive(Clone, Copy)]
@@ -274,6 +275,7 @@ impl Transaction<'_> {
     /// Makes the opposite changes, and commits the net nothing.
     #[cold]
     fn undo(&mut self, error: &Error, reached: Reached) {
+        watchdog::begin_aftermath([]);
         let engine = &mut *self.engine;
         engine.graph.undo();
         engine.passive.undo();
@@ -320,6 +322,7 @@ impl Transaction<'_> {
             self.propagate();
         }
         let engine = &mut *self.engine;
+        watchdog::end_transaction();
         engine.heap.end_transaction();
         engine.heap.slip = None;
         engine.origins.commit();

@@ -183,6 +183,7 @@ impl Function {
             }
             _ => {}
         }
+        crate::watchdog::poll()?;
         let name = self.name();
         let values: Vec<Value> = arguments
             .iter()

@@ -46,6 +46,8 @@ enum Termination {
     Time,
     Memory,
     Stack,
+    /// The transaction must end.
+    Transaction(Shortage),
 }
 
 thread_local! {
@@ -112,6 +114,8 @@ fn watch(operations: u64) -> Option<Termination> {
         Some(Termination::Stack)
     } else if started.elapsed() > MAX_TIME {
         Some(Termination::Time)
+    } else if let Err(failure) = crate::watchdog::poll() {
+        failure.shortage().map(Termination::Transaction)
     } else {
         // The first operations are too few to be worth asking the system about.
         (operations > 16 && watchdog.meter.check(0).is_err()).then_some(Termination::Memory)
@@ -308,6 +312,9 @@ fn terminated(name: &str, termination: Termination, meter: &Meter) -> Failure {
                 "`{name}` failed: it ran for more than {} seconds",
                 MAX_TIME.as_secs()
             ));
+        }
+        Termination::Transaction(shortage) => {
+            return Failure::short_of(shortage, crate::watchdog::cause(shortage).into());
         }
         Termination::Memory => meter.cause(),
         Termination::Stack => {

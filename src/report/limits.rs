@@ -4,6 +4,7 @@ use super::Error;
 use crate::memory::Meter;
 use crate::syntax::Diagnostic;
 use crate::value::{Heap, Shortage};
+use crate::watchdog;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -36,6 +37,9 @@ pub struct Limits {
     /// default, three quarters of what the machine, the control group and the process's limits
     /// allow.
     pub max_memory: u64,
+    /// The time of one transaction, with what is derived in it, or of one search for a match. The
+    /// agent that has taken most of it faults. By default there is no limit.
+    pub max_transaction_time: Duration,
     /// Versions kept of each agent's definition.
     pub max_versions: u64,
 }
@@ -49,6 +53,7 @@ impl Default for Limits {
             max_elements: 30_000_000,
             max_text_bytes: 2 << 30,
             max_memory: crate::memory::default_limit(),
+            max_transaction_time: Duration::ZERO,
             max_versions: 32,
         }
     }
@@ -80,7 +85,10 @@ pub(crate) enum Overflow {
     Matches,
     Text,
     Memory,
+    /// The time of a query.
     Time,
+    Overtime,
+    Interrupted,
 }
 
 impl From<Shortage> for Overflow {
@@ -88,6 +96,8 @@ impl From<Shortage> for Overflow {
         match shortage {
             Shortage::Text => Self::Text,
             Shortage::Memory => Self::Memory,
+            Shortage::Overtime => Self::Overtime,
+            Shortage::Interrupted => Self::Interrupted,
         }
     }
 }
@@ -124,6 +134,15 @@ impl Limits {
             Overflow::Time => (
                 "the query is out of time".into(),
                 "join its patterns by a shared variable, or narrow it",
+            ),
+            Overflow::Overtime => (
+                watchdog::cause(Shortage::Overtime).into(),
+                "look for patterns that share no variable, or facts that are derived from themselves; \
+                 if the job is just long, raise the limit",
+            ),
+            Overflow::Interrupted => (
+                watchdog::cause(Shortage::Interrupted).into(),
+                "mend the rule, and start the agent again",
             ),
             Overflow::Memory => (
                 Meter::new(self.max_memory).cause(),

@@ -19,6 +19,7 @@ use crate::program::{Condition, Env, Slot};
 use crate::report::Allowance;
 use crate::threads::Threads;
 use crate::value::{BATCH, Heap};
+use crate::watchdog;
 use slab::Slab;
 use std::ops::ControlFlow;
 
@@ -32,6 +33,12 @@ const FEWEST_SHARED: usize = if IS_DEBUG { 2 } else { 8 };
 const HANDFUL: usize = if IS_DEBUG { 3 } else { 2048 };
 /// A detached join leaves the rest of its piece once it holds this many matches.
 const MOST_HELD: usize = 8 * HANDFUL;
+/// The rows that another thread may look at for one piece while there is a watchdog.
+const MOST_UNWATCHED: u64 = if cfg!(debug_assertions) {
+    1 << 18
+} else {
+    1 << 23
+};
 
 /// Rows of one top atom, to be joined with the rest of its condition.
 pub(super) struct Seeds {
@@ -188,13 +195,19 @@ impl Network {
             Threads::ONE
         };
         let whole = self.allowance;
+        // The watchdog has no hold on other threads. A piece that they give up is joined here.
+        let unwatched_steps = if watchdog::is_on() {
+            MOST_UNWATCHED
+        } else {
+            u64::MAX
+        };
         let preparer = || {
             let mut detached = shared.as_ref().map(|(computed_with, heap)| Detached {
                 job,
                 computed_with,
                 allowance: Allowance {
                     matches: whole.matches.min(4 * MOST_HELD),
-                    ..whole
+                    steps: whole.steps.min(unwatched_steps),
                 },
                 no_graph: Graph::default(),
                 heap: heap.clone(),
@@ -209,7 +222,7 @@ impl Network {
 
         let (search, matches) = (&mut self.scratch, &mut self.deltas);
         debug_assert!(search.work == 0 && matches.is_empty());
-        let ending = threads.in_order(pieces, preparer, |number, prepared| {
+        let take = |number: usize, prepared: Prepared| {
             let left = |search: &Search, reported: usize| Allowance {
                 steps: whole.steps.saturating_sub(search.work),
                 matches: whole.matches - reported,
@@ -236,7 +249,8 @@ impl Network {
                 }
             }
             ControlFlow::Continue(())
-        });
+        };
+        let ending = watchdog::on_behalf_of(id, || threads.in_order(pieces, preparer, take));
         self.take_note_of_search(id, false);
         ending.is_continue()
     }

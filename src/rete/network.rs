@@ -157,6 +157,7 @@ impl Network {
         env: &mut Env<'_>,
         work: impl FnOnce(Parts<'_>, &mut Context<'_, '_>) -> T,
     ) -> T {
+        let suspect = self.productions[id].answerable(id);
         let Production {
             condition,
             wiring,
@@ -193,7 +194,9 @@ impl Network {
             deltas: &mut self.deltas,
             timers: &mut self.timers,
         };
-        let result = with_stack_for(condition, || work(parts, &mut context));
+        let result = crate::watchdog::on_behalf_of(suspect, || {
+            with_stack_for(condition, || work(parts, &mut context))
+        });
         self.take_note_of_search(id, own);
         if let Some(slip) = env.heap.slip.take() {
             self.note_slip(id, slip);

@@ -140,6 +140,10 @@ pub(super) fn parse<T: serde::de::DeserializeOwned>(text: &str) -> Outcome<T> {
     serde_json::from_str(text).map_err(damaged)
 }
 
+/// A piece ends once its changes have this many bytes in their binary form. JSONB takes 256 MB, and may need twelve
+/// bytes for one.
+pub(super) const PIECE_BYTES: usize = 8 << 20;
+
 /// A part of a batch that is small enough for a server to take in one statement.
 #[derive(Default, serde::Serialize)]
 pub(super) struct Piece {
@@ -159,17 +163,23 @@ pub(super) fn in_pieces(
 ) -> Outcome<()> {
     let changes = batch.changes()?;
     let mut piece = Piece::default();
-    let mut count = 0;
+    let (mut count, mut bytes) = (0, 0);
+    // Only in a large batch need the changes be measured.
+    let is_large = batch.bytes.len() > PIECE_BYTES;
     // This is called before each change is added, and sends the piece if it is full.
-    let mut make_room = |piece: &mut Piece| -> Outcome<()> {
-        if count > 0 && count % size == 0 {
+    let mut make_room = |piece: &mut Piece, measure: &dyn Fn() -> usize| -> Outcome<()> {
+        if count == size || bytes > PIECE_BYTES {
             send(std::mem::take(piece))?;
+            (count, bytes) = (0, 0);
         }
         count += 1;
+        bytes += if is_large { measure() } else { 0 };
         Ok(())
     };
     for (&id, record) in &changes.records {
-        make_room(&mut piece)?;
+        make_room(&mut piece, &|| {
+            record.as_ref().map_or(0, |record| encode(record).len())
+        })?;
         match record {
             Some(record) => piece.put.push(to_json(record)),
             None => piece.delete.push(id),
@@ -181,7 +191,7 @@ pub(super) fn in_pieces(
             member,
             order: order.unwrap_or(0),
         };
-        make_room(&mut piece)?;
+        make_room(&mut piece, &|| 0)?;
         if order.is_some() {
             piece.link.push(link);
         } else {
@@ -189,7 +199,9 @@ pub(super) fn in_pieces(
         }
     }
     for (key, value) in &changes.notes {
-        make_room(&mut piece)?;
+        make_room(&mut piece, &|| {
+            key.len() + value.as_ref().map_or(0, Vec::len)
+        })?;
         let value = value.as_deref().map(to_hex);
         piece.notes.push(json!({"key": key, "value": value}));
     }

@@ -69,3 +69,17 @@ impl FileState {
         }
     }
 }
+
+/// Whether the file or folder exists, and this process may not write to it.
+#[cfg(unix)]
+pub(super) fn is_read_only(path: &Path) -> bool {
+    use rustix::fs::{Access, AtFlags, CWD, accessat};
+    use rustix::io::Errno;
+    let allowed = accessat(CWD, path, Access::WRITE_OK, AtFlags::EACCESS);
+    matches!(allowed, Err(Errno::ACCESS | Errno::ROFS | Errno::PERM)) && path.exists()
+}
+
+#[cfg(not(unix))]
+pub(super) fn is_read_only(path: &Path) -> bool {
+    std::fs::metadata(path).is_ok_and(|file| file.is_file() && file.permissions().readonly())
+}

@@ -4,6 +4,7 @@
 
 #[cfg(feature = "bolt")]
 mod bolt;
+mod conninfo;
 mod datum;
 #[cfg(any(feature = "postgres", feature = "bolt"))]
 mod document;
@@ -20,14 +21,12 @@ mod text_form;
 mod url;
 
 pub(crate) use datum::Datum;
-#[cfg(feature = "cluster")]
-pub(crate) use record::ops;
 pub(crate) use record::{
     AgentRecord, Batch, FaultRecord, Fragment, Header, Membership, Op, Record, Remembered, decode,
-    encode,
+    encode, ops,
 };
 pub(crate) use text_form::{from_hex, to_hex};
-pub(crate) use url::{Access, connect, without_password};
+pub(crate) use url::{connect, without_password};
 
 /// The version of every format. A release reads all versions up to its own. Each version so far only adds to
 /// the one before, so a store is migrated by its first write, which gives it this number.
@@ -35,6 +34,17 @@ pub(crate) const FORMAT: u32 = 2;
 
 /// A result whose error is only the cause. Whoever knows which store it is about adds that.
 pub(crate) type Outcome<T> = Result<T, String>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    /// A store that does not exist is made.
+    Create,
+    /// The store must exist already. A file may be read-only.
+    Existing,
+    /// The store is on a server, and another connection holds it as its writer.
+    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    Helper,
+}
 
 /// A question that a back end answers from an index.
 #[derive(Clone, Copy)]
@@ -78,6 +88,12 @@ pub(crate) trait Backend: Send {
         check_unchanged(self.header()?, expected)
     }
 
+    /// Whether the failure that has just happened, for this cause, may pass if the same is tried again after
+    /// [`recover`](Self::recover).
+    fn may_pass(&self, _cause: &str) -> bool {
+        false
+    }
+
     /// Gets ready for use again after a failure, such as a lost connection. A store that has gone
     /// is not made anew.
     fn recover(&mut self) -> Outcome<()> {
@@ -89,9 +105,41 @@ pub(crate) trait Backend: Send {
         Ok(())
     }
 
+    /// Why it must not be called sound, although it opens and all that it has hangs together.
+    fn doubt(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// A way to read all of the store on another thread, while writes go on.
+    fn scanner(&mut self) -> Outcome<Scanner>;
+
+    /// Makes it a backup, which is about to be closed and moved elsewhere.
+    fn seal(&mut self) -> Outcome<()> {
+        Ok(())
+    }
+
     #[cfg(feature = "cluster")]
     fn shared(&mut self) -> Option<&mut dyn Shared> {
         None
+    }
+}
+
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(Op) -> Outcome<()>;
+type Scan = Box<dyn FnOnce(Visit<'_>) -> Outcome<Option<Header>> + Send>;
+
+pub(crate) struct Scanner {
+    /// Visits everything, and gives the header.
+    pub scan: Scan,
+    /// Whether it sees the store as one commit has left it. If not, it sees each thing as it was at some time.
+    pub is_isolated: bool,
+}
+
+impl Scanner {
+    fn isolated(scan: impl FnOnce(Visit<'_>) -> Outcome<Option<Header>> + Send + 'static) -> Self {
+        Self {
+            scan: Box::new(scan),
+            is_isolated: true,
+        }
     }
 }
 
@@ -113,10 +161,11 @@ pub(crate) trait Shared {
     /// For the writer: makes an empty staging area, or takes it away.
     fn set_staging(&mut self, is_wanted: bool) -> Outcome<()>;
 
-    /// Puts records and memberships in the staging area, where no reader looks.
-    fn stage(&mut self, job: u64, batch: &Batch) -> Outcome<()>;
+    /// Puts records and memberships in the staging area, where no reader looks. Gives the number of pieces
+    /// that they have become.
+    fn stage(&mut self, job: u64, batch: &Batch) -> Outcome<u64>;
 
-    /// For the writer: applies the `pieces` batches that were staged, all or none, as
+    /// For the writer: applies the `pieces` that were staged, all or none, as
     /// [`Backend::write`] does.
     fn commit_staged(
         &mut self,
@@ -144,6 +193,8 @@ pub(crate) fn damaged(cause: impl std::fmt::Display) -> String {
 
 pub(crate) const IN_USE: &str = "it is in use by another writer";
 const CHANGED: &str = "another writer has changed it";
+const NO_STORE: &str = "there is no store there";
+const READ_ONLY: &str = "it is read-only";
 const GONE: &str = "it has been removed or replaced";
 
 fn check_unchanged(found: Option<Header>, expected: Header) -> Outcome<()> {

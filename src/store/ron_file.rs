@@ -1,8 +1,9 @@
 //! `ron:PATH`: a document of flat tables, one row a line. It is held in memory, and each commit
 //! replaces the file.
 
-use super::file_state::FileState;
+use super::file_state::{FileState, is_read_only};
 use super::text_form::{from_hex, kind_name, kind_of, to_hex};
+use super::{Access, NO_STORE, READ_ONLY, Scanner, Visit};
 use super::{
     Backend, Batch, Datum, FORMAT, Fragment, Header, IN_USE, Lookup, Membership, Op, Outcome,
     Record,
@@ -109,7 +110,7 @@ impl ElementRow {
 }
 
 /// The store's contents, with the indexes that lookups need.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Tables {
     header: Option<Header>,
     records: BTreeMap<u64, Record>,
@@ -141,7 +142,7 @@ impl Tables {
             .and_then(|line| line.strip_prefix(FIRST_LINE)?.trim().parse().ok());
         check_format(format.unwrap_or(0))?;
         let document: Document = ron::from_str(text).map_err(damaged)?;
-        tables.header = Some(document.header);
+        tables.header = Some(document.header).filter(|header| *header != Header::default());
         for row in document.elements {
             if tables.records.contains_key(&row.id) {
                 return Err(damaged(format_args!("two elements have the id {}", row.id)));
@@ -178,6 +179,27 @@ impl Tables {
             "{FIRST_LINE}{FORMAT}\n{}\n",
             ron::ser::to_string_pretty(&document, layout).map_err(|error| error.to_string())?
         ))
+    }
+
+    fn scan(&self, with_stored: bool, visit: Visit<'_>) -> Outcome<()> {
+        let records = self
+            .records
+            .values()
+            .filter(|record| with_stored || !record.stored)
+            .cloned()
+            .map(Op::Put);
+        let links = self
+            .links(self.memberships.keys().copied())
+            .into_iter()
+            .map(Op::Link);
+        records
+            .chain(links)
+            .chain(
+                self.notes
+                    .iter()
+                    .map(|(key, value)| Op::Note(key.clone(), Some(value.clone()))),
+            )
+            .try_for_each(visit)
     }
 
     fn links(&self, pairs: impl Iterator<Item = (u64, u64)>) -> Vec<Membership> {
@@ -288,15 +310,23 @@ fn read_tables(mut file: &File) -> Outcome<Tables> {
 }
 
 impl RonFile {
-    pub fn open(path: &Path) -> Outcome<Self> {
-        Self::lock(
-            path,
-            File::options()
-                .read(true)
-                .write(true)
-                .create(true)
-                .truncate(false),
-        )
+    pub fn open(path: &Path, access: Access) -> Outcome<Self> {
+        let mut options = File::options();
+        options.read(true);
+        if !is_read_only(path) {
+            let mut store = Self::lock(path, options.write(true).create(true).truncate(false))?;
+            // A new store gets its first lines at once, so that it can be told from a file that was emptied.
+            if access == Access::Create && store.state.is_empty() {
+                store
+                    .replace(&store.tables.text()?)
+                    .map_err(|error| error.to_string())?;
+            }
+            return Ok(store);
+        }
+        if access == Access::Create {
+            return Err(READ_ONLY.into());
+        }
+        Self::lock(path, &options)
     }
 
     fn lock(path: &Path, options: &std::fs::OpenOptions) -> Outcome<Self> {
@@ -356,27 +386,18 @@ impl RonFile {
 
 impl Backend for RonFile {
     fn scan(&mut self, with_stored: bool, visit: &mut dyn FnMut(Op) -> Outcome<()>) -> Outcome<()> {
-        let records = self
-            .tables
-            .records
-            .values()
-            .filter(|record| with_stored || !record.stored)
-            .cloned()
-            .map(Op::Put);
-        let links = self
-            .tables
-            .links(self.tables.memberships.keys().copied())
-            .into_iter()
-            .map(Op::Link);
-        records
-            .chain(links)
-            .chain(
-                self.tables
-                    .notes
-                    .iter()
-                    .map(|(key, value)| Op::Note(key.clone(), Some(value.clone()))),
-            )
-            .try_for_each(visit)
+        self.tables.scan(with_stored, visit)
+    }
+
+    fn doubt(&self) -> Option<&'static str> {
+        self.state.is_empty().then_some(NO_STORE)
+    }
+
+    fn scanner(&mut self) -> Outcome<Scanner> {
+        let tables = self.tables.clone();
+        Ok(Scanner::isolated(move |visit| {
+            tables.scan(true, visit).map(|()| tables.header)
+        }))
     }
 
     fn read(&mut self, lookup: Lookup<'_>) -> Outcome<Fragment> {
@@ -433,6 +454,10 @@ impl Backend for RonFile {
 
     fn write(&mut self, batch: &Batch, expected: Header) -> Outcome<()> {
         self.confirm(expected)?;
+        // The file is replaced and not written, so the system would not object.
+        if is_read_only(&self.path) {
+            return Err(READ_ONLY.into());
+        }
         let changes = batch.changes()?;
         let tables = &mut self.tables;
         tables.header = Some(batch.header);
@@ -476,11 +501,14 @@ mod tests {
     fn a_closed_store_is_free_although_a_child_has_inherited_its_file() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("store");
-        let store = RonFile::open(&path).unwrap();
+        let store = RonFile::open(&path, Access::Create).unwrap();
         let inherited = store.file.try_clone().unwrap();
-        assert_eq!(RonFile::open(&path).err().as_deref(), Some(IN_USE));
+        assert_eq!(
+            RonFile::open(&path, Access::Create).err().as_deref(),
+            Some(IN_USE)
+        );
         drop(store);
-        assert_eq!(RonFile::open(&path).err(), None);
+        assert_eq!(RonFile::open(&path, Access::Create).err(), None);
         drop(inherited);
     }
 }

@@ -1,17 +1,11 @@
 //! Choosing and opening the back end that a store's URL names.
 
-use super::{Backend, Outcome};
+use super::{Access, Backend, Outcome, conninfo};
 use std::path::Path;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Access {
-    /// A file that does not exist is made.
-    Create,
-    /// A file must exist already.
-    Existing,
-    /// The store is on a server, and another connection holds it as its writer.
-    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
-    Helper,
+/// Whether it is PostgreSQL's `host=… dbname=…`. A file that exists by such a name is still that file.
+fn is_conninfo(url: &str) -> bool {
+    conninfo::is_conninfo(url) && !Path::new(url).exists()
 }
 
 pub(crate) fn connect(url: &str, access: Access) -> Outcome<Box<dyn Backend>> {
@@ -28,18 +22,22 @@ pub(crate) fn connect(url: &str, access: Access) -> Outcome<Box<dyn Backend>> {
         path => Ok(path),
     };
     if let Some(path) = url.strip_prefix("ron:") {
-        return Ok(Box::new(super::ron_file::RonFile::open(file(path)?)?));
+        return Ok(Box::new(super::ron_file::RonFile::open(
+            file(path)?,
+            access,
+        )?));
     }
-    match url
-        .split_once("://")
-        .map(|(scheme, _)| scheme.to_ascii_lowercase())
-        .as_deref()
-    {
+    let scheme = match url.split_once("://") {
+        _ if is_conninfo(url) => Some("postgres".into()),
+        parts => parts.map(|(scheme, _)| scheme.to_ascii_lowercase()),
+    };
+    match scheme.as_deref() {
         #[cfg(feature = "postgres")]
         Some("postgres" | "postgresql") => {
             use super::postgres::{Postgres, Role};
             let role = match access {
-                Access::Create | Access::Existing => Role::Opener,
+                Access::Create => Role::Maker,
+                Access::Existing => Role::Opener,
                 Access::Helper => Role::Reader,
             };
             Ok(Box::new(Postgres::open(url, role)?))
@@ -48,14 +46,14 @@ pub(crate) fn connect(url: &str, access: Access) -> Outcome<Box<dyn Backend>> {
         Some("postgres" | "postgresql") => missing("postgres"),
         #[cfg(feature = "bolt")]
         Some("bolt" | "bolt+s" | "neo4j" | "neo4j+s") => {
-            Ok(Box::new(super::bolt::Bolt::open(url)?))
+            Ok(Box::new(super::bolt::Bolt::open(url, access)?))
         }
         #[cfg(not(feature = "bolt"))]
         Some("bolt" | "bolt+s" | "neo4j" | "neo4j+s") => missing("bolt"),
         Some(_) => Err("a store is a path, `ron:PATH`, `postgres://…` or `bolt://…`".into()),
         None if cfg!(not(feature = "embedded")) => missing("embedded"),
         #[cfg(feature = "embedded")]
-        None => Ok(Box::new(super::embedded::Embedded::open(file(url)?)?)),
+        None => super::embedded::open(file(url)?, access),
         #[cfg(not(feature = "embedded"))]
         None => missing("embedded"),
     }
@@ -64,6 +62,9 @@ pub(crate) fn connect(url: &str, access: Access) -> Outcome<Box<dyn Backend>> {
 /// A URL that is safe to show, also if it is malformed: without anything before an `@`, and without
 /// its query.
 pub(crate) fn without_password(url: &str) -> String {
+    if conninfo::is_conninfo(url) {
+        return conninfo::place(url);
+    }
     let Some((scheme, rest)) = url.split_once("://") else {
         return url.into();
     };
@@ -87,6 +88,20 @@ mod tests {
             "postgres://h/db?password=a@secret",
         ] {
             assert_eq!(without_password(url), "postgres://h/db");
+        }
+        assert_eq!(
+            without_password("host=h password='a secret' dbname=db"),
+            "host=h dbname=db"
+        );
+        for text in [
+            "host=h;Password=secret",
+            "password=a secret host=h",
+            "Server=h;Password=secret",
+        ] {
+            assert_eq!(without_password(text), "on PostgreSQL");
+        }
+        for path in ["runs/host=1", "user=7", "host=web1/state.db"] {
+            assert_eq!(without_password(path), path);
         }
     }
 }

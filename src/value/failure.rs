@@ -6,6 +6,10 @@
 pub(crate) enum Shortage {
     Text,
     Memory,
+    /// The transaction has taken too long.
+    Overtime,
+    /// Another thread has asked for the end of the work.
+    Interrupted,
 }
 
 /// Why an expression or an action failed at run time. Boxed so that results stay two words wide.

@@ -2,6 +2,7 @@
 //! out.
 
 mod agents;
+mod backup;
 mod element;
 mod emitted;
 mod evaluating;
@@ -9,6 +10,7 @@ mod evaluator;
 mod front;
 mod insight;
 mod messages;
+mod operating;
 mod plans;
 mod scenario;
 mod slips;
@@ -20,6 +22,7 @@ mod time;
 mod update;
 mod view;
 
+pub use backup::Backup;
 pub use element::Element;
 pub use evaluator::Evaluator;
 pub use front::Workspace;

@@ -51,7 +51,7 @@ impl Store {
         Self::connect(url, Access::Create)
     }
 
-    /// Like [`open`](Self::open), but a file that does not exist is an error.
+    /// Like [`open`](Self::open), but a store that does not exist is an error, and a read-only file can be read.
     ///
     /// # Errors
     /// [`Error::Store`].

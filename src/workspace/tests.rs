@@ -104,6 +104,10 @@ impl Backend for Moody {
         self.reach()?.header()
     }
 
+    fn scanner(&mut self) -> Outcome<crate::store::Scanner> {
+        self.reach()?.scanner()
+    }
+
     fn write(&mut self, batch: &Batch, expected: Header) -> Outcome<()> {
         let mood = *self.mood.lock().unwrap();
         match mood {

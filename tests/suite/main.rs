@@ -32,6 +32,7 @@ mod manual;
 #[cfg(feature = "cli")]
 mod metagraphs;
 mod model;
+mod overtime;
 #[cfg(all(feature = "formats", feature = "embedded"))]
 mod owned_files;
 mod pictures;

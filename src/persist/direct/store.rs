@@ -158,7 +158,7 @@ impl DirectStore {
 
     pub fn commit_staged(&self, job: u64, pieces: u64, header: Header) -> Result<(), Error> {
         let header = header.following(self.header);
-        self.connection.commit(header, |backend| {
+        self.connection.commit([self.header, header], |backend| {
             shared(backend)?.commit_staged(job, pieces, header, self.header)
         })
     }

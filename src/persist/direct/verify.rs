@@ -209,9 +209,15 @@ pub(super) fn has_cycle(mut links: Vec<(u64, u64)>) -> bool {
 }
 
 pub(crate) fn verify(store: &DirectStore) -> Result<Summary, Error> {
-    store
-        .connection()
-        .with("verify", |store| inspect(store, Strays::Report, |_| {}))
+    store.connection().with("verify", |store| {
+        let summary = inspect(store, Strays::Report, |_| {})?;
+        store.doubt().map_or(Ok(summary), |doubt| Err(doubt.into()))
+    })
+}
+
+/// Checks all that opening the store depends on.
+pub(super) fn check_usable(store: &mut dyn Backend) -> Outcome<Summary> {
+    inspect(store, Strays::LeaveOut, |_| {})
 }
 
 /// Verifies a store and copies all of it into an empty one, in one commit.

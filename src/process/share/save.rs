@@ -179,10 +179,9 @@ impl Share {
             if let Some(store) = &origin.store
                 && batch.len > 0
             {
-                store
+                pieces += store
                     .direct()
                     .with_shared("write to", |store| store.stage(job, &batch))?;
-                pieces += 1;
             }
         }
         let [pieces] = peer.sum([pieces])?;

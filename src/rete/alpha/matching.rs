@@ -208,7 +208,11 @@ impl Alpha {
     #[inline(never)]
     fn complete(&mut self, env: &mut Env<'_>, memory: u32) -> bool {
         let target = &mut self.memories[memory as usize];
-        let completed = target.complete(self.draft.row_mut(target), env);
+        let row = self.draft.row_mut(target);
+        let completed = match target.readers.first().map(|reader| reader.production) {
+            Some(reader) => crate::watchdog::on_behalf_of(reader, || target.complete(row, env)),
+            None => target.complete(row, env),
+        };
         if let Some(slip) = env.heap.slip.take()
             && target.slip.is_none()
         {

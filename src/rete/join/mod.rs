@@ -21,6 +21,7 @@ use crate::graph::{Id, Rank, STATED};
 use crate::program::{Binding, Env, Expr, Slot};
 use crate::report::{Allowance, Overflow};
 use crate::value::{BATCH, Failure, Fallible, Map, Set, Word};
+use crate::watchdog;
 use slab::Slab;
 use std::cell::RefCell;
 
@@ -79,6 +80,13 @@ impl Search {
     }
 }
 
+/// The watchdog is polled at multiples of this much work, so that many short joins of one search add up.
+#[inline(always)]
+fn next_poll(work: u64) -> u64 {
+    const ROWS: u64 = if cfg!(debug_assertions) { 16 } else { 4096 };
+    work | (ROWS - 1)
+}
+
 /// By container, and whether agents' terms count.
 type Contents = Map<(Id, bool), Set<Id>>;
 
@@ -107,9 +115,12 @@ pub(super) struct Join<'a> {
     pub resuming: bool,
     /// Whether the trail that was left has anything after it.
     pub has_more: bool,
+    /// The work beyond which [`renew`](Self::renew) must decide whether the search goes on.
     max_work: u64,
-    /// For a plan that is only being tried: the work at which it is given up, and the most that is allowed.
-    trial: Option<(u64, u64)>,
+    /// The work at which the allowance is spent.
+    last_work: u64,
+    /// For a plan that is only being tried: the work at which it is given up.
+    trial: Option<u64>,
     /// See [`note_unneeded`](Self::note_unneeded).
     pub unneeded: u64,
     /// The rows that the search for one match may look at.
@@ -133,8 +144,10 @@ impl<'a> Join<'a> {
         search: &'a mut Search,
         allowance: Allowance,
     ) -> Self {
+        let last_work = search.work.saturating_add(allowance.steps);
         Self {
-            max_work: search.work.saturating_add(allowance.steps),
+            max_work: last_work.min(next_poll(search.work)),
+            last_work,
             allowed_steps: allowance.steps,
             max_matches: allowance.matches,
             env,
@@ -210,7 +223,8 @@ impl<'a> Join<'a> {
     /// the match that it has.
     #[inline]
     pub fn go_on_for(&mut self, rows: u64) {
-        self.max_work = self.search.work.saturating_add(self.allowed_steps);
+        self.last_work = self.search.work.saturating_add(self.allowed_steps);
+        self.max_work = self.last_work.min(next_poll(self.search.work));
         self.pause_after = self.search.work + rows.min(self.allowed_steps / 2);
     }
 
@@ -221,14 +235,14 @@ impl<'a> Join<'a> {
     /// Has the search overflow once it has looked at so many rows.
     pub fn try_for(&mut self, rows: u64) {
         let end = self.search.work.saturating_add(rows);
-        self.trial = Some((end, self.max_work));
+        self.trial = Some(end);
         self.max_work = self.max_work.min(end);
     }
 
     /// Gives a search that is being tried so many rows more.
     #[inline]
     pub fn extend_trial(&mut self, rows: u64) {
-        if let Some((end, _)) = &mut self.trial {
+        if let Some(end) = &mut self.trial {
             *end += rows;
         }
     }
@@ -237,7 +251,7 @@ impl<'a> Join<'a> {
     pub fn note_unneeded(&mut self, count: u64) {
         self.search.overhead += count;
         self.unneeded += count;
-        if let Some((end, _)) = &mut self.trial {
+        if let Some(end) = &mut self.trial {
             *end = end.saturating_sub(count);
             self.max_work = self.max_work.min(*end);
         }
@@ -260,21 +274,23 @@ impl<'a> Join<'a> {
         self.search.work <= self.max_work || self.renew()
     }
 
-    /// A search with a deadline gets its steps a few at a time, and reads the clock in between.
+    /// A search gets its steps some at a time, and polls the watchdog in between. One with a deadline gets fewer, and reads
+    /// the clock.
     #[cold]
     fn renew(&mut self) -> bool {
-        let (trial_end, allowed) = self.trial.unwrap_or((u64::MAX, self.max_work));
         let (end, last) = self.search.deadline.unzip();
-        let last = last.unwrap_or(allowed).min(trial_end);
+        let last = last
+            .unwrap_or(self.last_work)
+            .min(self.trial.unwrap_or(u64::MAX));
         if self.search.work > last || self.search.overflow.is_some() {
             return self.overflow(Overflow::Steps);
         }
         self.max_work = match end {
             Some(end) if std::time::Instant::now() >= end => return self.overflow(Overflow::Time),
             Some(_) => last.min(self.search.work + 32),
-            None => last,
+            None => last.min(next_poll(self.search.work)),
         };
-        true
+        self.tolerate(watchdog::poll()).is_some()
     }
 
     /// Checks a count of matches held, one of which is new. False if it is too many.

@@ -1,14 +1,17 @@
 //! The SQLite connection and its schema, and how one change is applied to the indexed tables.
 
-use super::checksum::{checksum, sealed};
+use super::checksum::{checksum, sealed, unsealed};
 use super::error::Attempt;
 use super::files::APPLICATION_ID;
-use crate::store::{Datum, FORMAT, Op, Record, damaged, encode};
+use crate::store::{Datum, FORMAT, Header, Op, Record, damaged, encode};
 use rusqlite::{Connection, OpenFlags, Params, Row, params};
 use std::path::Path;
 
 /// Larger files are checked by their checksums alone when they are opened.
 const CHECKED_ON_OPEN: u64 = 32 << 20;
+/// The log is moved to the file when it has this many pages, which is SQLite's default.
+const LOG_PAGES: u32 = 1000;
+const USE_LOG: &str = "PRAGMA journal_mode = WAL";
 
 const TABLES: &str = "
     CREATE TABLE header (one INTEGER PRIMARY KEY CHECK (one = 1), value BLOB NOT NULL);
@@ -39,8 +42,9 @@ impl Database {
         let connection = Connection::open_with_flags(path, flags)?;
         connection.busy_timeout(std::time::Duration::from_millis(100))?;
         connection.set_prepared_statement_cache_capacity(32);
+        // On macOS, a plain sync leaves the data in the drive's cache. Elsewhere `fullfsync` does nothing.
         connection.execute_batch(
-            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; \
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; \
              PRAGMA cache_size = -32768; BEGIN EXCLUSIVE",
         )?;
         let database = Self { connection };
@@ -55,10 +59,70 @@ impl Database {
         } else if size <= CHECKED_ON_OPEN {
             database.expect_ok("PRAGMA quick_check(1)")?;
         }
-        connection.execute_batch(
-            "COMMIT; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16777216",
-        )?;
+        connection.execute_batch("COMMIT; PRAGMA journal_size_limit = 16777216")?;
+        if is_new {
+            connection.execute_batch(USE_LOG)?;
+        }
         Ok(database)
+    }
+
+    /// Opens a file that no one will change, with no lock and no look at its log.
+    pub fn open_immutable(path: &Path) -> Attempt<Self> {
+        let bytes = path.as_os_str().as_encoded_bytes().iter();
+        let encoded: String = bytes.map(|byte| format!("%{byte:02x}")).collect();
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
+            | OpenFlags::SQLITE_OPEN_URI
+            | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(format!("file:{encoded}?immutable=1"), flags)?;
+        Ok(Self { connection })
+    }
+
+    /// Whether a writer has begun to write, and has not closed it since.
+    pub fn is_marked_in_use(&self) -> Attempt<bool> {
+        let sql = "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'in_use'";
+        Ok(self.connection.query_row(sql, [], |row| row.get(0))?)
+    }
+
+    /// Commits go to the log first, so from now on the file alone is not the store. The mark goes into the file itself, so
+    /// that a copy without the log can be told from a whole store.
+    pub fn mark_in_use(&self) -> Attempt<()> {
+        self.connection.execute_batch(USE_LOG)?;
+        if !self.is_marked_in_use()? {
+            self.connection
+                .execute_batch("CREATE TABLE in_use (unused)")?;
+            self.empty_log()?;
+        }
+        Ok(())
+    }
+
+    pub fn unmark(&self) -> Attempt<()> {
+        Ok(self
+            .connection
+            .execute_batch("DROP TABLE IF EXISTS in_use")?)
+    }
+
+    /// Moves all commits from the log to the file.
+    pub fn empty_log(&self) -> Attempt<()> {
+        Ok(self
+            .connection
+            .execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)
+    }
+
+    /// While it is frozen the file stays as it is, and the log grows instead.
+    pub fn set_frozen(&self, is_frozen: bool) -> Attempt<()> {
+        let pages = if is_frozen { 0 } else { LOG_PAGES };
+        Ok(self
+            .connection
+            .execute_batch(&format!("PRAGMA wal_autocheckpoint = {pages}"))?)
+    }
+
+    pub fn header(&self) -> Attempt<Option<Header>> {
+        let mut header = None;
+        self.each_row("SELECT value FROM header", [], |row| {
+            header = Some(Header::decode(unsealed(row, 0)?)?);
+            Ok(())
+        })?;
+        Ok(header)
     }
 
     /// Gives it this release's format, as a part of the transaction in hand.
@@ -152,5 +216,26 @@ impl Database {
             "INSERT OR REPLACE INTO elements VALUES (?, ?, ?, ?, ?, ?)",
             params![id, record.stored, name, source, target, bytes],
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Database;
+
+    /// Only macOS acts on it: <https://www.sqlite.org/pragma.html#pragma_fullfsync>.
+    #[test]
+    fn a_sync_goes_through_the_cache_of_the_drive() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = Database::open(&folder.path().join("store"), 0)
+            .ok()
+            .unwrap();
+        let setting = |name| {
+            database
+                .connection
+                .pragma_query_value(None, name, |row| row.get::<_, u8>(0))
+                .unwrap()
+        };
+        assert_eq!((setting("fullfsync"), setting("synchronous")), (1, 2));
     }
 }

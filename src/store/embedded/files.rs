@@ -14,6 +14,9 @@ pub(super) const APPLICATION_ID: u32 = 0x4D47_5254;
 /// The places of two numbers in SQLite's header. The user version holds the store's format.
 const USER_VERSION_OFFSET: usize = 60;
 const APPLICATION_ID_OFFSET: usize = 68;
+/// The byte that tells whether the file uses a write-ahead log, and its value if not.
+const WRITE_VERSION_OFFSET: usize = 18;
+const WITHOUT_LOG: u8 = 1;
 
 /// Reads the file's first bytes, so that SQLite never opens a file that is not ours. Gives its
 /// size.
@@ -40,7 +43,24 @@ pub(super) fn inspect(path: &Path) -> Outcome<u64> {
         0
     };
     check_format(format)?;
+    // A backup has never had a log, and SQLite would apply any that it finds.
+    if start[WRITE_VERSION_OFFSET] == WITHOUT_LOG && !FileState::at(&log_of(path)).is_empty() {
+        return Err(format!(
+            "it is a backup, and {} is the log of the store that was there before; move that away",
+            log_of(path).display()
+        ));
+    }
     Ok(size)
+}
+
+/// The path of a store's write-ahead log, which lies beside the file itself and not beside a link to it.
+pub(super) fn log_of(path: &Path) -> PathBuf {
+    let mut log = path
+        .canonicalize()
+        .unwrap_or_else(|_| path.into())
+        .into_os_string();
+    log.push("-wal");
+    log.into()
 }
 
 /// The paths of the stores that this process has open.
@@ -60,21 +80,23 @@ pub(super) struct Files {
 /// Keeps a path among the [`open_files`] for as long as it lives.
 pub(super) struct Claim {
     pub path: PathBuf,
+    pub log: PathBuf,
 }
 
 impl Claim {
     /// `open` is the list of [`open_files`], which the caller has locked.
     pub fn new(path: PathBuf, open: &mut Vec<PathBuf>) -> Self {
         open.push(path.clone());
-        Self { path }
+        Self {
+            log: log_of(&path),
+            path,
+        }
     }
 
     pub fn files(&self) -> Files {
-        let mut log = self.path.clone().into_os_string();
-        log.push("-wal");
         Files {
             database: FileState::at(&self.path),
-            log: FileState::at(log.as_ref()),
+            log: FileState::at(&self.log),
         }
     }
 }

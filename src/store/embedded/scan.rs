@@ -8,11 +8,9 @@ use super::checksum::{membership, unsealed};
 use super::database::Database;
 use super::error::Attempt;
 use super::journal;
-use crate::store::{Membership, Op, Outcome, Record, decode};
+use crate::store::{Membership, Op, Record, Visit, decode};
 use crate::value::{Map, Set};
 use std::collections::BTreeMap;
-
-type Visit<'a> = &'a mut dyn FnMut(Op) -> Outcome<()>;
 
 /// What the journal lays over the tables.
 #[derive(Default)]

@@ -2,7 +2,9 @@
 //! server apply them all in one transaction, so they need not pass through the writer and no reader
 //! sees a part of them.
 
-use super::{Postgres, WRITE, cause, condition, json, op};
+use super::link::cause;
+use super::sql::WRITE;
+use super::{Postgres, condition, json, op};
 use crate::store::document::in_pieces;
 use crate::store::{Batch, Header, Op, Outcome, Shared};
 use std::sync::LazyLock;
@@ -33,12 +35,10 @@ impl Postgres {
         header: Header,
         mut expected: Header,
     ) -> Outcome<()> {
-        let statement = self.prepare(&WRITE_STAGED)?;
         let listing = "SELECT number FROM metarete_staged WHERE job = $1 ORDER BY number";
         let rows = self
-            .client
-            .query(listing, &[&(job as i64)])
-            .map_err(cause)?;
+            .link
+            .exchange(async |client| client.query(listing, &[&(job as i64)]).await)?;
         // The server empties an unlogged table when it recovers from a crash.
         if rows.len() as u64 != pieces {
             return Err("some of the staged changes are gone".into());
@@ -49,21 +49,19 @@ impl Postgres {
             // Each further piece finds the header that the first has written.
             let [commit, stamp] = condition(expected);
             expected = header;
-            self.client
-                .execute(
-                    &statement,
-                    &[
-                        &number,
-                        &none,
-                        &number,
-                        &"[]",
-                        &"[]",
-                        &json(&header),
-                        &commit,
-                        &stamp,
-                    ],
-                )
-                .map_err(cause)?;
+            self.execute(
+                &WRITE_STAGED,
+                &[
+                    &number,
+                    &none,
+                    &number,
+                    &"[]",
+                    &"[]",
+                    &json(&header),
+                    &commit,
+                    &stamp,
+                ],
+            )?;
         }
         self.set_staging(false)
     }
@@ -71,13 +69,10 @@ impl Postgres {
 
 impl Shared for Postgres {
     fn identity(&mut self) -> Outcome<String> {
-        let sql = "SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), \
+        let sql = "concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), \
             current_database(),
             tableoid, header) FROM metarete_store";
-        self.client
-            .query_one(sql, &[])
-            .and_then(|row| row.try_get(0))
-            .map_err(cause)
+        self.link.value(sql)
     }
 
     fn scan_range(
@@ -97,21 +92,20 @@ impl Shared for Postgres {
     }
 
     fn set_staging(&mut self, is_wanted: bool) -> Outcome<()> {
-        self.client
-            .batch_execute(&format!("{DROP}; {}", if is_wanted { CREATE } else { "" }))
-            .map_err(cause)
+        self.link
+            .run(&format!("{DROP}; {}", if is_wanted { CREATE } else { "" }))
     }
 
-    fn stage(&mut self, job: u64, batch: &Batch) -> Outcome<()> {
-        let statement =
-            self.prepare("INSERT INTO metarete_staged (job, put, link) VALUES ($1, $2, $3)")?;
+    fn stage(&mut self, job: u64, batch: &Batch) -> Outcome<u64> {
+        let mut pieces = 0;
         in_pieces(batch, usize::MAX, |piece| {
-            let written = self.client.execute(
-                &statement,
+            pieces += 1;
+            self.execute(
+                "INSERT INTO metarete_staged (job, put, link) VALUES ($1, $2, $3)",
                 &[&(job as i64), &json(&piece.put), &json(&piece.link)],
-            );
-            written.map(drop).map_err(cause)
-        })
+            )
+        })?;
+        Ok(pieces)
     }
 
     fn commit_staged(
@@ -121,14 +115,8 @@ impl Shared for Postgres {
         header: Header,
         expected: Header,
     ) -> Outcome<()> {
-        self.client.batch_execute("BEGIN").map_err(cause)?;
-        let applied = self.apply_staged(job, pieces, header, expected);
-        let end = if applied.is_ok() {
-            "COMMIT"
-        } else {
-            "ROLLBACK"
-        };
-        let ended = self.client.batch_execute(end).map_err(cause);
-        applied.and(ended)
+        self.commit(true, |store| {
+            store.apply_staged(job, pieces, header, expected)
+        })
     }
 }

@@ -84,6 +84,21 @@ fn events_come_in_order_and_resume_or_say_that_some_were_missed() {
     );
 }
 
+/// By the standard, a client keeps the id of a block that has no data: <https://html.spec.whatwg.org/multipage/server-sent-events.html>.
+#[test]
+fn a_client_that_reconnects_before_its_first_event_misses_none() {
+    let (daemon, _folder) = plant(&[]);
+    let mut lines = Events::open(&daemon, "", &[]).0.map(Result::unwrap);
+    let id = lines
+        .find_map(|line| line.strip_prefix("id:").map(String::from))
+        .unwrap();
+    assert_eq!(lines.next().unwrap(), "");
+    drop(lines);
+    daemon.apply("Do(Print(meanwhile))");
+    let mut events = Events::open(&daemon, "", &[&format!("Last-Event-ID: {id}")]);
+    assert_eq!(events.next().unwrap().2, json!({"line": "meanwhile"}));
+}
+
 #[test]
 fn rows_come_and_go() {
     let (daemon, _folder) = plant(&[]);

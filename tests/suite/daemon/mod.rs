@@ -3,8 +3,13 @@
 mod durability;
 mod events;
 mod limits;
+mod operating;
+#[cfg(feature = "postgres")]
+mod outages;
 mod receiver;
 mod records;
+#[cfg(any(feature = "postgres", feature = "bolt"))]
+mod relay;
 mod routes;
 #[cfg(all(feature = "embedded", any(feature = "postgres", feature = "bolt")))]
 mod second_writer;

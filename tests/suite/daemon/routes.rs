@@ -183,7 +183,7 @@ fn every_described_route_needs_its_token() {
     let api = daemon
         .ask("GET /openapi.json", &["Authorization: none"], "")
         .ok();
-    assert_eq!(api["paths"].as_object().unwrap().len(), 22);
+    assert_eq!(api["paths"].as_object().unwrap().len(), 24);
     for (path, item) in api["paths"].as_object().unwrap() {
         let method = if item["get"].is_object() {
             "GET"
@@ -211,8 +211,8 @@ fn every_described_route_needs_its_token() {
         assert_eq!(
             (status == 403, status == 401),
             (
-                method == "POST"
-                    && (path == "/v1/apply" || path == "/v1/records" || path.contains("{name}")),
+                ["/v1/apply", "/v1/records", "/v1/backup"].contains(&path.as_str())
+                    || (method == "POST" && path.contains("{name}")),
                 false
             ),
             "{line}"
@@ -248,6 +248,7 @@ fn the_first_start_makes_a_private_token_that_ctl_finds() {
     );
     for (arguments, status, expected) in [
         (&["health"][..], 0, "ok\n"),
+        (&["ready"], 0, "ok\n"),
         (
             &["apply", file.to_str().unwrap(), "--wait"],
             0,

@@ -4,64 +4,12 @@
 //! The daemon is held still meanwhile, or it might notice and take its store back before the other
 //! has got in.
 
+use super::relay::Relay;
 use super::{Daemon, eventually};
 use crate::storage::servers::{self, server};
 use crate::support::{command::run, root, rows};
 use metarete::{Store, Workspace};
 use serde_json::json;
-use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
-
-/// Passes connections on to the test's server, and can cut them.
-struct Relay {
-    /// The server's URL, with the relay's port.
-    url: String,
-    connections: Arc<Mutex<Vec<TcpStream>>>,
-}
-
-impl Relay {
-    fn to(url: &str) -> Self {
-        let (before, after) = url.split_once('@').unwrap();
-        let (address, rest) = after.split_once('/').unwrap();
-        let (listener, address) = (
-            TcpListener::bind("127.0.0.1:0").unwrap(),
-            address.to_string(),
-        );
-        let url = format!("{before}@{}/{rest}", listener.local_addr().unwrap());
-        let connections = Arc::<Mutex<Vec<TcpStream>>>::default();
-        let known = connections.clone();
-        std::thread::spawn(move || {
-            for near in listener.incoming().flatten() {
-                let Ok(far) = TcpStream::connect(&address) else {
-                    continue;
-                };
-                known
-                    .lock()
-                    .unwrap()
-                    .extend([near.try_clone().unwrap(), far.try_clone().unwrap()]);
-                Self::pass_on(near.try_clone().unwrap(), far.try_clone().unwrap());
-                Self::pass_on(far, near);
-            }
-        });
-        Self { url, connections }
-    }
-
-    fn pass_on(mut from: TcpStream, mut to: TcpStream) {
-        drop(to.set_nodelay(true));
-        std::thread::spawn(move || {
-            drop(std::io::copy(&mut from, &mut to));
-            drop(to.shutdown(Shutdown::Both));
-        });
-    }
-
-    fn cut(&self) {
-        self.connections
-            .lock()
-            .unwrap()
-            .drain(..)
-            .for_each(|connection| drop(connection.shutdown(Shutdown::Both)));
-    }
-}
 
 fn restart(which: &str) {
     assert!(

@@ -7,7 +7,9 @@ use metarete::{Budget, Element, Error, State, Store, Update, Value, Workspace};
 
 /// `empty` gives the URL of an empty store, each time.
 pub fn check(mut empty: impl FnMut() -> String) {
-    let parts: [fn(&str); 8] = [
+    let parts: [fn(&str); 10] = [
+        looking_at_nothing_makes_no_store,
+        a_backup_is_a_state_that_the_store_has_had,
         every_value_and_shape_comes_back,
         agents_resume_where_they_were,
         what_is_in_s_stays_there,
@@ -262,6 +264,75 @@ fn a_large_commit_is_whole(url: &str) {
         rows(&Workspace::open(url).unwrap(), "$n = Count(Element())"),
         ["404"]
     );
+}
+
+fn looking_at_nothing_makes_no_store(url: &str) {
+    if !url.contains("://") {
+        std::fs::write(url.trim_start_matches("ron:"), "").unwrap();
+    }
+    for _ in 0..2 {
+        let finished = run(&["store", "--store", url, "verify"], "");
+        assert!(
+            finished.status == 1 && finished.err.contains("there is no store there"),
+            "{}",
+            finished.err
+        );
+    }
+    Workspace::open(url)
+        .unwrap()
+        .apply("Vertex(Name=a)")
+        .unwrap();
+}
+
+/// Each write changes the first record and the last, a membership, a fired match and a note.
+fn a_backup_is_a_state_that_the_store_has_had(url: &str) {
+    let folder = tempfile::tempdir().unwrap();
+    let mut workspace = Workspace::open(url).unwrap();
+    workspace.load_text(LEDGER).unwrap();
+    workspace
+        .apply("Metavertex(Name=cold, Vertex(Name=frozen)) Do(Save(cold))")
+        .unwrap();
+    workspace.apply("Metavertex(Name=box) Do(Condition($n = Each(range(0, 400))), Add(box, Vertex(Name=$n)))").unwrap();
+    let backup = workspace.backup().unwrap();
+    let acknowledged = std::sync::atomic::AtomicUsize::new(0);
+    let mut states = vec![workspace.snapshot().to_text()];
+    let least = std::thread::scope(|scope| {
+        let saver = scope.spawn(|| {
+            ["0", "1", "2"].map(|name| {
+                let least = acknowledged.load(std::sync::atomic::Ordering::SeqCst);
+                backup.save(folder.path().join(name)).unwrap();
+                least
+            })
+        });
+        while !saver.is_finished() || states.len() < 3 {
+            let step = states.len();
+            let write = |workspace: &mut Workspace| {
+                let text = format!(
+                    "Metavertex(Name=box, Vertex(amount={step})) Do(Condition($v = Vertex(Name={step})), Remove($v))"
+                );
+                workspace.apply(text.as_str()).unwrap();
+                workspace.settle().check().unwrap();
+                workspace.set_note("step", Some(&step.to_string())).unwrap();
+            };
+            workspace.group(write).unwrap();
+            states.push(workspace.snapshot().to_text());
+            acknowledged.store(step, std::sync::atomic::Ordering::SeqCst);
+        }
+        saver.join().unwrap()
+    });
+    for (name, least) in ["0", "1", "2"].into_iter().zip(least) {
+        let path = in_folder(&folder, "", name);
+        assert_eq!(Store::open(&path).unwrap().verify().unwrap().stored, 2);
+        let mut restored = Workspace::open(&path).unwrap();
+        let step: usize = restored
+            .note("step")
+            .map_or(0, |text| text.parse().unwrap());
+        assert!(step >= least);
+        assert_eq!(
+            (restored.settle().firings, &restored.snapshot().to_text()),
+            (0, &states[step])
+        );
+    }
 }
 
 fn it_copies_to_and_from_a_file(url: &str) {

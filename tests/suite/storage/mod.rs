@@ -1,7 +1,16 @@
 //! Stores: one contract for every back end, and what only some of them can get wrong.
 
 mod contract;
+mod copies;
+#[cfg(feature = "postgres")]
+mod deployments;
 mod files;
+#[cfg(feature = "postgres")]
+mod libpq;
+#[cfg(feature = "bolt")]
+mod neo4j;
+#[cfg(feature = "postgres")]
+pub mod own_postgres;
 mod released;
 pub mod servers;
 

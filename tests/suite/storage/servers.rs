@@ -84,7 +84,7 @@ pub mod postgres {
 
     #[test]
     #[ignore = "needs PostgreSQL: .ci/servers cargo test -- --ignored"]
-    fn a_lost_connection_fails_one_commit_and_the_workspace_goes_on() {
+    fn a_commit_on_a_lost_connection_is_made_on_a_new_one() {
         let server = super::server("METARETE_TEST_POSTGRES");
         let mut workspace = Workspace::open(&empty(&server, "lost", "")).unwrap();
         workspace.load_text(LEDGER).unwrap();
@@ -93,10 +93,6 @@ pub mod postgres {
                 "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = 'lost'",
             )
             .unwrap();
-        assert!(matches!(
-            workspace.apply("Vertex(amount=1)"),
-            Err(Error::Store(_))
-        ));
         workspace.apply("Vertex(amount=2)").unwrap();
         assert_eq!(
             (
@@ -178,7 +174,7 @@ pub mod bolt {
     use std::time::Duration;
 
     /// Runs each line of `cypher`, and gives the values that they return as `n`.
-    fn run(url: &str, cypher: &str) -> Vec<i64> {
+    pub fn run(url: &str, cypher: &str) -> Vec<i64> {
         let (parts, runtime) = (
             url::Url::parse(url).unwrap(),
             tokio::runtime::Runtime::new().unwrap(),
