@@ -4,11 +4,13 @@ use super::failure::Failure;
 use super::retries::Retry;
 use super::wire::Applied;
 use metarete::{Error, Evaluator, Receipt, Source, Workspace};
+use std::sync::{Arc, OnceLock};
 use tokio::sync::oneshot;
 
 pub(super) type Work = Box<dyn FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send>;
 pub(super) type Look = Box<dyn FnOnce(Result<&mut Workspace, Error>) + Send>;
 pub(super) type Reply = oneshot::Sender<Result<Applied, Failure>>;
+pub(super) type Provisional = Arc<OnceLock<Applied>>;
 pub(super) type EvaluatorReply = oneshot::Sender<Result<Evaluator, Failure>>;
 
 pub(super) enum Job {
@@ -16,8 +18,9 @@ pub(super) enum Job {
     Write {
         work: Work,
         retry: Option<Retry>,
-        /// Whether the reply also waits for the agents to settle.
-        waits: bool,
+        /// If the reply also waits for the agents to settle: the answer as it is once the write is durable. That is sent if
+        /// the engine is given up meanwhile.
+        provisional: Option<Provisional>,
         reply: Reply,
     },
     /// Runs between rounds, so it sees only what is durable. It gets an error if the store is out of reach.

@@ -6,7 +6,7 @@ use super::edits::{Edits, refusal};
 use super::failure::Failure;
 use super::feed::Notice;
 use super::health::Task;
-use super::job::{EvaluatorReply, Job, Look, Reply};
+use super::job::{EvaluatorReply, Job, Look, Provisional, Reply};
 use super::retries::Retries;
 use super::shared::Shared;
 use super::wire::Applied;
@@ -30,7 +30,7 @@ struct Pending {
     outcome: Result<Applied, Failure>,
     reply: Reply,
     /// When a write with `wait=settled` is answered even if the agents have not settled.
-    waits_until: Option<Instant>,
+    wait: Option<(Instant, Provisional)>,
 }
 
 struct Worker {
@@ -288,7 +288,7 @@ impl Worker {
             Job::Write {
                 work,
                 retry,
-                waits,
+                provisional,
                 reply,
             } => {
                 let work = |workspace: &mut Workspace| Ok(Applied::from(&work(workspace)?));
@@ -296,11 +296,12 @@ impl Worker {
                     Some(retry) => self.retries.once(workspace, retry, work),
                     None => work(workspace),
                 };
-                let waits_until = waits.then(|| Instant::now() + self.shared.bounds.query_timeout);
+                let wait =
+                    provisional.map(|own| (Instant::now() + self.shared.bounds.query_timeout, own));
                 self.in_round.push(Pending {
                     outcome,
                     reply,
-                    waits_until,
+                    wait,
                 });
             }
             Job::Inspect(look) => self.inspections.push(look),
@@ -356,9 +357,10 @@ impl Worker {
         for mut pending in self.in_round.drain(..) {
             if let (Ok(applied), Some(report)) = (&mut pending.outcome, report) {
                 applied.settled = settled;
-                if let Some(end) = pending.waits_until {
+                if let Some((end, provisional)) = &pending.wait {
                     applied.add_run(report);
-                    if !settled && now < end && !pending.reply.is_closed() {
+                    if !settled && now < *end && !pending.reply.is_closed() {
+                        provisional.get_or_init(|| applied.clone());
                         self.waiting.push(pending);
                         continue;
                     }

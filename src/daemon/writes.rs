@@ -2,7 +2,7 @@
 
 use super::failure::Failure;
 use super::health::{GLANCE, STALL};
-use super::job::Job;
+use super::job::{Job, Provisional};
 use super::request::{Name, Received, options};
 use super::retries::Retry;
 use super::shared::{App, Shared};
@@ -65,13 +65,20 @@ impl WriteSettings {
         shared: &Shared,
         work: impl FnOnce(&mut Workspace) -> Result<Receipt, Error> + Send + 'static,
     ) -> Result<Response, Failure> {
+        let provisional = self.waits.then(Provisional::default);
         let job = |reply| Job::Write {
             work: Box::new(work),
             retry: self.retry,
-            waits: self.waits,
+            provisional: provisional.clone(),
             reply,
         };
-        Ok(json(&shared.submit(job).await??))
+        let answer = match shared.submit(job).await {
+            Ok(outcome) => outcome?,
+            Err(failure) => provisional
+                .and_then(|own| own.get().cloned())
+                .ok_or(failure)?,
+        };
+        Ok(json(&answer))
     }
 }
 

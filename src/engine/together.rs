@@ -71,7 +71,9 @@ impl Batch<'_> {
             .map(|journal| (self.text_bytes(engine, count), journal.unwritten_bytes()));
         let cause = Cause::Firings(self.id, self.production, count);
         let fired = Transaction::run(engine, cause, |transaction| {
-            let is_done = self.act(transaction.engine(), count, frame);
+            let is_done = crate::watchdog::on_behalf_of(self.production, || {
+                self.act(transaction.engine(), count, frame)
+            });
             if is_done {
                 Ok(())
             } else {

@@ -15,7 +15,7 @@ use super::refraction::{self, Affected};
 use super::state::Engine;
 use super::{fixpoint, guards, matching, returning, telling, waiting};
 use crate::agents::{Editor, Edits, Owner, Phase, Reviser, Revision, RuleState};
-use crate::program::{DoBlock, Env, RuleId, with_script_stack};
+use crate::program::{Action, DoBlock, Env, RuleId, with_script_stack};
 use crate::provenance::Origin;
 use crate::report::{Error, Event};
 use crate::rete::ProductionId;
@@ -125,7 +125,7 @@ impl<'e> Transaction<'e> {
         let engine = &mut *self.engine;
         let mut frame = block.frame.clone();
         frame[..arguments.len()].copy_from_slice(arguments);
-        let result = block.actions.iter().try_for_each(|action| {
+        let perform = |action: &Action| {
             let log_start = engine.graph.log().len();
             actions::execute(
                 engine,
@@ -140,6 +140,9 @@ impl<'e> Transaction<'e> {
                     .credit(origin, log_start, None, &engine.graph, &engine.heap);
             }
             Ok(())
+        };
+        let result = watchdog::on_behalf_of(watchdog::NO_RULE, || {
+            block.actions.iter().try_for_each(perform)
         });
         engine.network.forget_lookups(&block.actions, &engine.heap);
         result.map_err(Error::Refused)

@@ -93,9 +93,17 @@ impl Connection {
     pub(super) fn scan_beside_writes(&self, visit: Visit<'_>) -> Result<Header, Error> {
         let failed = |cause: String| self.error("back up", &cause);
         let _turn = self.scanning.lock().unwrap_or_else(PoisonError::into_inner);
-        let scanner = self.with("back up", |store| store.scanner())?;
+        let (first, scanner) = self.with("back up", |store| {
+            Ok((store.header()?.unwrap_or_default(), store.scanner()?))
+        })?;
         if scanner.is_isolated {
-            return Ok((scanner.scan)(visit).map_err(failed)?.unwrap_or_default());
+            let header = (scanner.scan)(visit).map_err(failed)?.unwrap_or_default();
+            if header.commit < first.commit {
+                return Err(failed(
+                    "a second connection has reached a replica that lags".into(),
+                ));
+            }
+            return Ok(header);
         }
         let mut redo = self.redo();
         let mut header = self.header()?.unwrap_or_default();

@@ -38,6 +38,8 @@ struct Watchdog {
     /// is less than [`STACK`].
     operations: u64,
     meter: Meter,
+    /// Why it has ended the call. `sort` and the like go on after their closure has failed, so Rhai's result does not tell.
+    ended: Option<Termination>,
 }
 
 /// Why the watchdog has ended a call.
@@ -110,7 +112,9 @@ fn count_operation() -> Option<Termination> {
 fn watch(operations: u64) -> Option<Termination> {
     let mut watchdog = WATCHDOG.get()?;
     let started = *watchdog.started.get_or_insert_with(Instant::now);
-    let termination = if watchdog.operations < MAX_OPERATIONS && operations > watchdog.operations {
+    let termination = if watchdog.ended.is_some() {
+        watchdog.ended
+    } else if watchdog.operations < MAX_OPERATIONS && operations > watchdog.operations {
         Some(Termination::Stack)
     } else if started.elapsed() > MAX_TIME {
         Some(Termination::Time)
@@ -120,6 +124,7 @@ fn watch(operations: u64) -> Option<Termination> {
         // The first operations are too few to be worth asking the system about.
         (operations > 16 && watchdog.meter.check(0).is_err()).then_some(Termination::Memory)
     };
+    watchdog.ended = termination;
     WATCHDOG.set(Some(watchdog));
     termination
 }
@@ -338,11 +343,15 @@ fn guarded(
         started: None,
         operations,
         meter: *meter,
+        ended: None,
     }));
     let arguments = arguments.into_iter().map(to_rhai).collect();
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| call(arguments)));
     if let Some(watchdog) = WATCHDOG.take() {
         *meter = watchdog.meter;
+        if let Some(termination) = watchdog.ended {
+            return Err(terminated(name, termination, meter));
+        }
     }
     let cause = match outcome {
         Ok(Ok(result)) => match from_rhai(result, 0, &ENGINE) {
@@ -350,13 +359,6 @@ fn guarded(
             Err(failure) => failure.into_message(),
         },
         Ok(Err(error)) => match error.unwrap_inner() {
-            EvalAltResult::ErrorTerminated(token, _) => {
-                return Err(terminated(
-                    name,
-                    token.clone().try_cast().unwrap_or(Termination::Time),
-                    meter,
-                ));
-            }
             EvalAltResult::ErrorTooManyOperations(_) => {
                 format!("it ran more than {MAX_OPERATIONS} operations")
             }

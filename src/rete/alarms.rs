@@ -62,7 +62,7 @@ impl Network {
                 .expect("it is an alarm");
             service.is_listed = true;
             let alarm = service.alarm.clone();
-            self.with(id, false, env, |parts, context| {
+            self.watched(id, false, env, |parts, context| {
                 let plan = parts.watch.plan(Entry::Bulk, context).clone();
                 let mut count = |join: &mut Join<'_>, _| parts.timers.count(id, &alarm, join, true);
                 context.join(NOW).run(&plan.steps, &mut count);
@@ -79,7 +79,7 @@ impl Network {
         else {
             return;
         };
-        self.with(id, false, env, |parts, context| {
+        self.watched(id, false, env, |parts, context| {
             parts.watch.changes(context, |join, gained, _| {
                 parts.timers.count(id, &alarm, join, gained)
             });

@@ -312,7 +312,8 @@ impl Fired {
             None => self.table.rows().collect(),
         };
         for entry in entries {
-            if !self.still_holds(entry, watch, context) {
+            // A search that has overflowed says nothing. Its agent faults, and the match must not fire again at the next START.
+            if !self.still_holds(entry, watch, context) && context.search.overflow.is_none() {
                 self.forget(entry, &context.alpha.memories, context.env);
             }
         }

@@ -11,6 +11,7 @@ use super::watch::{Entry, Watch, flags_for};
 use crate::graph::Graph;
 use crate::program::Env;
 use crate::report::Overflow;
+use crate::watchdog;
 use std::time::Instant;
 
 /// From this many changed rows on, a production's matches are found and handed over in pieces.
@@ -59,7 +60,10 @@ impl Network {
     pub fn sync(&mut self, follower: &mut impl Follower) {
         while self.alpha.is_behind(follower.env().graph) {
             self.rounds.current += 1;
-            self.alpha.run_round(&mut follower.env());
+            // A `ForEach` may have asked for this, but the memories are not its rule's alone.
+            watchdog::on_behalf_of(watchdog::NOBODY, || {
+                self.alpha.run_round(&mut follower.env())
+            });
             follower.note_log_read();
             self.list_due_productions();
             while let Some(reader) = self.due.pop() {
@@ -111,7 +115,7 @@ impl Network {
                 .any(|rows| rows >= MANY_SEEDS);
         let known = self.deltas.len();
         let reporting = following.then(|| self.reporting(id, follower));
-        self.with(id, false, &mut follower.env(), |parts, context| {
+        self.watched(id, false, &mut follower.env(), |parts, context| {
             for (aggregate, watch) in parts.aggregates {
                 if !context.groups[aggregate.index].borrow().is_empty() {
                     watch.changes(context, |join, gained, rank| {
@@ -159,7 +163,7 @@ impl Network {
                 }
             }
         }
-        self.with(id, false, &mut follower.env(), |parts, context| {
+        self.watched(id, false, &mut follower.env(), |parts, context| {
             parts.watch.inner_changes(context, |join, gained, rank| {
                 parts
                     .deltas
@@ -208,7 +212,7 @@ impl Network {
     fn report_all(&mut self, id: ProductionId, gained: bool, follower: &mut impl Follower) {
         let began = Instant::now();
         let reporting = self.reporting(id, follower);
-        let start = self.with(id, false, &mut follower.env(), |parts, context| {
+        let start = self.watched(id, false, &mut follower.env(), |parts, context| {
             let plan = parts.watch.plan(Entry::Bulk, context).clone();
             let start = first_top(&plan.steps, parts.watch).filter(|&top| {
                 let memory = context.memory(parts.watch.tops[top]);

@@ -157,7 +157,6 @@ impl Network {
         env: &mut Env<'_>,
         work: impl FnOnce(Parts<'_>, &mut Context<'_, '_>) -> T,
     ) -> T {
-        let suspect = self.productions[id].answerable(id);
         let Production {
             condition,
             wiring,
@@ -194,14 +193,25 @@ impl Network {
             deltas: &mut self.deltas,
             timers: &mut self.timers,
         };
-        let result = crate::watchdog::on_behalf_of(suspect, || {
-            with_stack_for(condition, || work(parts, &mut context))
-        });
+        let result = with_stack_for(condition, || work(parts, &mut context));
         self.take_note_of_search(id, own);
         if let Some(slip) = env.heap.slip.take() {
             self.note_slip(id, slip);
         }
         result
+    }
+
+    /// [`with`](Self::with), for work that the watchdog may end by an overflow.
+    #[inline(always)]
+    pub(super) fn watched<T>(
+        &mut self,
+        id: ProductionId,
+        own: bool,
+        env: &mut Env<'_>,
+        work: impl FnOnce(Parts<'_>, &mut Context<'_, '_>) -> T,
+    ) -> T {
+        let suspect = self.productions[id].answerable(id);
+        crate::watchdog::on_behalf_of(suspect, || self.with(id, own, env, work))
     }
 
     /// Passes on what went wrong in a production's `own` search or the scratch one, and credits it
@@ -297,7 +307,7 @@ impl Network {
     /// The frame of a rule's next unfired match. Only between transactions.
     #[inline]
     pub fn next_match(&mut self, id: ProductionId, env: &mut Env<'_>) -> Option<&[Word]> {
-        let found = self.with(id, true, env, |parts, context| {
+        let found = self.watched(id, true, env, |parts, context| {
             parts
                 .agenda
                 .is_some_and(|agenda| agenda.next(parts.watch, context))
@@ -456,7 +466,7 @@ impl Network {
         env: &mut Env<'_>,
         work: impl FnOnce(&mut Agenda, &mut Watch, &mut Context<'_, '_>) -> bool,
     ) {
-        let wakes = self.with(id, false, env, |parts, context| {
+        let wakes = self.watched(id, false, env, |parts, context| {
             parts.agenda.is_some_and(|agenda| {
                 work(agenda, parts.watch, context) && !std::mem::replace(&mut agenda.ready, true)
             })

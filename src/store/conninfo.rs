@@ -15,7 +15,10 @@ pub(super) fn is_conninfo(text: &str) -> bool {
     let is_file = [".db", ".sqlite", ".sqlite3"]
         .iter()
         .any(|end| text.ends_with(end));
-    if first_key.contains(['/', '\\', ':'])
+    // Such as PHP's `pgsql:host=…;password=…`.
+    let has_dialect = first_key.contains(':') && !first_key.starts_with("ron:") && !is_word;
+    if first_key.contains(['/', '\\'])
+        || (first_key.contains(':') && !has_dialect)
         || (is_word && first_key != "password" && (is_file || first_key == "user"))
     {
         return false;

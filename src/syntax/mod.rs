@@ -46,10 +46,8 @@ pub(crate) use print::{is_bare_word, write_literal, write_text};
 #[cfg(feature = "formats")]
 pub(crate) use reader::{ElementReader, Expected};
 #[cfg(feature = "formats")]
-pub(crate) use source::Identity;
-#[cfg(feature = "formats")]
 pub(crate) use source::line_starts;
-pub(crate) use source::{Contents, Setting, Sources, Standing};
+pub(crate) use source::{Contents, Identity, Setting, Sources, Standing};
 pub use source::{Location, Source};
 pub(crate) use span::Span;
 pub(crate) use term::{Context, Form, Head, Label, Literal, Term};

@@ -5,6 +5,9 @@
 //! *suspect*, the production in hand. Once the transaction is over its limit, the poll fails for the suspect that has had
 //! the most time. That is a shortage like any other, so it faults that agent, or fails the `Do`.
 //!
+//! A poll can fail only inside [`on_behalf_of`]. The engine's own bookkeeping, such as asking which fired matches still hold, stays
+//! outside, because it would take a search that was cut short for one that found nothing.
+//!
 //! The *aftermath* of a fault or an undo is work that no other agent has asked for. There each suspect has the whole limit to
 //! itself, and one that only derives its old facts again has none.
 //!
@@ -24,7 +27,9 @@ const SAMPLE_INTERVAL: Duration = Duration::from_millis(5);
 /// The id of a production, or [`NO_RULE`].
 pub(crate) type Suspect = usize;
 /// For work that has been asked for from outside.
-const NO_RULE: Suspect = usize::MAX;
+pub(crate) const NO_RULE: Suspect = usize::MAX - 1;
+/// For work that must not be cut short.
+pub(crate) const NOBODY: Suspect = usize::MAX;
 
 struct Watchdog {
     limit: Option<Duration>,
@@ -48,7 +53,7 @@ thread_local! {
     /// These three are apart from the rest because each transaction reads them.
     static IS_ON: Cell<bool> = const { Cell::new(false) };
     static IS_TIMING: Cell<bool> = const { Cell::new(false) };
-    static SUSPECT: Cell<Suspect> = const { Cell::new(NO_RULE) };
+    static SUSPECT: Cell<Suspect> = const { Cell::new(NOBODY) };
 }
 
 /// Puts back the watchdog from before, also after a panic. A function of the host may use another workspace.
@@ -81,7 +86,7 @@ pub(crate) fn supervise<T>(
         });
         IS_ON.set(is_wanted);
         IS_TIMING.set(false);
-        Outer(WATCHDOG.replace(own), SUSPECT.replace(NO_RULE))
+        Outer(WATCHDOG.replace(own), SUSPECT.replace(NOBODY))
     });
     work()
 }
@@ -90,7 +95,7 @@ pub(crate) fn is_on() -> bool {
     IS_ON.get()
 }
 
-/// Runs work that a production is answerable for.
+/// Runs work that a suspect is answerable for. It must turn a shortage into a fault, or fail as a whole.
 #[inline(always)]
 pub(crate) fn on_behalf_of<T>(suspect: Suspect, work: impl FnOnce() -> T) -> T {
     let outer = SUSPECT.replace(suspect);
@@ -112,10 +117,10 @@ fn with_timing<T>(work: impl FnOnce(&mut Timing, Option<Duration>, Option<&Monit
 /// Fails if the work in hand must end.
 #[inline]
 pub(crate) fn poll() -> Fallible<()> {
-    if !IS_ON.get() {
+    let suspect = SUSPECT.get();
+    if !IS_ON.get() || suspect == NOBODY {
         return Ok(());
     }
-    let suspect = SUSPECT.get();
     match with_timing(|timing, _, _| timing.verdict) {
         Some((judged, shortage)) if judged == suspect => Err(failure(shortage)),
         _ => poll_for(|| Some(suspect)).map_err(|(_, shortage)| failure(shortage)),
@@ -141,7 +146,9 @@ fn failure(shortage: Shortage) -> Failure {
 /// Why a poll has failed.
 pub(crate) fn cause(shortage: Shortage) -> &'static str {
     match shortage {
-        Shortage::Interrupted => "it was stopped in the middle of a transaction that took long",
+        Shortage::Interrupted => {
+            "its work was cut short by a stop, in a transaction that took long"
+        }
         _ => "the transaction took longer than the limit `max-transaction-time`",
     }
 }

@@ -110,3 +110,38 @@ fn a_fork_has_the_limit_and_not_the_monitor() {
     }
     assert_eq!(work.join().unwrap().len(), 1);
 }
+
+#[test]
+fn no_limit_is_so_short_that_a_stop_forgets_what_has_fired() {
+    let mut workspace = loaded(
+        "Do(Condition($n = Each(range(0, 300))), Add(Vertex(n=$n)))
+         Agent(Name=a, Rule(Condition(Vertex(n=$n), Not(Vertex(n=$m), Test($m * $n % 7 < 0))), Action(Print($n))))",
+    );
+    assert_eq!(workspace.settle().firings, 300);
+    let unlimited = workspace.limits();
+    let mut limits = unlimited;
+    limits.max_transaction_time = Duration::from_nanos(1);
+    workspace.set_limits(limits);
+    workspace.stop("a").unwrap();
+    workspace.set_limits(unlimited);
+    workspace.start("a").unwrap();
+    assert_eq!(workspace.settle().firings, 0);
+}
+
+/// Rhai's `sort` goes on after its comparison has failed.
+#[test]
+fn a_script_that_is_cut_short_gives_no_value() {
+    let mut workspace = loaded(
+        "Agent(Name=a, Script(`fn sorted(n) { let all = []; for i in 0..3 { all.push(i); } all.sort(|a, b| { for i in 0..100000 {} b - a }); all }`),
+           Rule(Condition(Vertex(n=$n)), Action(Print(Eval(sorted($n))))))",
+    );
+    let mut limits = workspace.limits();
+    limits.max_transaction_time = Duration::from_nanos(1);
+    workspace.set_limits(limits);
+    workspace.apply("Vertex(n=1)").unwrap();
+    let report = workspace.settle();
+    assert!(
+        report.printed == ["[2, 1, 0]"] || (report.printed.is_empty() && report.faults.len() == 1),
+        "{report:?}"
+    );
+}

@@ -6,6 +6,7 @@ use crate::program::{Env, Reach};
 use crate::rete::memory::{BEFORE, NOW, RowRef, Site, touch};
 use crate::rete::scopes::{Within, Withins};
 use crate::value::Heap;
+use crate::watchdog;
 
 /// The element in hand.
 #[derive(Clone, Copy)]
@@ -209,10 +210,12 @@ impl Alpha {
     fn complete(&mut self, env: &mut Env<'_>, memory: u32) -> bool {
         let target = &mut self.memories[memory as usize];
         let row = self.draft.row_mut(target);
-        let completed = match target.readers.first().map(|reader| reader.production) {
-            Some(reader) => crate::watchdog::on_behalf_of(reader, || target.complete(row, env)),
-            None => target.complete(row, env),
+        // Readers fault if a row is left out, but a lookup would give a wrong answer.
+        let suspect = match target.readers.first() {
+            Some(reader) if target.users == target.readers.len() => reader.production,
+            _ => watchdog::NOBODY,
         };
+        let completed = watchdog::on_behalf_of(suspect, || target.complete(row, env));
         if let Some(slip) = env.heap.slip.take()
             && target.slip.is_none()
         {

@@ -14,6 +14,7 @@ const TIMEOUT: Duration = Duration::from_secs(60);
 const ROUTING_TIMEOUT: Duration = Duration::from_secs(10);
 /// The pauses, in milliseconds, before a question is put again after a transient error.
 const PAUSES: [u64; 6] = [0, 50, 150, 400, 1000, 3000];
+const SILENT: &str = "the server does not answer";
 /// To a server, an empty name means the user's home database.
 pub(super) const HOME: &str = "";
 
@@ -38,10 +39,14 @@ pub(super) fn may_pass(cause: &str) -> bool {
     is_transient(cause) || is_lost_connection(cause)
 }
 
+pub(super) fn is_outage(cause: &str) -> bool {
+    may_pass(cause) || cause == SILENT
+}
+
 pub(super) async fn with_timeout<T>(work: impl Future<Output = neo4rs::Result<T>>) -> Outcome<T> {
     let answer = tokio::time::timeout(TIMEOUT, work)
         .await
-        .map_err(|_| "the server does not answer")?;
+        .map_err(|_| SILENT)?;
     answer.map_err(|error| error.to_string())
 }
 

@@ -60,13 +60,18 @@ async fn find_store(place: Place) -> Outcome<(Client, bool)> {
         Ok((client, has_store))
     };
     let named = look(place.clone()).await;
-    if place.database != HOME || matches!(named, Ok((_, true))) {
+    // After an outage it is not known what a database has, and a store that was made in the other would hide it.
+    let is_final = |found: &Outcome<(Client, bool)>| match found {
+        Ok((_, has_store)) => *has_store,
+        Err(cause) => client::is_outage(cause),
+    };
+    if place.database != HOME || is_final(&named) {
         return named;
     }
     let mut default = place;
     default.database = "neo4j".into();
     match look(default).await {
-        found @ Ok((_, true)) => found,
+        found if is_final(&found) => found,
         _ => named,
     }
 }

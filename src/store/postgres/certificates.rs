@@ -85,8 +85,7 @@ fn has_signed<'a>(
     })
 }
 
-/// Checks what a certificate of a plain chain says of itself.
-fn check_usable(certificate: &Certificate, now: UnixTime) -> Checked {
+fn check_dates(certificate: &Certificate, now: UnixTime) -> Checked {
     let body = &certificate.tbs_certificate;
     if now.as_secs() < body.validity.not_before.to_unix_duration().as_secs() {
         return Err(CertificateError::NotValidYet);
@@ -94,6 +93,13 @@ fn check_usable(certificate: &Certificate, now: UnixTime) -> Checked {
     if now.as_secs() > body.validity.not_after.to_unix_duration().as_secs() {
         return Err(CertificateError::Expired);
     }
+    Ok(())
+}
+
+/// Checks what a certificate of a plain chain says of itself.
+fn check_usable(certificate: &Certificate, now: UnixTime) -> Checked {
+    check_dates(certificate, now)?;
+    let body = &certificate.tbs_certificate;
     let understood = [
         BasicConstraints::OID,
         KeyUsage::OID,
@@ -254,11 +260,19 @@ impl ServerCertVerifier for Verifier {
             .map(|der| parse(der))
             .collect::<Checked<_>>()?;
         let roots: Vec<Certificate> = trust.roots.iter().flat_map(|der| parse(der)).collect();
-        if is_plain(&own)? {
+        if is_plain(&own)? || roots.contains(&own) {
             self.check_plain_chain(&own, &sent, &roots, now)?;
         } else {
             let mut anchors = RootCertStore::empty();
-            anchors.add_parsable_certificates(trust.roots.iter().cloned());
+            // rustls asks nothing of a root.
+            let is_fit = |root: Certificate| {
+                check_dates(&root, now).is_ok() && may_issue(&root, 0, true) == Ok(true)
+            };
+            let fit = trust
+                .roots
+                .iter()
+                .filter(|der| parse(der).is_ok_and(is_fit));
+            anchors.add_parsable_certificates(fit.cloned());
             let parsed = ParsedCertificate::try_from(der)?;
             let all = self.algorithms.all;
             rustls::client::verify_server_cert_signed_by_trust_anchor(

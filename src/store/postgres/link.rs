@@ -33,7 +33,7 @@ pub(super) type Arguments<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 /// Where a link leads, so that a second can be made to the same server.
 #[derive(Clone)]
-struct Route {
+pub(super) struct Route {
     settings: Arc<Settings>,
     server: Server,
     address: Address,
@@ -133,7 +133,7 @@ impl Route {
         Err(causes.join("; "))
     }
 
-    fn connect(&self) -> Outcome<Link> {
+    pub fn connect(&self) -> Outcome<Link> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build();
@@ -206,9 +206,8 @@ impl Link {
         second_best.ok_or_else(|| causes.join("; "))
     }
 
-    /// Another link to the same server.
-    pub fn twin(&self) -> Outcome<Self> {
-        self.route.connect()
+    pub fn route(&self) -> &Route {
+        &self.route
     }
 
     /// Whether the server sees this very socket, so that no proxy is in between.

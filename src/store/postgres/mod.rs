@@ -92,9 +92,14 @@ fn condition(expected: Header) -> [i64; 2] {
     [expected.commit as i64, expected.stamp as i64]
 }
 
-fn connect(settings: &Arc<Settings>, role: Role, token: u32) -> Outcome<(Link, &'static Layout)> {
+/// Makes a new link ready for use, and finds the store's layout.
+fn connect(
+    mut link: Link,
+    settings: &Settings,
+    role: Role,
+    token: u32,
+) -> Outcome<(Link, &'static Layout)> {
     let asked = settings.layout.as_deref().map(Layout::named).transpose()?;
-    let mut link = Link::open(settings)?;
     session::set_up(&mut link)?;
     if role == Role::Returner {
         // Where this is not allowed, the keepalives end that session.
@@ -129,12 +134,13 @@ fn connect(settings: &Arc<Settings>, role: Role, token: u32) -> Outcome<(Link, &
 
 impl Postgres {
     pub fn open(url: &str, role: Role) -> Outcome<Self> {
-        Self::with_settings(Arc::new(Settings::parse(url)?), role)
+        let settings = Arc::new(Settings::parse(url)?);
+        Self::on(Link::open(&settings)?, settings, role)
     }
 
-    fn with_settings(settings: Arc<Settings>, role: Role) -> Outcome<Self> {
+    fn on(link: Link, settings: Arc<Settings>, role: Role) -> Outcome<Self> {
         let token = std::hash::RandomState::new().hash_one(std::process::id()) as u32 >> 1;
-        let (link, layout) = connect(&settings, role, token)?;
+        let (link, layout) = connect(link, &settings, role, token)?;
         Ok(Self {
             settings,
             is_writer: role != Role::Reader,
@@ -334,8 +340,9 @@ impl Backend for Postgres {
         } else {
             Role::Reader
         };
-        (self.link, self.layout) =
-            connect(&self.settings, role, self.token).inspect_err(|cause| {
+        (self.link, self.layout) = Link::open(&self.settings)
+            .and_then(|link| connect(link, &self.settings, role, self.token))
+            .inspect_err(|cause| {
                 if began.elapsed() >= self.settings.connect_timeout.min(self.settings.timeout) {
                     self.silence = Some((Instant::now(), cause.clone()));
                 }
@@ -345,9 +352,10 @@ impl Backend for Postgres {
     }
 
     fn scanner(&mut self) -> Outcome<Scanner> {
-        let settings = self.settings.clone();
+        // Another of the hosts may be a standby that lags.
+        let (settings, route) = (self.settings.clone(), self.link.route().clone());
         Ok(Scanner::isolated(move |visit| {
-            let mut reader = Self::with_settings(settings, Role::Reader)?;
+            let mut reader = Self::on(route.connect()?, settings, Role::Reader)?;
             reader
                 .link
                 .run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")?;

@@ -44,6 +44,21 @@ const SUPPORTED: &[(&str, &str)] = &[
     ("timeout", ""),
 ];
 
+/// libpq's other parameters.
+const UNSUPPORTED: [&str; 11] = [
+    "sslcrl",
+    "sslcrldir",
+    "sslpassword",
+    "sslcertmode",
+    "sslcompression",
+    "ssl_max_protocol_version",
+    "require_auth",
+    "requirepeer",
+    "krbsrvname",
+    "gsslib",
+    "replication",
+];
+
 /// The variables that ask for a check which is not made here. To ignore one would connect less safely than its user thinks.
 const UNSUPPORTED_VARIABLES: [&str; 6] = [
     "PGSSLCRL",
@@ -143,18 +158,21 @@ impl Parameters {
 
     /// Of a key that is there twice, the last counts.
     fn add_missing(&mut self, pairs: Vec<(String, String)>) -> Outcome<()> {
-        for (key, value) in pairs.into_iter().rev() {
+        let password = pairs.iter().position(|(key, _)| key == "password");
+        for (at, (key, value)) in pairs.into_iter().enumerate().rev() {
             let (key, value) = match (key.as_str(), value.as_str()) {
-                ("ssl", "true") => ("sslmode", "require".into()),
+                ("ssl", "true") | ("requiressl", "1") => ("sslmode", "require".into()),
                 ("keepalives_retries", _) => ("keepalives_count", value),
                 (key, _) => (key, value),
             };
             let Some(&(key, _)) = SUPPORTED.iter().find(|(known, _)| *known == key) else {
-                // Anything else may be the end of a password that was not encoded.
+                // It may be the end of a password that was not encoded or quoted.
                 let is_word = key
                     .chars()
                     .all(|letter| letter.is_ascii_alphabetic() || letter == '_');
-                let shown = if is_word && !value.contains('@') {
+                let is_safe =
+                    is_word && !value.contains('@') && password.is_none_or(|place| at != place + 1);
+                let shown = if is_safe || UNSUPPORTED.contains(&key) {
                     key
                 } else {
                     "…"
@@ -196,7 +214,8 @@ impl Parameters {
 
     /// The meaning of one of some words. The first is the default.
     pub fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Outcome<T> {
-        let word = self.text(key).unwrap_or(choices[0].0);
+        // An empty word is no default: it may be a shell's variable that was not set.
+        let word = self.0.get(key).map_or(choices[0].0, |given| &given.value);
         if let Some(&(_, meaning)) = choices.iter().find(|(own, _)| *own == word) {
             return Ok(meaning);
         }

@@ -29,7 +29,7 @@ fn shares_sessions(link: &mut Link) -> Outcome<bool> {
     }
     let own = link.backend()?;
     // With no room for a second client, the first has a session to itself.
-    let mut other = link.twin().ok();
+    let mut other = link.route().connect().ok();
     for _ in 0..3 {
         if link.backend()? != own {
             return Ok(true);

@@ -95,6 +95,13 @@ impl Tls {
         if trusts_system && mode != Mode::Disable {
             mode = Mode::VerifyFull;
         }
+        let may_be_plain = matches!(mode, Mode::Disable | Mode::Allow | Mode::Prefer);
+        if may_be_plain && parameters.text("sslnegotiation") == Some("direct") {
+            return Err(parameters.wrong(
+                "sslmode",
+                "`require` or stricter, with `sslnegotiation=direct`",
+            ));
+        }
         let mut roots = File::of(parameters, "sslrootcert", ".postgresql/root.crt");
         let verifies = matches!(mode, Mode::VerifyAuthority | Mode::VerifyFull);
         roots.must_exist |= verifies && parameters.text("sslrootcert").is_some();

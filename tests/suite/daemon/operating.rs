@@ -258,3 +258,13 @@ fn files_are_followed_through_swapped_links_and_folders_that_are_made_anew() {
         }
     }
 }
+
+#[test]
+fn a_durable_write_that_waits_for_the_agents_is_answered_when_the_engine_is_given_up() {
+    let (daemon, _folder) = with_hog(HOGS[0], &["--query-timeout", "600"]);
+    let waiting = send(&daemon.address, "POST /v1/apply?wait=settled", &[], RUNAWAY).unwrap();
+    eventually(|| daemon.rows("Vertex(Name=wheel)") != json!([]));
+    let _write = set_off(&daemon);
+    daemon.terminate();
+    assert_eq!(receive(waiting).unwrap().ok()["settled"], false);
+}

@@ -31,6 +31,10 @@ const CERTIFICATES: &str = r#"
     key forged localhost; sign forged plain; cat plain.crt >> forged.crt
     key expired localhost; sign expired root -days -1
     for name in web ip wild client; do key $name localhost; sign $name root -extfile extensions -extensions $name; done
+    key vouched localhost; sign vouched web -extfile extensions -extensions ip
+    key lapsed lapsed.test
+    openssl x509 -req -in lapsed.csr -days -1 -extfile extensions -extensions ca -signkey lapsed.key -out lapsed.crt
+    key heir localhost; sign heir lapsed -extfile extensions -extensions web
     key tester tester; sign tester root
 "#;
 
@@ -168,6 +172,8 @@ fn each_mode_and_certificate_is_judged_as_psql_judges_it() {
         ("forged", "root", [Refused; 3]),
         ("expired", "root", [Refused; 3]),
         ("client", "root", [Refused; 3]),
+        ("vouched", "web", [Refused; 3]),
+        ("heir", "lapsed", [Refused; 3]),
     ] {
         bench.serve(Some(certificate), ANY, "");
         let found = ["localhost", "127.0.0.1", "one.db.test"].map(|host| verified(host, root));
@@ -262,6 +268,11 @@ fn variables_and_files_are_read_as_psql_reads_them() {
         ),
         Encrypted
     );
+    assert_eq!(bench.compare(&format!("{url}?sslmode="), &[]), Refused);
+    assert_eq!(
+        bench.compare(&format!("{url}?requiressl=1"), &[("PGSSLMODE", "disable")]),
+        Encrypted
+    );
     let place = [
         ("PGHOST", "127.0.0.1"),
         ("PGPORT", &port),
@@ -336,6 +347,17 @@ fn what_is_not_supported_is_named_and_parameters_never_become_a_file() {
             format!("{place} sslmode=strict"),
             None,
             "`sslmode` must be one of",
+        ),
+        (
+            format!("{place} sslnegotiation=direct"),
+            None,
+            "`sslmode` must be `require`",
+        ),
+        (format!("{place} rest=of"), None, "the parameter `…`"),
+        (
+            "pgsql:host=127.0.0.1;password=s3cret".into(),
+            None,
+            "is not supported",
         ),
         (format!("{place} with a space"), None, "malformed"),
         (
