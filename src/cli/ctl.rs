@@ -179,9 +179,11 @@ fn back_up(arguments: &Ctl, file: &Path) -> Outcome {
             log.display()
         )));
     }
-    let replacement = Replacement::begin(file)?;
+    // A bad path is refused at once, but no draft lies about while the daemon works.
+    drop(Replacement::begin(file)?);
+    let body = send(arguments, arguments.route.request()?)?;
     // A body that ends before its length is an error.
-    replacement.finish_from(send(arguments, arguments.route.request()?)?, lost)?;
+    Replacement::begin(file)?.finish_from(body, lost)?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -35,7 +35,10 @@ impl Replacement {
         let draft = tempfile::Builder::new()
             .prefix(".metarete")
             .make_in(folder, create)
-            .map_err(|error| cannot_write(path, error.kind()))?;
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::NotFound => cannot_write(path, "its folder does not exist"),
+                kind => cannot_write(path, kind),
+            })?;
         if let Some(found) = existing {
             draft
                 .as_file()

@@ -4,7 +4,7 @@
 use super::input::Input;
 use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, emit_lines};
-use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, seconds};
+use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, name_slow_start, seconds};
 use metarete::{Duration, Error, Receipt, Source, State, Store, Value, Workspace};
 use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
@@ -127,13 +127,13 @@ fn read_files(input: &Input, files: &[PathBuf], mirrors: bool) -> Result<Vec<Sou
 /// that has had files before goes on as it is.
 fn open_workspace(
     arguments: &Serve,
+    mut workspace: Workspace,
     sources: Result<Vec<Source>, Failure>,
 ) -> Result<Workspace, Failure> {
     let store = match &sources {
         Ok(_) => Store::open(&arguments.store)?,
         Err(failure) => Store::open_existing(&arguments.store).map_err(|_| failure.clone())?,
     };
-    let mut workspace = arguments.input.workspace();
     arguments.limits.apply_to(&mut workspace);
     workspace.record_origins(arguments.record);
     workspace.set_keep_fired(arguments.keep_fired);
@@ -230,7 +230,10 @@ pub fn serve(arguments: Serve) -> Outcome {
         .flat_map(Source::imports)
         .map(|own| own.name().into());
     let all_files: Vec<PathBuf> = files.iter().cloned().chain(imported).collect();
-    let workspace = open_workspace(&arguments, sources)?;
+    let mut workspace = arguments.input.workspace();
+    let workspace = name_slow_start(workspace.monitor(), || {
+        open_workspace(&arguments, workspace, sources)
+    })?;
     if !address.ip().is_loopback() {
         tracing::warn!(
             "{address} is beyond loopback, and the token travels in the clear; put a TLS proxy in \

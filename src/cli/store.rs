@@ -1,7 +1,7 @@
 //! `metarete store`: lists, reads and edits a store directly, without loading it into a workspace.
 
 use super::input::Input;
-use super::output::{Failure, Outcome, counted, emit, emit_lines};
+use super::output::{Failure, Outcome, counted, emit, emit_lines, note};
 use super::rows::{one_line, table};
 use crate::words;
 use metarete::{Element, Error, Source, Store, Summary, Update, Value};
@@ -55,6 +55,12 @@ pub fn store(url: Option<&str>, command: StoreCommand) -> Outcome {
         StoreCommand::Insert { .. } => Store::open(url)?,
         _ => Store::open_existing(url)?,
     };
+    if let Some(warning) = store
+        .warning()
+        .filter(|_| !matches!(command, StoreCommand::Verify))
+    {
+        note(warning);
+    }
     match command {
         StoreCommand::List => list(&mut store)?,
         StoreCommand::Read { name, deep } => {

@@ -1,28 +1,30 @@
 //! `GET /v1/backup`: a copy of the store, made while writes go on.
 
 use super::failure::Failure;
-use super::shared::App;
+use super::shared::{App, Shared};
 use axum::body::Body;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use metarete::Backup;
 use std::fs::File;
 use std::io::{self, Read};
-use tempfile::TempDir;
 use tokio::sync::OwnedSemaphorePermit;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
-/// A finished backup that is being sent. It is deleted when this is dropped.
+/// A finished backup that is being sent. Its file has no name any more.
 struct Download {
     file: File,
-    _folder: TempDir,
     _turn: OwnedSemaphorePermit,
 }
 
 impl Download {
     /// Gives its size too.
-    fn make(backup: &Backup, turn: OwnedSemaphorePermit) -> Result<(Self, u64), Failure> {
+    fn make(
+        shared: &Shared,
+        backup: &Backup,
+        turn: OwnedSemaphorePermit,
+    ) -> Result<(Self, u64), Failure> {
         let failed =
             |error: io::Error| Failure::new(503, format!("cannot make a temporary file: {error}"));
         let folder = tempfile::Builder::new()
@@ -30,17 +32,12 @@ impl Download {
             .tempdir()
             .map_err(failed)?;
         let path = folder.path().join("backup");
-        backup.save(&path)?;
-        let file = File::open(path).map_err(failed)?;
+        shared.set_backup_folder(Some(folder));
+        let opened = backup.save(&path).map(|_| File::open(path));
+        shared.set_backup_folder(None);
+        let file = opened?.map_err(failed)?;
         let size = file.metadata().map_err(failed)?.len();
-        Ok((
-            Self {
-                file,
-                _folder: folder,
-                _turn: turn,
-            },
-            size,
-        ))
+        Ok((Self { file, _turn: turn }, size))
     }
 
     fn next_chunk(self) -> io::Result<Option<(Vec<u8>, Self)>> {
@@ -59,7 +56,7 @@ impl Download {
 pub(super) async fn backup(State(shared): App) -> Result<Response, Failure> {
     let turn = shared.backup_turn()?;
     let backup = shared.inspect(|workspace| workspace.backup()).await??;
-    let made = tokio::task::spawn_blocking(move || Download::make(&backup, turn)).await;
+    let made = tokio::task::spawn_blocking(move || Download::make(&shared, &backup, turn)).await;
     let (download, size) = made
         .map_err(|_| Failure::stopping())?
         .inspect_err(|failure| {

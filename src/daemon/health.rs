@@ -10,6 +10,8 @@ pub(super) const STALL: Duration = Duration::from_secs(2);
 /// How often those who wait for a stall, or for its end, look.
 pub(super) const GLANCE: Duration = Duration::from_millis(50);
 
+const SLOW_STORE: &str = "the store is slow to answer";
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Task {
     /// Requests and agents. None of it is durable yet.
@@ -40,6 +42,25 @@ fn culprit(busy: Option<Busy>) -> String {
         Some((Some(agent), None)) => format!("the start condition of `{agent}`"),
         _ => "a request, a `Do` or a load".into(),
     }
+}
+
+/// Runs the work that comes before the daemon listens. If a rule holds that up, the log names it.
+pub fn name_slow_start<T>(monitor: Monitor, work: impl FnOnce() -> T) -> T {
+    let (running, ended) = std::sync::mpsc::channel::<()>();
+    std::thread::spawn(move || {
+        while ended.recv_timeout(GLANCE) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+            if let Some(busy) = monitor.busy().filter(|busy| busy.elapsed >= STALL) {
+                return tracing::warn!(
+                    "the start has waited {} s for {}",
+                    STALL.as_secs(),
+                    culprit(Some(busy))
+                );
+            }
+        }
+    });
+    let result = work();
+    drop(running);
+    result
 }
 
 impl Health {
@@ -88,6 +109,13 @@ impl Health {
         self.state().store_failure.clone()
     }
 
+    /// The same, or that the store is slow.
+    pub fn store_trouble(&self) -> Option<String> {
+        let is_slow = matches!(self.stall(), Some((Task::Store, _)));
+        self.store_failure()
+            .or_else(|| is_slow.then(|| SLOW_STORE.into()))
+    }
+
     /// What the engine has been at for longer than this, and since when.
     fn task_older_than(&self, age: Duration) -> Option<(Task, Instant)> {
         self.state()
@@ -109,7 +137,7 @@ impl Health {
     pub fn obstacle(&self) -> Option<&'static str> {
         match self.stall() {
             _ if self.store_failure().is_some() => Some("the store has failed"),
-            Some((Task::Store, _)) => Some("the store is slow to answer"),
+            Some((Task::Store, _)) => Some(SLOW_STORE),
             Some((Task::Transactions, _)) => Some("a long transaction holds up writes"),
             None => None,
         }

@@ -168,7 +168,7 @@ pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
             .stall()
             .and_then(|_| shared.health.monitor.busy())
             .map(Busy::from),
-        store_failure: shared.health.store_failure(),
+        store_failure: shared.health.store_trouble(),
     }))
 }
 
@@ -180,11 +180,22 @@ pub(super) async fn agents(State(shared): App) -> Result<Response, Failure> {
     responses((status = 200, description = "The agent", body = Agent))
 )]
 pub(super) async fn agent(State(shared): App, name: Name) -> Result<Response, Failure> {
+    let wanted = name.clone();
     let look = move |workspace: &mut Workspace| {
         let name = name.resolve(|name| workspace.state(name));
         let history = workspace.history(&name)?;
         let agent = workspace.agent(name);
         Ok::<_, metarete::Error>(agent.map(|agent| Agent::new(agent, Some(history))))
     };
-    Ok(json(&shared.inspect(look).await??))
+    tokio::select! {
+        biased;
+        found = shared.inspect(look) => Ok(json(&found??)),
+        () = shared.health.stalled() => {
+            let snapshot = shared.feed.snapshot();
+            let name = wanted.resolve(|name| snapshot.state(name));
+            let known = shared.roster.agents().iter().find(|agent| agent.name == name).cloned();
+            let unavailable = || Failure::new(503, shared.obstacle().unwrap_or("the engine is busy"));
+            Ok(json(&Agent::new(known.ok_or_else(unavailable)?, None)))
+        }
+    }
 }

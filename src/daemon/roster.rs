@@ -2,15 +2,18 @@
 
 use metarete::{AgentInfo, Event, Value, Workspace};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-/// Listing them takes at most about one part in so many of the engine's time.
+/// Listing them takes at most about one part in so many of the engine's time: for the sake of their counters, and when
+/// one has been started or stopped.
 const SHARE: u32 = 100;
+const SHARE_AFTER_MOVE: u32 = 4;
 
 struct Listing {
     agents: Arc<[AgentInfo]>,
     faulted: Vec<Value>,
-    next_refresh: Instant,
+    made: Instant,
+    cost: Duration,
     is_stale: bool,
 }
 
@@ -27,7 +30,8 @@ fn list(workspace: &Workspace) -> Listing {
     Listing {
         agents,
         faulted,
-        next_refresh: Instant::now() + SHARE * began.elapsed(),
+        made: Instant::now(),
+        cost: began.elapsed(),
         is_stale: false,
     }
 }
@@ -60,7 +64,11 @@ impl Roster {
     pub fn note_round(&self, workspace: &Workspace, events: &[Event]) {
         let mut listing = self.listing();
         listing.is_stale = true;
-        let is_due = Instant::now() >= listing.next_refresh;
+        let has_move = events
+            .iter()
+            .any(|event| matches!(event, Event::Moved { .. }));
+        let is_due = listing.made.elapsed()
+            >= listing.cost * if has_move { SHARE_AFTER_MOVE } else { SHARE };
         let has_faulted = |name: &Value| listing.faulted.contains(name);
         let changes_faults = events.iter().any(|event| match event {
             Event::Faulted(_) => true,

@@ -71,6 +71,7 @@ impl Daemon {
             signals,
         ));
         runtime.shutdown_background();
+        shared.set_backup_folder(None);
         Ok(served?)
     }
 }

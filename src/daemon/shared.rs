@@ -12,20 +12,27 @@ use super::roster::Roster;
 use super::tokens::Tokens;
 use crossbeam_channel::TrySendError;
 use metarete::{Evaluator, Snapshot, Workspace};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use tempfile::TempDir;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 /// How many queries and exports run at once.
 const RUNNING_READS: usize = 4;
 /// How many of those and of evaluations are admitted at once, whether they run or wait for a turn.
 const ADMITTED_READS: usize = 256;
+const URGENT_JOBS: usize = 64;
 
 pub(super) struct Shared {
     pub tokens: Tokens,
     pub bounds: Bounds,
     pub clock: Clock,
     jobs: crossbeam_channel::Sender<Job>,
+    /// Jobs that go ahead of those in the queue.
+    urgent: (
+        crossbeam_channel::Sender<Job>,
+        crossbeam_channel::Receiver<Job>,
+    ),
     pub feed: Feed,
     pub metrics: Metrics,
     pub health: Health,
@@ -36,6 +43,8 @@ pub(super) struct Shared {
     running_evaluations: Arc<Semaphore>,
     admitted_reads: Semaphore,
     running_backup: Arc<Semaphore>,
+    /// Where that backup is being built. It is kept here, so that it can be deleted when the daemon stops.
+    backup_folder: Mutex<Option<TempDir>>,
     pub is_stopping: Arc<AtomicBool>,
 }
 
@@ -57,10 +66,12 @@ impl Shared {
             bounds,
             clock,
             jobs,
+            urgent: crossbeam_channel::bounded(URGENT_JOBS),
             feed,
             metrics: Metrics::new(),
             health: Health::new(workspace.monitor()),
             roster: Roster::new(workspace),
+            backup_folder: Mutex::default(),
             running_backup: Arc::new(Semaphore::new(1)),
             running_reads: Arc::new(Semaphore::new(RUNNING_READS)),
             evaluations: Evaluations::default(),
@@ -131,8 +142,21 @@ impl Shared {
         &self,
         job: impl FnOnce(oneshot::Sender<T>) -> Job,
     ) -> Result<T, Failure> {
+        self.submit_as(false, job).await
+    }
+
+    /// The same. An urgent job does not wait its turn.
+    pub async fn submit_as<T>(
+        &self,
+        is_urgent: bool,
+        job: impl FnOnce(oneshot::Sender<T>) -> Job,
+    ) -> Result<T, Failure> {
         let (reply, answer) = oneshot::channel();
-        match self.jobs.try_send(job(reply)) {
+        let sent = match is_urgent {
+            true => self.urgent.0.try_send(job(reply)).inspect(|()| self.wake()),
+            false => self.jobs.try_send(job(reply)),
+        };
+        match sent {
             Err(TrySendError::Full(_)) => Err(Failure::busy(
                 "too many requests are waiting for the engine",
             )),
@@ -163,12 +187,24 @@ impl Shared {
         turn.map_err(|_| Failure::busy("another backup is being made"))
     }
 
+    /// Deletes the folder from before, if there is one.
+    pub fn set_backup_folder(&self, folder: Option<TempDir>) {
+        *self
+            .backup_folder
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner) = folder;
+    }
+
     /// Why writes cannot be made, in words that show no data.
     pub fn obstacle(&self) -> Option<&'static str> {
         let is_stopping = self.is_stopping.load(Ordering::Relaxed);
         is_stopping
             .then_some("the daemon is stopping")
             .or_else(|| self.health.obstacle())
+    }
+
+    pub fn take_urgent(&self) -> Option<Job> {
+        self.urgent.1.try_recv().ok()
     }
 
     /// How many jobs the engine's thread has yet to take.

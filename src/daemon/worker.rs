@@ -22,6 +22,8 @@ const TURN: Duration = Duration::from_millis(10);
 const PAUSE: Duration = Duration::from_secs(1);
 /// The note that is written to see whether a store that has failed takes writes again.
 const PROBE: &str = "metarete/probe";
+/// A full disk still has room for a small write, in pages that are in use.
+const PROBE_BYTES: usize = 64 << 10;
 /// The engine finds more stack by itself when it needs to, but that is slower.
 const STACK_BYTES: usize = 16 << 20;
 
@@ -99,6 +101,16 @@ pub(super) fn start(
         .map(drop)
 }
 
+/// Letters that do not compress much.
+fn probe_text() -> String {
+    let mut bytes = vec![0; PROBE_BYTES];
+    getrandom::fill(&mut bytes).unwrap_or_default();
+    bytes
+        .iter()
+        .map(|byte| char::from(b'a' + byte % 26))
+        .collect()
+}
+
 fn inspect(workspace: &mut Workspace, look: Look) {
     match workspace.store_failure().cloned() {
         Some(error) => look(Err(error)),
@@ -115,12 +127,16 @@ impl Worker {
                 Ok(_) if let Some(sources) = self.edits.take_missed() => {
                     Some(Job::RetryReload(sources))
                 }
+                Ok(_) if workspace.note(PROBE).is_some() => None,
                 Ok(StopReason::Settled) => self.next_job(workspace),
                 Ok(_) => None,
                 // It may have been that commit alone.
                 Err(_) if !has_failed_before && workspace.store_failure().is_none() => None,
                 Err(error) => {
-                    let queued: Vec<Job> = self.inbox.try_iter().take(self.inbox.len()).collect();
+                    let urgent = std::iter::from_fn(|| self.shared.take_urgent());
+                    let queued: Vec<Job> = urgent
+                        .chain(self.inbox.try_iter().take(self.inbox.len()))
+                        .collect();
                     self.turn_away(workspace, queued, &error);
                     self.inbox.recv_timeout(PAUSE).ok()
                 }
@@ -231,14 +247,16 @@ impl Worker {
         if std::mem::take(&mut self.has_lost_store) {
             self.retries = Retries::of(workspace);
             // A store can be read and still take no write, as when its disk is full. If that fails, the whole round does.
-            let count = workspace
-                .note(PROBE)
-                .and_then(|text| text.parse::<u64>().ok())
-                .unwrap_or(0);
-            drop(workspace.set_note(PROBE, Some(&(count + 1).to_string())));
+            drop(workspace.set_note(PROBE, Some(&probe_text())));
+        } else if workspace.note(PROBE).is_some() {
+            drop(workspace.set_note(PROBE, None));
         }
         self.shared.clock.catch_up(workspace);
-        while let Some(job) = first.take().or_else(|| self.inbox.try_recv().ok()) {
+        while let Some(job) = first
+            .take()
+            .or_else(|| self.shared.take_urgent())
+            .or_else(|| self.inbox.try_recv().ok())
+        {
             self.perform(workspace, job);
             if began.elapsed() > TURN {
                 break;

@@ -45,6 +45,7 @@ pub(super) struct Headers {
 pub(super) struct WriteSettings {
     retry: Option<Retry>,
     waits: bool,
+    is_urgent: bool,
 }
 
 impl WriteSettings {
@@ -57,6 +58,7 @@ impl WriteSettings {
         Ok(Self {
             retry: Retry::of(&request.head, options, &request.body)?,
             waits: matches!(wait, Some(Wait::Settled)),
+            is_urgent: false,
         })
     }
 
@@ -72,7 +74,7 @@ impl WriteSettings {
             provisional: provisional.clone(),
             reply,
         };
-        let answer = match shared.submit(job).await {
+        let answer = match shared.submit_as(self.is_urgent, job).await {
             Ok(outcome) => outcome?,
             Err(failure) => provisional
                 .and_then(|own| own.get().cloned())
@@ -173,8 +175,11 @@ pub(super) async fn stop(
     name: Name,
     request: Received,
 ) -> Result<Response, Failure> {
-    // A request that will be refused must not stop anything.
-    WriteSettings::of(&request)?;
+    // Each write that waits could set the agent off again.
+    let settings = WriteSettings {
+        is_urgent: true,
+        ..WriteSettings::of(&request)?
+    };
     let monitor = &shared.health.monitor;
     let snapshot = shared.feed.snapshot();
     let agent = name.clone().resolve(|name| snapshot.state(name));
@@ -188,11 +193,11 @@ pub(super) async fn stop(
             tokio::time::sleep(GLANCE).await;
         }
     };
+    let work =
+        |workspace: &mut Workspace| workspace.stop(name.resolve(|name| workspace.state(name)));
     tokio::select! {
-        // The interruption comes first, since the queue may be too full to take the write.
-        biased;
         never = interrupt => never,
-        answer = write_to(&shared, name, &request, |workspace, name| workspace.stop(name)) => answer,
+        answer = settings.write(&shared, work) => answer,
     }
 }
 

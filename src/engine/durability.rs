@@ -66,6 +66,7 @@ pub(crate) fn attach(engine: &mut Engine, store: Arc<Connection>) -> Result<(), 
     if !store_is_empty {
         return read_store(engine, &store, engine.settings.limits);
     }
+    engine.output.warnings.extend(store.warning());
     let mut journal = Journal::for_empty_store(store, &mut engine.graph, &engine.heap);
     engine.notes.attach();
     engine.network.track_fired(true);
@@ -197,7 +198,9 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
         resume_fired(&mut opened, &found.fired)
     };
     // What was derived in many transactions is now derived in one, so that has no time limit.
-    let resumed = watchdog::supervise(Duration::ZERO, None, || with_script_stack(resume));
+    let resumed = watchdog::supervise(Duration::ZERO, engine.settings.monitor.clone(), || {
+        with_script_stack(resume)
+    });
     resumed.map_err(|cause| store.error("open", &cause))?;
     if let Some(error) = opened.passive.take_failure() {
         return Err(error);
@@ -207,6 +210,7 @@ fn read_store(engine: &mut Engine, store: &Arc<Connection>, limits: Limits) -> R
     if opened.heap.meter.has_refused() {
         return Err(store.error("open", &opened.heap.meter.cause()));
     }
+    opened.output.warnings.extend(store.warning());
     if let Some(journal) = &mut opened.journal {
         journal.set_durable(&opened.graph, &opened.heap);
     }

@@ -95,8 +95,8 @@ fn run_until(
         let began = engine.settings.is_timing.then(Instant::now);
         let fired = take_turn(engine, rule, budget.left_after(*firings), &mut frame);
         *firings += fired;
-        // Many firings at once take as long as many turns, so the clock is read at the next.
-        if fired > 1 {
+        // Many firings at once take as long as many turns, and so may a search in vain. So the clock is read at the next.
+        if fired != 1 {
             turns = turns.next_multiple_of(CLOCK_INTERVAL) + CLOCK_INTERVAL - 1;
         }
         if let Some(began) = began {
@@ -229,6 +229,10 @@ fn fire_one(
     let Err(error) = fired else { return 1 };
     if transaction::skipped_cause(&engine.agents[id], &error).is_some() {
         return 1;
+    }
+    // A constraint was stopped while it judged the firing. That is no fault of this rule, whose match is tried again.
+    if rule.timing.is_none() && watchdog::has_interrupted_other(production) {
+        return 0;
     }
     let cause = error.cause().expect("a refusal has a cause").clone();
     if engine.is_replica {

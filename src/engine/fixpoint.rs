@@ -228,6 +228,12 @@ fn fault_overtime(mut lifecycle: Lifecycle<'_>, production: ProductionId, shorta
         unreachable!("only a rule derives");
     };
     let cause = engine.settings.limits.explain(shortage.into());
+    // To withdraw its facts round by round would take as long as deriving them has. If they are much of all there is, it is
+    // quicker to erase all, and derive the rest again.
+    let all_matches: i64 = engine.agents.rules().map(|(_, rule)| rule.matches()).sum();
+    if 4 * engine.agents[rule].matches() > all_matches {
+        lifecycle.engine.derivation.distrust();
+    }
     lifecycle.fault_rule(rule, cause);
 }
 

@@ -2,7 +2,7 @@
 
 use crate::report::Error;
 use crate::store::{Access, Backend, Batch, Header, IN_USE, Outcome, Visit, ops};
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, Severity};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -61,6 +61,16 @@ impl Connection {
     /// `None` for a store that has never been written to.
     pub fn header(&self) -> Result<Option<Header>, Error> {
         self.with("read", |store| store.header())
+    }
+
+    /// Why it must not be called sound, although it opens.
+    pub fn warning(&self) -> Option<Diagnostic> {
+        let doubt = self.with("read", |store| Ok(store.doubt())).ok()??;
+        Some(Diagnostic::new(
+            Severity::Warning,
+            format!("the store {}: {doubt}", self.name),
+            None,
+        ))
     }
 
     /// Makes a lost connection again.

@@ -36,6 +36,8 @@ struct Watchdog {
     monitor: Option<Monitor>,
     /// From the first poll of a transaction to its end.
     timing: Option<Timing>,
+    /// The last suspect that a monitor has interrupted.
+    interrupted: Option<Suspect>,
 }
 
 struct Timing {
@@ -83,6 +85,7 @@ pub(crate) fn supervise<T>(
             limit,
             monitor,
             timing: None,
+            interrupted: None,
         });
         IS_ON.set(is_wanted);
         IS_TIMING.set(false);
@@ -136,7 +139,21 @@ pub(crate) fn poll_for(
         return Ok(());
     }
     let suspect = suspect();
-    with_timing(|timing, limit, monitor| timing.sample(suspect, limit, monitor))
+    let verdict = with_timing(|timing, limit, monitor| timing.sample(suspect, limit, monitor));
+    if let Err((suspect, Shortage::Interrupted)) = verdict {
+        replace_interrupted(Some(suspect));
+    }
+    verdict
+}
+
+fn replace_interrupted(suspect: Option<Suspect>) -> Option<Suspect> {
+    WATCHDOG
+        .with_borrow_mut(|watchdog| std::mem::replace(&mut watchdog.as_mut()?.interrupted, suspect))
+}
+
+/// Whether a monitor has interrupted another than this suspect, since this was last asked.
+pub(crate) fn has_interrupted_other(suspect: Suspect) -> bool {
+    replace_interrupted(None).is_some_and(|other| other != suspect)
 }
 
 fn failure(shortage: Shortage) -> Failure {

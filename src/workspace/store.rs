@@ -8,6 +8,7 @@ use crate::persist::direct::{self, Data};
 use crate::persist::{Builder, DirectStore, Entry, Summary};
 use crate::report::Error;
 use crate::store::{Access, Fragment};
+use crate::syntax::Diagnostic;
 use crate::value::{Heap, Value};
 
 /// A store, open for direct work. While it is open, no one else can write to it.
@@ -73,6 +74,11 @@ impl Store {
     #[cfg(feature = "cluster")]
     pub(crate) fn direct_mut(&mut self) -> &mut DirectStore {
         &mut self.direct
+    }
+
+    /// Why [`verify`](Self::verify) would fail although the store can be used, as a file can that was copied while in use.
+    pub fn warning(&self) -> Option<Diagnostic> {
+        self.direct.connection().warning()
     }
 
     /// The named nodes, by name. This reads the whole store.

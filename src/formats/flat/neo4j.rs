@@ -18,6 +18,8 @@ const ITEM_DELIMITER: &str = ";";
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Base {
     Long,
+    /// With integers that a double would round.
+    Wide,
     Double,
     Boolean,
     Date,
@@ -26,8 +28,9 @@ pub(super) enum Base {
     String,
 }
 
-const BASES: [(Base, &str); 7] = [
+const BASES: [(Base, &str); 8] = [
     (Base::Long, "long"),
+    (Base::Wide, "long"),
     (Base::Double, "double"),
     (Base::Boolean, "boolean"),
     (Base::Date, "date"),
@@ -50,6 +53,9 @@ const STRING: Type = Type::One(Base::String);
 impl Base {
     fn of(value: &Value) -> Option<Self> {
         Some(match value.shape() {
+            Shape::Scalar(Scalar::Int(int)) if int.unsigned_abs() > 1 << f64::MANTISSA_DIGITS => {
+                Self::Wide
+            }
             Shape::Scalar(Scalar::Int(_)) => Self::Long,
             Shape::Scalar(Scalar::Float(_) | Scalar::Decimal(_)) => Self::Double,
             Shape::Scalar(Scalar::Bool(_)) => Self::Boolean,
@@ -65,13 +71,14 @@ impl Base {
         match (self, other) {
             _ if self == other => Some(self),
             (Self::Long, Self::Double) | (Self::Double, Self::Long) => Some(Self::Double),
+            (Self::Long, Self::Wide) | (Self::Wide, Self::Long) => Some(Self::Wide),
             _ => None,
         }
     }
 
     fn parse(self, cell: &str) -> Option<Value> {
         match self {
-            Self::Long => cell.parse().ok().map(Value::Int),
+            Self::Long | Self::Wide => cell.parse().ok().map(Value::Int),
             Self::Double => cell
                 .parse()
                 .ok()

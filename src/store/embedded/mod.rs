@@ -23,13 +23,9 @@ pub(super) fn open(path: &Path, access: Access) -> Outcome<Box<dyn Backend>> {
     }
     let log = files::log_of(path);
     let cannot_make_log = path.exists() && !log.exists() && log.parent().is_some_and(is_read_only);
-    let backend: Box<dyn Backend> = match (is_read_only(path) || cannot_make_log, access) {
+    Ok(match (is_read_only(path) || cannot_make_log, access) {
         (false, _) => Box::new(store::Embedded::open(path, store::Mode::Writing)?),
         (true, Access::Create) => return Err(format!("{READ_ONLY}, or its folder is")),
         (true, _) => Box::new(read_only::ReadOnly::open(path)?),
-    };
-    if let Some(doubt) = backend.doubt() {
-        tracing::warn!("the store {}: {doubt}", path.display());
-    }
-    Ok(backend)
+    })
 }

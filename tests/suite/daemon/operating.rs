@@ -268,3 +268,34 @@ fn a_durable_write_that_waits_for_the_agents_is_answered_when_the_engine_is_give
     daemon.terminate();
     assert_eq!(receive(waiting).unwrap().ok()["settled"], false);
 }
+
+#[test]
+fn a_constraint_is_stopped_ahead_of_a_full_queue_and_the_rule_that_it_judged_goes_on() {
+    let (daemon, _folder) = with_hog(&HOGS[1].replace("Print", "Refuse"), &["--max-queue", "2"]);
+    daemon
+        .apply("Agent(Name=good, Rule(Condition(Vertex(trigger=$t)), Action(Add(Vertex(go=$t)))))");
+    let write = |text| send(&daemon.address, "POST /v1/apply?wait=settled", &[], text).unwrap();
+    let first = write("Vertex(trigger=0)");
+    eventually(|| daemon.get("/readyz").status == 503);
+    assert_eq!(daemon.get("/v1/agents/good").ok()["state"], "A");
+    let _queued = [write("Vertex(go=0)"), write("Vertex(go=0)")];
+    eventually(|| metric(&daemon, "queue_depth") == "2");
+    daemon.post("/v1/agents/hog/stop", "").ok();
+    assert_eq!(receive(first).unwrap().ok()["faults"], json!([]));
+    eventually(|| daemon.rows("$n = Count(Vertex(go=0))") != json!([{"n": 0}]));
+    assert_eq!(daemon.get("/v1/agents/good").ok()["firings"], 1);
+}
+
+#[test]
+fn a_rule_that_holds_up_the_start_is_named() {
+    let folder = folder_with(&[(
+        "f.mg",
+        &format!("Vertex(go=0) Agent(Name=hog, Rule(Name=eat, {}))", HOGS[0]),
+    )]);
+    let daemon = Daemon::start(
+        folder.path(),
+        &["f.mg", "--max-firings", "0", "--max-transaction-time", "4"],
+    );
+    eventually(|| log(&folder).contains("the start has waited 2 s for the rule `hog/eat`"));
+    assert_eq!(metric(&daemon, "faulted_agents"), "1");
+}

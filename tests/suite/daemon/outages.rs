@@ -115,13 +115,9 @@ fn a_soak_through_outages_keeps_each_write_once_in_flat_memory() {
     let relay = Relay::to(&(server.url() + SHORT_TIMEOUTS));
     let (daemon, folder) = serve(&relay.url, &["--keep-messages", "10s", "--record", "1000"]);
     daemon.apply(SOAK);
-    // This fills the recent events, so that they do not count as growth.
-    for _ in 0..40 {
-        daemon.apply(&format!(
-            "Do(Condition($n = Each(range(0, 500))), Print(\"{}\"))",
-            "x".repeat(1000)
-        ));
-    }
+    // This fills the recent events with such as are to come, so that they do not count as growth.
+    daemon.apply(&RUNAWAY.replace("n=$n))", "n=$n), Test($n < 80000))"));
+    eventually(|| daemon.rows("Vertex(Name=wheel, n=$n)") == json!([{"n": 80000}]));
     let (is_over, began) = (AtomicBool::new(false), Instant::now());
     let write = |writer: u64| {
         let (mut jobs, mut refusals) = (Vec::new(), 0);

@@ -7,8 +7,8 @@ use metarete::{Export, Format, Import, Workspace};
 
 const DATA: &str = r#"
     Vertex(Name=ada, phone="+49 1", share="50%", quote="say \"hi\", C:\\", lines="a\nb", firstName=" A ", zip="01067",
-      price=19.90dec, born=@1815-12-10, wait=90s, tags=[x, y], size=1, id=7dec)
-    Vertex(Name=5, zip=1067, size=2.5, phone="", tags=[])"#;
+      price=19.90dec, born=@1815-12-10, wait=90s, tags=[x, y], size=1, wide=9007199254740993, id=7dec)
+    Vertex(Name=5, zip=1067, size=2.5, wide=0.5, phone="", tags=[])"#;
 
 fn read(format: Format, tables: [&str; 2]) -> Workspace {
     let folder = tempfile::tempdir().unwrap();
@@ -48,6 +48,7 @@ fn neo4j_gets_text_as_it_is_and_a_type_for_each_column() {
         ("zip", ["01067", "1067"]),
         ("price:double", ["19.90", ""]),
         ("size:double", ["1", "2.5"]),
+        ("wide", ["9007199254740993", "0.5"]),
         ("born:date", ["1815-12-10", ""]),
         ("wait:duration", ["PT1M30S", ""]),
         ("tags:string[]", ["x;y", ""]),

@@ -33,10 +33,17 @@ fn a_copy_without_its_log_is_not_called_sound_and_one_with_it_is() {
         );
         assert_eq!(Store::open(&whole).unwrap().verify().unwrap().nodes, 1);
     }
-    assert_eq!(
-        run(&["store", "--store", &bare, "copy", &mended], "").status,
-        0
-    );
+    for arguments in [
+        &["store", "--store", &bare, "copy", &mended][..],
+        &["run", "--store", &bare],
+    ] {
+        let finished = run(arguments, "");
+        assert!(
+            finished.status == 0 && finished.err.contains("may lack the latest commits"),
+            "{}",
+            finished.err
+        );
+    }
     Store::open(&mended).unwrap().verify().unwrap();
     drop(workspace);
     assert_eq!(Store::open(&live).unwrap().verify().unwrap().nodes, 1);
