@@ -21,6 +21,7 @@ const MAX_WAIT_SECONDS: f64 = 3600.0;
 #[into_params(parameter_in = Query)]
 pub(super) struct Options {
     /// The id of the last message that you have. Without it, the answer starts at the oldest that is kept.
+    #[param(format = "uint64")]
     after: Option<u64>,
     /// Only those with this topic.
     topic: Option<String>,
