@@ -9,6 +9,7 @@ use super::entry::Entry;
 use crate::program::native::Native;
 use crate::value::{Fallible, Heap, Scalar, Shape, Value, Word, deep, fail, nfc};
 use siphasher::sip128::{Hasher128, SipHasher24};
+use std::cell::RefCell;
 use std::hash::Hasher;
 
 const MOST_KEYS: usize = 16;
@@ -29,9 +30,56 @@ type Draw = (u64, u64);
 
 /// `None` if a key is or holds a handle. `open` gives a key's shape.
 fn draw<'a, T, H>(keys: &'a [T], open: &impl Fn(&'a T) -> Shape<'a, T, H>) -> Option<Draw> {
-    let mut hasher = SipHasher24::new();
-    feed(&mut hasher, keys, open)?;
+    let (mut hasher, rest) = match keys {
+        [first, second, rest @ ..]
+            if let (Shape::Scalar(Scalar::Int(seed)), Shape::Text(purpose)) =
+                (open(first), open(second)) =>
+        {
+            (
+                Stream::begun(seed, purpose, |hasher| feed(hasher, &keys[..2], open))?,
+                rest,
+            )
+        }
+        _ => (SipHasher24::new(), keys),
+    };
+    feed(&mut hasher, rest, open)?;
     Some(hasher.finish128().as_u64())
+}
+
+/// The keys of most draws begin with a seed and a word for the draw's purpose, and a loop makes many with the same two. So
+/// the hasher's state after them is kept.
+struct Stream {
+    seed: i64,
+    purpose: String,
+    hasher: SipHasher24,
+}
+
+impl Stream {
+    #[inline]
+    fn begun(
+        seed: i64,
+        purpose: &str,
+        begin: impl FnOnce(&mut SipHasher24) -> Option<()>,
+    ) -> Option<SipHasher24> {
+        thread_local! {
+            static LAST: RefCell<Option<Stream>> = const { RefCell::new(None) };
+        }
+        LAST.with_borrow_mut(|last| match last {
+            Some(known) if known.seed == seed && known.purpose == purpose => Some(known.hasher),
+            _ => {
+                let mut hasher = SipHasher24::new();
+                begin(&mut hasher)?;
+                let mut text = last.take().map(|old| old.purpose).unwrap_or_default();
+                text.replace_range(.., purpose);
+                *last = Some(Self {
+                    seed,
+                    purpose: text,
+                    hasher,
+                });
+                Some(hasher)
+            }
+        })
+    }
 }
 
 /// The hasher takes whole numbers much faster than short slices. It takes them in the machine's own order of bytes.
