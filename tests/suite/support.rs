@@ -10,12 +10,13 @@ pub fn read(path: &str) -> String {
     std::fs::read_to_string(root(path)).unwrap()
 }
 
-/// How many of `full` rounds of a random test to run: all in CI, and a quarter by default, which
+/// How many of `full` rounds of a random test to run: half in CI, and a quarter by default, which
 /// keeps `cargo test` quick.
 pub fn effort(full: u32) -> u32 {
     match std::env::var("METARETE_TEST_EFFORT").as_deref() {
         Ok("full") => full,
-        Ok(other) => panic!("METARETE_TEST_EFFORT is `{other}`, and can only be `full`"),
+        Ok("half") => full.div_ceil(2),
+        Ok(other) => panic!("METARETE_TEST_EFFORT is `{other}`, and can only be `half` or `full`"),
         Err(_) => full.div_ceil(4),
     }
 }

@@ -83,6 +83,32 @@ fn the_session_of_a_half_open_connection_is_ended_and_the_write_goes_through_onc
     );
 }
 
+#[test]
+#[ignore = "needs PostgreSQL: .ci/servers cargo test -- --ignored"]
+fn a_store_with_room_only_for_small_writes_is_not_ready() {
+    let server = OwnPostgres::start("");
+    let (daemon, folder) = serve(&server.url(), &[]);
+    let full = "ALTER TABLE metarete_notes ADD CONSTRAINT room CHECK (length(value) < 8000);
+        ALTER TABLE metarete_attributes ADD CONSTRAINT room CHECK (length(value::text) < 8000)";
+    server.admin().batch_execute(full).unwrap();
+    let large = format!("Vertex(text={})", "x".repeat(10_000));
+    for _ in 0..3 {
+        assert_eq!(daemon.post("/v1/apply", &large).status, 503);
+        assert_eq!(daemon.get("/readyz").status, 503);
+    }
+    assert!(!log(&folder).contains("takes writes again"));
+    server
+        .admin()
+        .batch_execute(
+            &full
+                .replace("8000", "1e9")
+                .replace("ADD", "DROP CONSTRAINT room, ADD"),
+        )
+        .unwrap();
+    eventually(|| daemon.get("/readyz").status == 200);
+    daemon.apply(&large);
+}
+
 const SOAK: &str = "Vertex(Name=tally, count=0, sum=0)
     Agent(Name=soak,
       Rule(Name=due, Condition($job = Vertex(job=$n, due=$due), After($due)),
