@@ -93,10 +93,7 @@ pub(crate) fn detach(engine: &mut Engine) {
 /// Tries again to reach a store that was lost.
 #[inline]
 pub(crate) fn reach_store(engine: &mut Engine) -> Result<(), Error> {
-    let is_lost = engine
-        .journal
-        .as_ref()
-        .is_some_and(|journal| journal.lost().is_some());
+    let is_lost = engine.store_failure().is_some();
     if is_lost { reopen(engine) } else { Ok(()) }
 }
 

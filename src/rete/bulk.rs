@@ -34,11 +34,7 @@ const HANDFUL: usize = if IS_DEBUG { 3 } else { 2048 };
 /// A detached join leaves the rest of its piece once it holds this many matches.
 const MOST_HELD: usize = 8 * HANDFUL;
 /// The rows that another thread may look at for one piece while there is a watchdog.
-const MOST_UNWATCHED: u64 = if cfg!(debug_assertions) {
-    1 << 18
-} else {
-    1 << 23
-};
+const MOST_UNWATCHED: u64 = if IS_DEBUG { 1 << 18 } else { 1 << 23 };
 
 /// Rows of one top atom, to be joined with the rest of its condition.
 pub(super) struct Seeds {

@@ -2,6 +2,7 @@
 //!
 //! The field [`EXACT`] has those values once more, with their types. Each counts only while the plain one is as it was written.
 
+use super::cells::is_inexact;
 use crate::formats::document::Item;
 use crate::formats::exact::Exact;
 use crate::formats::json::to_json;
@@ -42,14 +43,12 @@ pub(super) fn write_row(item: &Item, row: &mut String) {
         key: item.key.as_ref(),
         attributes: item.attributes.iter().collect(),
     };
-    let is_inexact =
-        |value: &&Value| value.as_text().is_none() && to_json(value) != to_json(&Exact(*value));
     let inexact = item
         .attributes
         .iter()
         .filter(|(_, value)| is_inexact(value));
     let exact = Values {
-        key: item.key.as_ref().filter(is_inexact).map(Exact),
+        key: item.key.as_ref().filter(|key| is_inexact(key)).map(Exact),
         attributes: inexact.map(|(key, value)| (key, Exact(value))).collect(),
     };
     row.push_str(&format!(

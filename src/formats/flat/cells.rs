@@ -55,6 +55,11 @@ pub(super) fn write_cell(value: &Value) -> String {
     }
 }
 
+/// Whether plain JSON would lose the type of the value, or of something in it.
+pub(super) fn is_inexact(value: &Value) -> bool {
+    value.as_text().is_none() && to_json(value) != to_json(&Exact(value))
+}
+
 pub(super) fn kind_named(cell: &str) -> Result<Kind, String> {
     let kind = Kind::ALL
         .into_iter()

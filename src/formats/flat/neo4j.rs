@@ -3,6 +3,7 @@
 //! Neo4j has fewer types than metarete, and a column has only one. So a last column, which Neo4j is told to ignore, has
 //! each value that its own cell would not give back. It counts only while that cell is as it was written.
 
+use super::cells::{is_inexact, kind_named};
 use crate::formats::document::Item;
 use crate::formats::exact::Exact;
 use crate::formats::json::to_json;
@@ -274,9 +275,7 @@ pub(super) fn write_row(item: &Item, columns: &[(String, Type)], row: &mut Strin
     for (key, found) in columns {
         push(row, key, *found, item.attributes.get(key));
     }
-    let inexact = others
-        .into_iter()
-        .filter(|(_, value)| to_json(value) != to_json(&Exact(*value)));
+    let inexact = others.into_iter().filter(|(_, value)| is_inexact(value));
     corrections.others = inexact
         .map(|(key, value)| (key.clone(), value.clone()))
         .collect();
@@ -314,7 +313,7 @@ fn read_cell(
         ("id:ID", _) => item.id = cell.parse().map_err(|_| "it is not a whole number")?,
         (_, None) if cell.is_empty() => {}
         (_, None) => return Err("it is not of the column's type".into()),
-        (":LABEL", _) => item.kind = super::cells::kind_named(cell)?,
+        (":LABEL", _) => item.kind = kind_named(cell)?,
         ("name", name) => item.name = name,
         ("key", key) => item.key = key,
         ("directed:boolean", directed) => item.directed = Some(directed == Some(Value::Bool(true))),
