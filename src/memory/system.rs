@@ -3,14 +3,22 @@
 use std::sync::LazyLock;
 use sysinfo::{MemoryRefreshKind, ProcessRefreshKind, ProcessesToUpdate, System};
 
-/// The lower of the limits on the address space and on the data segment, if there is one.
-static ADDRESS_SPACE: LazyLock<Option<u64>> = LazyLock::new(address_space_limit);
+/// The process's limits on what it may map, in bytes.
+#[derive(Clone, Copy, Default)]
+struct MappingLimits {
+    /// On all of its address space, as `ulimit -v` sets it.
+    all: Option<u64>,
+    /// On what it can write to, as `ulimit -d` sets it.
+    data: Option<u64>,
+}
+
+static MAPPING_LIMITS: LazyLock<MappingLimits> = LazyLock::new(mapping_limits);
 
 static DEFAULT_LIMIT: LazyLock<u64> = LazyLock::new(|| {
     let limits = physical_limits()
         .unwrap_or_default()
         .into_iter()
-        .chain([*ADDRESS_SPACE]);
+        .chain([MAPPING_LIMITS.all, MAPPING_LIMITS.data]);
     limits
         .flatten()
         .filter(|&bytes| bytes > 0)
@@ -25,17 +33,17 @@ pub(crate) fn default_limit() -> u64 {
 }
 
 #[cfg(unix)]
-fn address_space_limit() -> Option<u64> {
+fn mapping_limits() -> MappingLimits {
     use rustix::process::{Resource, getrlimit};
-    [Resource::As, Resource::Data]
-        .into_iter()
-        .filter_map(|resource| getrlimit(resource).current)
-        .min()
+    MappingLimits {
+        all: getrlimit(Resource::As).current,
+        data: getrlimit(Resource::Data).current,
+    }
 }
 
 #[cfg(not(unix))]
-fn address_space_limit() -> Option<u64> {
-    None
+fn mapping_limits() -> MappingLimits {
+    MappingLimits::default()
 }
 
 /// The machine's memory, and the limit of the process's control group or of one above it.
@@ -64,13 +72,28 @@ pub(super) fn resident() -> u64 {
 }
 
 pub(crate) fn is_address_space_limited() -> bool {
-    ADDRESS_SPACE.is_some()
+    MAPPING_LIMITS.all.is_some() || MAPPING_LIMITS.data.is_some()
+}
+
+/// The bytes that count against the limit on data, if the system says. The program's code does not count, nor does
+/// the space that the C library reserves for each thread, so this may be far less than all that is mapped.
+fn mapped_data() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|own| own.strip_prefix("VmData:"))?;
+    let kibibytes: u64 = line.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes << 10)
 }
 
 /// How many more bytes the process may map, if there is a limit.
 pub(crate) fn free_address_space() -> Option<u64> {
-    let limit = (*ADDRESS_SPACE)?;
-    Some(limit.saturating_sub(memory_stats::memory_stats()?.virtual_mem as u64))
+    if !is_address_space_limited() {
+        return None;
+    }
+    let MappingLimits { all, data } = *MAPPING_LIMITS;
+    let mapped = memory_stats::memory_stats()?.virtual_mem as u64;
+    let free_of_all = all.map(|limit| limit.saturating_sub(mapped));
+    let free_of_data = data.map(|limit| limit.saturating_sub(mapped_data().unwrap_or(mapped)));
+    free_of_all.into_iter().chain(free_of_data).min()
 }
 
 /// False if a limit on the address space would make an allocation of this size fail.

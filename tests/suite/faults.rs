@@ -318,20 +318,24 @@ fn run_under(limit: &str, program: &str) -> Finished {
 #[cfg(target_os = "linux")]
 fn the_default_limit_follows_the_limits_of_the_process() {
     for name in WITHOUT_BOUND {
-        expect_refusal(name, &run_under("-d 400000", &read(&file(name))));
+        expect_refusal(name, &run_under("-d 200000", &read(&file(name))));
     }
 }
 
 #[test]
 fn a_script_runs_in_a_small_address_space() {
-    let finished = run_under(
-        "-v 1500000",
-        "Agent(Name=a, Script(`fn f(x) { x + 1 }`), Rule(Action(Print(Eval(f(1))))))",
-    );
-    assert_eq!(
-        (finished.status, finished.out.as_str()),
-        (0, "2\n"),
-        "{}",
-        finished.err
-    );
+    // The program's code is mapped too, and may be larger than the second limit, against which it does not count.
+    let limits = ["-v 1500000", "-d 200000"];
+    for limit in &limits[..if cfg!(target_os = "linux") { 2 } else { 1 }] {
+        let finished = run_under(
+            limit,
+            "Agent(Name=a, Script(`fn f(x) { x + 1 }`), Rule(Action(Print(Eval(f(1))))))",
+        );
+        assert_eq!(
+            (finished.status, finished.out.as_str()),
+            (0, "2\n"),
+            "{limit}: {}",
+            finished.err
+        );
+    }
 }
