@@ -59,7 +59,7 @@ pub use query::{PreparedQuery, Query};
 pub use report::{
     Account, AgentInfo, AttributeChange, Bindings, Budget, Change, Deriving, Error, Evaluation,
     EvaluationOptions, Event, Fault, Firing, IntoRows, KeptMessage, Limits, Message, Plan, Receipt,
-    Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Version,
+    Report, Row, RowIter, Rows, RuleInfo, State, StopReason, Subscription, Tally, Version,
 };
 pub use syntax::{Diagnostic, Location, Severity, Source};
 pub use value::{BadValue, Date, Decimal, Duration, Field, Handle, Record, Time, Value};

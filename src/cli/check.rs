@@ -8,9 +8,7 @@ use std::process::ExitCode;
 
 fn load(files: &[PathBuf], input: &Input) -> Result<(Workspace, Receipt), Failure> {
     let mut workspace = input.workspace();
-    let receipt = workspace.load_sources(input.read_all(files)?)?;
-    note_all(&receipt.warnings);
-    note_all(&receipt.faults);
+    let receipt = input.load(files, |sources| workspace.load_sources(sources))?;
     Ok((workspace, receipt))
 }
 

@@ -2,9 +2,11 @@
 
 use super::files::{FolderReplacement, Replacement};
 use super::input::{Input, is_standard};
-use super::output::{Failure, Outcome, note, note_all};
+use super::output::{Failure, Outcome, note};
 use metarete::{Export, Exported, Format, Snapshot};
 use std::path::Path;
+
+const WRITTEN: &str = "mg, csv, tsv, json, jsonl, ron, node-link, graphml, turtle, ntriples, nquads, trig, flat, neo4j and arangodb";
 
 /// Where to write, and in what format. Making one checks both, and leaves nothing behind.
 pub struct Destination<'a> {
@@ -16,10 +18,13 @@ pub struct Destination<'a> {
 pub fn format_for(path: &Path, to: Option<Format>) -> Result<Format, Failure> {
     let is_plain = path.extension().is_none_or(|extension| extension == "txt");
     match to.or(Format::of_path(path)) {
-        Some(format) => Ok(format),
+        Some(format) if format.is_writable() => Ok(format),
+        Some(format) if to.is_some() => Err(Failure::bad_input(format_args!(
+            "the {format} format is read, but not written; `--to` takes {WRITTEN}"
+        ))),
         None if is_plain => Ok(Format::Mg),
-        None => Err(Failure::bad_input(format_args!(
-            "the extension of {} is not that of a format; name one with `--to`",
+        _ => Err(Failure::bad_input(format_args!(
+            "the extension of {} is not that of a format that is written; `--to` takes {WRITTEN}",
             path.display()
         ))),
     }
@@ -61,7 +66,7 @@ impl<'a> Destination<'a> {
                 draft.write(link_table, &links)?;
                 draft.finish()
             }
-            None => Replacement::begin(self.path)?.finish(exported.text.as_bytes()),
+            None => Replacement::begin(self.path)?.finish_as_named(exported.text.as_bytes()),
         }
     }
 }
@@ -69,8 +74,7 @@ impl<'a> Destination<'a> {
 pub fn convert(file: &Path, output: &Path, to: Option<Format>, input: &Input) -> Outcome {
     let destination = Destination::new(output, to)?;
     let mut workspace = input.workspace();
-    let receipt = workspace.load_stopped([input.read(file)?])?;
-    note_all(&receipt.warnings);
+    input.load(&[file.into()], |sources| workspace.load_stopped(sources))?;
     destination.write(&workspace.snapshot(), |export| export.agents(true))?;
     // Freeing a large workspace piece by piece would only delay the exit.
     std::mem::forget(workspace);

@@ -60,6 +60,21 @@ impl Replacement {
         result.map_err(|error| cannot_write(&self.target, error))
     }
 
+    /// The same, but packs the contents if the target's name ends in `.gz`.
+    pub fn finish_as_named(self, contents: &[u8]) -> Result<(), Failure> {
+        if !self
+            .target
+            .extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case("gz"))
+        {
+            return self.finish(contents);
+        }
+        let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+        let packed = packer.write_all(contents).and_then(|()| packer.finish());
+        let packed = packed.map_err(|error| cannot_write(&self.target, error))?;
+        self.finish(&packed)
+    }
+
     /// The same for contents that need not fit in memory. `unreadable` is for an error in reading them.
     #[cfg(feature = "daemon")]
     pub fn finish_from(

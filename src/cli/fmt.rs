@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 /// Rewrites a file unless `check` is set, and tells whether its layout was not the canonical one.
 fn format(file: &Path, check: bool) -> Result<bool, Failure> {
-    if Format::of_path(file).is_some_and(|format| format != Format::Mg) {
+    if Format::of_file(file).is_some_and(|format| format != Format::Mg) {
         return Err(Failure::bad_input(format_args!(
             "{} is not .mg text",
             file.display()
@@ -19,7 +19,7 @@ fn format(file: &Path, check: bool) -> Result<bool, Failure> {
     let text = source.formatted().map_err(Error::Invalid)?;
     let differs = text != source.text();
     if !check && (differs || is_standard(file)) {
-        Replacement::begin(file)?.finish(text.as_bytes())?;
+        Replacement::begin(file)?.finish_as_named(text.as_bytes())?;
     }
     Ok(differs)
 }

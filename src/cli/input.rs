@@ -1,32 +1,38 @@
 //! Reading the files that a command is given, in any format.
 
 use super::clock::StartTime;
-use super::output::{BAD_INPUT, Failure, note};
-use metarete::{Column, ColumnType, Error, Format, Import, Imported, Source, Value, Workspace};
-use std::io::Read;
+use super::output::{BAD_INPUT, Failure, note, note_all};
+use super::progress::Progress;
+use metarete::{
+    Column, ColumnType, Error, Format, Import, Imported, Receipt, Source, Value, Workspace,
+};
+use std::io::{IsTerminal, Read};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Reading files")]
 pub struct Input {
-    /// Their format, if not that of their extension: mg, json, jsonl, ron, csv, tsv, graphml,
-    /// turtle, ntriples, trig
+    /// Their format, if not that of their extension: mg, csv, tsv, xlsx, ods, edgelist, json, jsonl,
+    /// yaml, node-link, graphml, gexf, turtle, ntriples, nquads, trig, rdfxml, jsonld, ron. Any may be gzipped
     #[arg(long, value_name = "FORMAT")]
     from: Option<Format>,
-    /// Such as utf-16 or windows-1251
+    /// A workbook's sheet, by its name or number, if not the first
+    #[arg(long)]
+    sheet: Option<String>,
+    /// If letters come out wrong: the encoding, such as utf-16 or windows-1251
     #[arg(long)]
     encoding: Option<String>,
-    /// What stands between a table's cells; `tab` is a tab
+    /// If a table's cells are split wrong: what stands between them; `tab` is a tab
     #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
     delimiter: Option<u8>,
-    /// A table's decimal mark
+    /// If 1,500 is refused or misread: a table's decimal mark
     #[arg(long, value_name = "MARK", value_parser = [".", ","])]
     decimal: Option<String>,
-    /// The line of a table's header
+    /// If a table has captions above its header: the header's line
     #[arg(long, value_name = "N")]
     header_line: Option<NonZeroUsize>,
-    /// The column of names, if not `name` or `id`
+    /// The column or JSON field of names, if not `name` or `id`
     #[arg(long, value_name = "COLUMN")]
     name_column: Vec<String>,
     /// The column where edges start, if not `source` or `from`
@@ -38,28 +44,29 @@ pub struct Input {
     /// The column of containers, if not `parent`
     #[arg(long, value_name = "COLUMN")]
     parent_column: Vec<String>,
-    /// Keep this column as text
+    /// Keep a column of codes or versions, such as 1.10, as text
     #[arg(long, value_name = "COLUMN")]
     text_column: Vec<String>,
-    /// Take a cell with this text for empty
+    /// Take a cell with this text, such as NA, for empty
     #[arg(long, value_name = "TEXT")]
     missing: Vec<String>,
-    /// Make a table's edges undirected
+    /// Make the edges of a table, an edge list or node-link JSON undirected
     #[arg(long)]
     undirected: bool,
-    /// Keep a table's spaces, leading apostrophes and header case
+    /// Keep a table's spaces, line breaks, leading apostrophes and header case
     #[arg(long)]
     verbatim: bool,
     /// Make the outermost elements members of this metavertex
     #[arg(long, value_name = "NAME")]
     into: Option<String>,
-    /// Read a table's rows or a JSON file's values as records with this `_field`
+    /// For logs, order lines and tables whose ids clash: read each row or JSON value as a record of
+    /// its own, with this `_field`
     #[arg(long = "as", value_name = "FIELD")]
     field: Option<String>,
     /// The titles of a table that has no header
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     columns: Vec<String>,
-    /// Convert a column or a JSON field: int, float, decimal, bool, text, date, time, duration
+    /// For money, percentages and dates: convert a column or a JSON field to int, float, decimal, bool, text, date, time, duration
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = column_type)]
     types: Vec<(String, ColumnType)>,
     /// Override an attribute after the load, and before any rule sees it
@@ -127,12 +134,33 @@ pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// A spinner for loading these files, unless it would get in the way of someone who types one.
+pub fn progress_for(paths: &[PathBuf]) -> Progress {
+    if paths.iter().any(|path| is_standard(path)) && std::io::stdin().is_terminal() {
+        Progress::hidden()
+    } else {
+        Progress::start()
+    }
+}
+
 /// Passes `tell` each remark on a file.
-fn told(imported: Imported, tell: fn(String)) -> Source {
+fn told(imported: Imported, tell: &dyn Fn(String)) -> Source {
     for remark in &imported.remarks {
         tell(format!("note: {}: {remark}", imported.source.name()));
     }
     imported.source
+}
+
+/// Shows all that a load has to say but its printed lines and its messages.
+pub fn tell_of_load(receipt: &Receipt) {
+    for remark in &receipt.remarks {
+        note(format_args!("note: {remark}"));
+    }
+    for tally in &receipt.tallies {
+        note(tally);
+    }
+    note_all(&receipt.warnings);
+    note_all(&receipt.faults);
 }
 
 impl Input {
@@ -168,15 +196,19 @@ impl Input {
     }
 
     /// The format that `--from` gives a file. Agents are given beside the data, so it does not speak
-    /// for a file that says it is `.mg`.
+    /// for a file that says it is `.mg`. Nor does a kind of JSON speak for one that says it is no JSON.
     fn given_format(&self, path: &Path) -> Option<Format> {
-        self.from
-            .filter(|_| Format::of_path(path) != Some(Format::Mg))
+        match (self.from?, Format::of_path(path)) {
+            (_, Some(Format::Mg)) => None,
+            (given, None | Some(Format::Json | Format::JsonLines)) => Some(given),
+            (Format::NodeLink | Format::JsonLd, Some(_)) => None,
+            (given, Some(_)) => Some(given),
+        }
     }
 
     /// Whether the file is in another format than `.mg`.
     fn is_data(&self, path: &Path) -> bool {
-        let format = self.given_format(path).or(Format::of_path(path));
+        let format = self.given_format(path).or_else(|| Format::of_file(path));
         path.is_dir() || format.is_some_and(|format| format != Format::Mg)
     }
 
@@ -188,6 +220,9 @@ impl Input {
             .verbatim(self.verbatim);
         if let Some(format) = self.given_format(path) {
             import = import.format(format);
+        }
+        if let Some(sheet) = self.sheet.as_deref() {
+            import = import.sheet(sheet);
         }
         if let Some(encoding) = self.encoding.as_deref() {
             import = import.encoding(encoding);
@@ -243,7 +278,14 @@ impl Input {
     }
 
     /// Reads one file, and passes `tell` a remark on each guess that this took.
-    fn read_telling(&self, path: &Path, tell: fn(String)) -> Result<Source, Failure> {
+    fn read_telling(
+        &self,
+        path: &Path,
+        progress: &Progress,
+        tell: &dyn Fn(String),
+    ) -> Result<Source, Failure> {
+        progress.say(format!("reading {}", path.display()));
+        let import = self.import(path).on_progress(progress.of_loading());
         let imported = if is_standard(path) {
             let mut bytes = Vec::new();
             let unreadable =
@@ -251,9 +293,9 @@ impl Input {
             std::io::stdin()
                 .read_to_end(&mut bytes)
                 .map_err(unreadable)?;
-            self.import(path).read("<stdin>", bytes)
+            import.read("<stdin>", bytes)
         } else {
-            self.import(path).read_path(path)
+            import.read_path(path)
         };
         Ok(told(imported.map_err(Error::from)?, tell))
     }
@@ -269,7 +311,7 @@ impl Input {
     }
 
     pub fn read(&self, path: &Path) -> Result<Source, Failure> {
-        Ok(self.with_settings(self.read_telling(path, note)?))
+        Ok(self.with_settings(self.read_telling(path, &Progress::hidden(), &note)?))
     }
 
     /// Reads a file, and none that it imports.
@@ -281,14 +323,15 @@ impl Input {
         let unreadable = |error| Failure::bad_input(format_args!("cannot read {name}: {error}"));
         let bytes = std::fs::read(path).map_err(unreadable)?;
         let imported = self.import(path).read(&name, bytes).map_err(Error::from)?;
-        Ok(told(imported, note))
+        Ok(told(imported, &note))
     }
 
     /// Reports every file that cannot be read, not just the first. A file named twice is read once.
     pub fn read_all_telling(
         &self,
         paths: &[PathBuf],
-        tell: fn(String),
+        progress: &Progress,
+        tell: &dyn Fn(String),
     ) -> Result<Vec<Source>, Failure> {
         let mut sources = Vec::new();
         let mut messages = Vec::new();
@@ -298,7 +341,7 @@ impl Input {
             if !seen.insert(canonical) {
                 continue;
             }
-            match self.read_telling(path, tell) {
+            match self.read_telling(path, progress, tell) {
                 Ok(source) => sources.push(source),
                 Err(failure) => messages.push(failure.message),
             }
@@ -310,6 +353,7 @@ impl Input {
         if is_for_data && !paths.iter().any(|path| self.is_data(path)) {
             tell("note: `--into`, `--as`, `--type` and `--columns` apply to no `.mg` file, nor to what it imports".into());
         }
+        progress.say("loading".into());
         if self.has_settings() {
             let last = sources.pop().unwrap_or_else(|| Source::new("--set", ""));
             sources.push(self.with_settings(last));
@@ -324,7 +368,21 @@ impl Input {
         }
     }
 
-    pub fn read_all(&self, paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
-        self.read_all_telling(paths, note)
+    /// The spinner goes on showing how far the files have been loaded, for as long as it lives.
+    pub fn read_all(&self, paths: &[PathBuf], progress: &Progress) -> Result<Vec<Source>, Failure> {
+        self.read_all_telling(paths, progress, &|remark| progress.aside(|| note(remark)))
+    }
+
+    /// Reads the files, gives them to `load`, and tells what has come of that.
+    pub fn load(
+        &self,
+        paths: &[PathBuf],
+        load: impl FnOnce(Vec<Source>) -> Result<Receipt, Error>,
+    ) -> Result<Receipt, Failure> {
+        let progress = progress_for(paths);
+        let receipt = load(self.read_all(paths, &progress)?)?;
+        drop(progress);
+        tell_of_load(&receipt);
+        Ok(receipt)
     }
 }

@@ -5,7 +5,7 @@
 
 use super::convert::{Destination, format_for};
 use super::files::FolderReplacement;
-use super::input::Input;
+use super::input::{Input, progress_for};
 use super::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all};
 use super::progress::{INTERRUPTED, Progress, interrupt_flag};
 use super::results::{Results, destination};
@@ -190,17 +190,19 @@ impl Process {
 
     /// Gives the job its files. It reads a lone table itself, since it may do so in shares.
     fn add_files(&self, job: Job, files: &[PathBuf]) -> Result<Job, Failure> {
+        let progress = progress_for(files);
+        let read = |files: &[PathBuf]| self.input.read_all(files, &progress);
         let add = |job: Job, sources: Vec<Source>| sources.into_iter().fold(job, Job::source);
         let is_table = |at: &usize| self.input.is_table_file(&files[*at]);
         let tables: Vec<usize> = (0..files.len()).filter(is_table).collect();
         let (before, table, after) = match tables[..] {
             [0] => (&files[..0], &files[0], &files[1..]),
             [at] if at + 1 == files.len() => (&files[..at], &files[at], &files[..0]),
-            _ => return Ok(add(job, self.input.read_all(files)?)),
+            _ => return Ok(add(job, read(files)?)),
         };
-        let job = add(job, self.input.read_all(before)?);
+        let job = add(job, read(before)?);
         let job = job.file(table, self.input.import(table));
-        Ok(add(job, self.input.read_all(after)?))
+        Ok(add(job, read(after)?))
     }
 
     /// The job that the flags describe, but for where its data is written.
@@ -288,6 +290,9 @@ impl Process {
         note_all(&processed.warnings);
         for remark in &processed.remarks {
             note(format_args!("note: {remark}"));
+        }
+        for tally in &processed.tallies {
+            note(tally);
         }
         if let Some(draft) = outlet.draft {
             draft.finish()?;

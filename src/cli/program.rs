@@ -32,9 +32,9 @@ impl Program {
             note_all(&self.input.start.catch_up(&mut workspace, note)?.warnings);
         }
         workspace.record_origins(recorded);
-        let receipt = workspace.load_sources(self.input.read_all(&self.files)?)?;
-        note_all(&receipt.warnings);
-        note_all(&receipt.faults);
+        let receipt = self
+            .input
+            .load(&self.files, |sources| workspace.load_sources(sources))?;
         Ok((workspace, receipt.faults.len()))
     }
 }

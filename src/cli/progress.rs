@@ -1,7 +1,7 @@
 //! Shows a spinner during long runs on a terminal, and turns Ctrl-C into a flag.
 
 use crossbeam_channel::{Receiver, Sender};
-use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle, WeakProgressBar};
 use std::io::IsTerminal;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -84,6 +84,16 @@ impl Progress {
 
     pub fn say(&self, message: String) {
         self.bar.set_message(message);
+    }
+
+    /// What to call with a file's name and the part of it that has been loaded.
+    pub fn of_loading(&self) -> impl Fn(&str, f64) + Send + Sync + 'static {
+        let bar = self.spinner.as_ref().map(|_| self.bar.downgrade());
+        move |file, fraction| {
+            if let Some(bar) = bar.as_ref().and_then(WeakProgressBar::upgrade) {
+                bar.set_message(format!("loading {file}: {:.0}%", 100.0 * fraction));
+            }
+        }
     }
 
     /// Runs `print` with the spinner out of the way.

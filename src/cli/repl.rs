@@ -5,10 +5,10 @@
 
 use super::completion::Words;
 use super::explain::{RECORDED, binding, with_bindings};
-use super::input::Input;
+use super::input::{Input, tell_of_load};
 use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, counted, emit, emit_lines, note, note_all};
-use super::progress::interrupt_flag;
+use super::progress::{Progress, interrupt_flag};
 use super::results::name_in;
 use super::rows::{RowFormat, write_rows};
 use metarete::{Budget, Change, Error, Lapse, Receipt, Report, Source, StopReason, Workspace};
@@ -108,8 +108,7 @@ impl Session<'_> {
         work: impl FnOnce(&mut Workspace) -> Result<Receipt, Error>,
     ) -> Result<(), Failure> {
         let receipt = self.change(work)?;
-        note_all(&receipt.warnings);
-        note_all(&receipt.faults);
+        tell_of_load(&receipt);
         emit_lines(&receipt.printed)?;
         emit_lines(&receipt.messages)
     }
@@ -320,7 +319,7 @@ pub fn repl(files: &[PathBuf], limits: &LimitFlags, input: &Input) -> Outcome {
         earlier: VecDeque::new(),
         input,
     };
-    let sources = input.read_all(files)?;
+    let sources = input.read_all(files, &Progress::hidden())?;
     let mut words = Words::new(COMMANDS.into_iter().map(|(name, _, _)| name));
     for source in &sources {
         words.learn(source.text());

@@ -2,7 +2,7 @@
 //!
 //! The agents run in short slices of time, and what they have printed is shown between two slices.
 
-use super::input::Input;
+use super::input::{Input, progress_for, tell_of_load};
 use super::limits::LimitFlags;
 use super::messages::MessageLog;
 use super::output::{FAILED, Failure, Outcome, counted, emit_lines, note, note_all};
@@ -146,19 +146,22 @@ fn run_in(workspace: &mut Workspace, arguments: &Run, began: Instant) -> Outcome
     arguments.limits.apply_to(workspace);
     workspace.set_timing(arguments.stats);
     check_query(&arguments.results)?;
-    let sources = arguments.input.read_all(&arguments.files)?;
+    let loading = if arguments.trace {
+        Progress::hidden()
+    } else {
+        progress_for(&arguments.files)
+    };
+    let sources = arguments.input.read_all(&arguments.files, &loading)?;
+    let output = destination(&arguments.results)?;
+    let mut log = MessageLog::open(arguments.messages.as_deref())?;
+    let receipt = load(workspace, arguments, sources)?;
+    drop(loading);
+    tell_of_load(&receipt);
     let progress = if arguments.trace {
         Progress::hidden()
     } else {
         Progress::start()
     };
-    let output = destination(&arguments.results)?;
-    let mut log = MessageLog::open(arguments.messages.as_deref())?;
-    let receipt = load(workspace, arguments, sources)?;
-    progress.aside(|| {
-        note_all(&receipt.warnings);
-        note_all(&receipt.faults);
-    });
     let Totals {
         firings,
         faults,

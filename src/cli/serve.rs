@@ -4,7 +4,8 @@
 use super::input::Input;
 use super::limits::LimitFlags;
 use super::output::{Failure, Outcome, emit_lines};
-use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, name_slow_start, seconds};
+use super::progress::Progress;
+use crate::daemon::{Bounds, Clock, Daemon, Tokens, Webhook, log_load, name_slow_start, seconds};
 use metarete::{Duration, Error, Receipt, Source, State, Store, Value, Workspace};
 use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
@@ -115,7 +116,9 @@ fn warn(remark: String) {
 }
 
 fn read_files(input: &Input, files: &[PathBuf], mirrors: bool) -> Result<Vec<Source>, Failure> {
-    let sources = input.read_all_telling(files, warn)?.into_iter();
+    let sources = input
+        .read_all_telling(files, &Progress::hidden(), &warn)?
+        .into_iter();
     Ok(sources
         .map(|own| if mirrors { own.mirrored() } else { own })
         .collect())
@@ -170,9 +173,7 @@ fn open_workspace(
         }
     };
     for receipt in [opened, moved, loaded] {
-        for warning in &receipt.warnings {
-            tracing::warn!("{warning}");
-        }
+        log_load(&receipt);
         for fault in &receipt.faults {
             tracing::warn!("{fault}");
         }

@@ -1,7 +1,7 @@
 //! Loading the watched files, and keeping an edit until it can be loaded.
 
 use super::feed::Notice;
-use metarete::{Error, Event, Source, State, Workspace};
+use metarete::{Error, Event, Receipt, Source, State, Workspace};
 
 /// The watched files as they were loaded in this round.
 struct Edit {
@@ -25,6 +25,19 @@ pub(super) fn refusal(cause: String) -> Notice {
     Notice::Refused(cause)
 }
 
+/// Logs what a load of files has to say of them.
+pub fn log_load(receipt: &Receipt) {
+    for remark in &receipt.remarks {
+        tracing::warn!("note: {remark}");
+    }
+    for tally in &receipt.tallies {
+        tracing::info!("{tally}");
+    }
+    for warning in &receipt.warnings {
+        tracing::warn!("{warning}");
+    }
+}
+
 impl Edits {
     pub fn load(
         &mut self,
@@ -37,9 +50,7 @@ impl Edits {
         match workspace.load_changes(sources.iter().cloned()) {
             Ok(receipt) => {
                 self.in_round = Some(Edit { sources, is_retry });
-                for warning in &receipt.warnings {
-                    tracing::warn!("{warning}");
-                }
+                log_load(&receipt);
                 Notice::Reloaded
             }
             // It has had to ask the store about S.

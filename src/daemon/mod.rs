@@ -37,6 +37,7 @@ mod writes;
 pub use bounds::{Bounds, seconds};
 pub use client::client;
 pub use clock::Clock;
+pub use edits::log_load;
 pub use health::name_slow_start;
 pub use server::Daemon;
 pub use tokens::{Tokens, read_token};

@@ -1,12 +1,13 @@
 //! A metagraph as one flat table. JSON and RON write it as it is, and the other formats are mapped
 //! to and from it.
 
-use super::{Import, Reading, Remarks, declared, exact};
+use super::agreement::Digest;
+use super::{Remarks, exact};
 use crate::graph::{Graph, Id, Kind};
 use crate::program::TermReader;
 use crate::value::{Handle, Heap, Key, Map, Set, Value, Word};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The version of the documents that this release writes, and the newest that it reads.
 pub(super) const VERSION: u32 = 1;
@@ -18,6 +19,30 @@ pub(crate) const MAX_LIST_DEPTH: usize = 100;
 pub(super) struct Document {
     pub metarete: u32,
     pub elements: Vec<Item>,
+    #[serde(skip)]
+    pub findings: Findings,
+}
+
+/// What a reader has found out beside the elements.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// The ids of the nodes that are there only because an edge ends at them.
+    pub implied: Set<u64>,
+    /// In JSON: the id of each named record, and the path of keys that leads to it.
+    pub named_places: Vec<(u64, String)>,
+    /// In JSON: the paths whose records have got no names, since they share some.
+    pub unnamed_places: BTreeSet<String>,
+    pub rdf: Option<RdfFindings>,
+}
+
+/// What decides how an RDF file is read together with others.
+#[derive(Default)]
+pub(super) struct RdfFindings {
+    pub triples: usize,
+    pub has_relative_iris: bool,
+    /// For each literal of an IRI: the subject with the predicate, and the whole quad.
+    pub literals: Vec<[Digest; 2]>,
+    pub in_named_graphs: Vec<Digest>,
 }
 
 /// One element. Others refer to it by `id`, and so does a handle among the values.
@@ -224,6 +249,7 @@ impl Document {
         Self {
             metarete: VERSION,
             elements,
+            findings: Findings::default(),
         }
     }
 
@@ -245,26 +271,6 @@ impl Document {
             ..Item::default()
         });
         self.elements.len() - 1
-    }
-
-    /// With the declared attributes converted, and the prefix before the names of nodes.
-    pub fn adapted(mut self, options: &Import, remarks: &mut Remarks) -> Reading<Self> {
-        declared::adapt(&mut self.elements, options, remarks)?;
-        if let Some(prefix) = &options.prefix {
-            self.prefix_names(prefix);
-        }
-        Ok(self)
-    }
-
-    /// An agent's name is part of its text, and stays as it is.
-    pub fn prefix_names(&mut self, prefix: &str) {
-        let is_data_node = |item: &&mut Item| !item.kind.is_edge() && !item.kind.is_agent();
-        for item in self.elements.iter_mut().filter(is_data_node) {
-            item.name = item
-                .name
-                .take()
-                .map(|name| format!("{prefix}{name}").into());
-        }
     }
 
     /// Makes the elements that are in no container members of a metavertex with this name.

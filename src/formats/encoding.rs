@@ -25,7 +25,7 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// Recognises UTF-16 that has no byte-order mark: ASCII in it has a zero in every other byte.
-fn guess_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+pub(super) fn guess_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let start = &bytes[..bytes.len().min(512)];
     let [even, odd] = [0, 1].map(|side| {
         start
@@ -91,6 +91,14 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     }
 }
 
+/// The first word that is not all ASCII. From it a reader can tell whether the encoding has been guessed right.
+fn word_beyond_ascii(text: &str) -> Option<String> {
+    const MOST_LETTERS: usize = 30;
+    let is_border = |letter: char| letter.is_ascii() && !letter.is_alphanumeric();
+    let word = text.split(is_border).find(|word| !word.is_ascii())?;
+    Some(word.chars().take(MOST_LETTERS).collect())
+}
+
 /// Decodes a file. A failure comes with the text as far as it can be shown.
 pub(super) fn decode(
     bytes: Vec<u8>,
@@ -98,15 +106,6 @@ pub(super) fn decode(
     remarks: &mut Remarks,
 ) -> Result<String, (Flaw, String)> {
     let refuse = |message: &str, hint: &str| (Flaw::at(0, message).hint(hint), String::new());
-    if [&b"PK\x03\x04"[..], b"\x1F\x8B\x08", b"\xD0\xCF\x11\xE0"]
-        .iter()
-        .any(|magic| bytes.starts_with(magic))
-    {
-        return Err(refuse(
-            "this is an archive or a workbook, not text",
-            "unpack it, or save the sheet as CSV",
-        ));
-    }
     if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
         return Err(refuse("this is UTF-32", "save the file as UTF-8"));
     }
@@ -123,12 +122,6 @@ pub(super) fn decode(
     let (marked, mark_bytes) = Encoding::for_bom(&bytes).unzip();
     let given = marked.or(named).or_else(|| declared(&bytes));
     let encoding = given.unwrap_or_else(|| guess(&bytes));
-    if given.is_none() && encoding != UTF_8 {
-        remarks.add(format!(
-            "it is not UTF-8, and is read as {}; `--encoding` names another",
-            encoding.name()
-        ));
-    }
     let bytes = match String::from_utf8(bytes) {
         Ok(text) if encoding == UTF_8 && marked.is_none() => return Ok(text),
         Ok(text) => text.into_bytes(),
@@ -144,6 +137,14 @@ pub(super) fn decode(
         return Err((
             flaw.hint("save the file as UTF-8, or name its encoding with `--encoding`"),
             text.into(),
+        ));
+    }
+    if given.is_none() && encoding != UTF_8 {
+        let example = word_beyond_ascii(&text).map(|word| format!(", which gives {word:?}"));
+        remarks.add(format!(
+            "it is not UTF-8, and is read as {}{}; `--encoding` names another",
+            encoding.name(),
+            example.unwrap_or_default()
         ));
     }
     Ok(text.into())

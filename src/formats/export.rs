@@ -1,9 +1,10 @@
 //! Writing a metagraph in any format.
 
 use super::document::Document;
-use super::{Format, Remarks, flat, graphml, json, rdf, table};
+use super::{Format, Remarks, flat, graphml, json, node_link, rdf, table};
 use crate::graph::{Graph, Id};
 use crate::program::write_data;
+use crate::syntax::Diagnostic;
 use crate::value::{Heap, Value};
 
 /// What [`Snapshot::export`](crate::Snapshot::export) is to write. A [`Format`] alone means all
@@ -38,6 +39,18 @@ impl Export {
     /// in a store.
     pub fn agents(self, agents: bool) -> Self {
         Self { agents, ..self }
+    }
+}
+
+impl Export {
+    /// Fails if the format is only read.
+    pub(crate) fn check(&self) -> Result<(), Diagnostic> {
+        if self.format.is_writable() {
+            return Ok(());
+        }
+        let cause = format!("the {} format is read, but not written", self.format);
+        let hint = format!("these are written: {}", Format::writable_names());
+        Err(Diagnostic::error(cause).with_hint(hint))
     }
 }
 
@@ -85,7 +98,18 @@ pub(crate) fn export(graph: &Graph, heap: &Heap, root: Option<Id>, export: &Expo
         Format::Ron => json::write_ron(&document),
         Format::Csv | Format::Tsv => table::write(&document, format, &mut left_out),
         Format::GraphMl => graphml::write(&document),
-        Format::Turtle | Format::NTriples | Format::TriG => rdf::write(&document, format),
+        Format::Turtle | Format::NTriples | Format::TriG | Format::NQuads => {
+            rdf::write(&document, format)
+        }
+        Format::NodeLink => node_link::write(&document, &mut left_out),
+        Format::Workbook
+        | Format::EdgeList
+        | Format::Gexf
+        | Format::Yaml
+        | Format::RdfXml
+        | Format::JsonLd => {
+            unreachable!("the caller has checked that the format is writable")
+        }
         Format::Flat | Format::Neo4j | Format::ArangoDb => {
             let [vertices, second] = flat::write(&document, format);
             links = Some(second);

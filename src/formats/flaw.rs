@@ -47,6 +47,27 @@ impl Flaw {
         }
     }
 
+    /// For a flaw in `copy`, which has the lines of the user's file and not its bytes: the same at the start of its line.
+    pub fn on_its_line(self, copy: &str) -> Self {
+        let Place::Byte(byte) = self.place else {
+            return self;
+        };
+        let line = Lines::default().at(copy, byte.min(copy.len()));
+        Self {
+            place: Place::Line { line, column: 1 },
+            ..self
+        }
+    }
+
+    /// The diagnostic for a flaw of a whole file that has no text to quote.
+    pub fn of_file(self, name: &str) -> Diagnostic {
+        let diagnostic = Diagnostic::error(format!("cannot read {name}: {}", self.message));
+        match self.hint {
+            Some(hint) => diagnostic.with_hint(hint),
+            None => diagnostic,
+        }
+    }
+
     /// The diagnostic for this flaw in the file `name`, whose contents are `text`.
     pub fn resolve(self, name: &str, text: &str) -> Diagnostic {
         let byte = match self.place {
@@ -86,6 +107,12 @@ impl Remarks {
         const MOST: usize = 100;
         if self.list.len() < MOST && self.list.iter().all(|known| known != remark.as_ref()) {
             self.list.push(remark.as_ref().into());
+        }
+    }
+
+    pub fn extend(&mut self, remarks: impl IntoIterator<Item = String>) {
+        for remark in remarks {
+            self.add(remark);
         }
     }
 }

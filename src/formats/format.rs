@@ -31,10 +31,26 @@ pub enum Format {
     Neo4j,
     /// The same for ArangoDB's bulk import.
     ArangoDb,
+    /// RDF as N-Quads.
+    NQuads,
+    /// JSON with a list of nodes and one of edges, as networkx, D3 and Cytoscape have it.
+    NodeLink,
+    /// One sheet of an Excel or OpenDocument workbook. It is only read, as are those that follow.
+    Workbook,
+    /// Two ids a line, with white space between them.
+    EdgeList,
+    /// Gephi's GEXF.
+    Gexf,
+    /// Plain records in YAML.
+    Yaml,
+    /// RDF as XML, the usual form of an ontology.
+    RdfXml,
+    /// RDF as JSON-LD.
+    JsonLd,
 }
 
 /// Each format's name, and then its other extensions.
-const NAMES: [(Format, &[&str]); 13] = [
+const NAMES: [(Format, &[&str]); 21] = [
     (Format::Mg, &["mg"]),
     (Format::Json, &["json"]),
     (Format::JsonLines, &["jsonl", "ndjson"]),
@@ -42,18 +58,60 @@ const NAMES: [(Format, &[&str]); 13] = [
     (Format::Csv, &["csv"]),
     (Format::Tsv, &["tsv", "tab"]),
     (Format::GraphMl, &["graphml", "xml"]),
-    (Format::Turtle, &["turtle", "ttl"]),
+    (Format::Turtle, &["turtle", "ttl", "n3"]),
     (Format::NTriples, &["ntriples", "nt", "n-triples"]),
     (Format::TriG, &["trig"]),
     (Format::Flat, &["flat", "spark", "graphframes"]),
     (Format::Neo4j, &["neo4j"]),
     (Format::ArangoDb, &["arangodb", "arango"]),
+    (Format::NQuads, &["nquads", "nq", "n-quads"]),
+    (
+        Format::NodeLink,
+        &["node-link", "nodelink", "cyjs", "cytoscape"],
+    ),
+    (
+        Format::Workbook,
+        &["xlsx", "ods", "xlsm", "xls", "xlsb", "excel"],
+    ),
+    (Format::EdgeList, &["edgelist", "edges", "edge-list"]),
+    (Format::Gexf, &["gexf"]),
+    (Format::Yaml, &["yaml", "yml"]),
+    (Format::RdfXml, &["rdfxml", "rdf", "owl", "rdfs", "rdf-xml"]),
+    (Format::JsonLd, &["jsonld", "json-ld"]),
 ];
 
+/// A file's extension in lower case. That of `a.csv.gz` is `csv`.
+pub(super) fn extension(path: &std::path::Path) -> Option<String> {
+    let last = path.extension()?.to_str()?.to_ascii_lowercase();
+    if last != "gz" {
+        return Some(last);
+    }
+    let inner = std::path::Path::new(path.file_stem()?).extension()?;
+    Some(inner.to_str()?.to_ascii_lowercase())
+}
+
 impl Format {
-    /// The format that a file's extension stands for.
+    /// The format that a file's extension stands for, also if `.gz` follows that.
     pub fn of_path(path: impl AsRef<std::path::Path>) -> Option<Self> {
-        path.as_ref().extension()?.to_str()?.parse().ok()
+        extension(path.as_ref())?.parse().ok()
+    }
+
+    /// Whether a snapshot can be exported in it. Every format can be read.
+    pub fn is_writable(self) -> bool {
+        use Format::{EdgeList, Gexf, JsonLd, RdfXml, Workbook, Yaml};
+        !matches!(self, Workbook | EdgeList | Gexf | Yaml | RdfXml | JsonLd)
+    }
+
+    pub(super) fn is_rdf(self) -> bool {
+        use Format::{JsonLd, NQuads, NTriples, RdfXml, TriG, Turtle};
+        matches!(self, Turtle | NTriples | TriG | NQuads | RdfXml | JsonLd)
+    }
+
+    /// The names of the formats that can be written, for a message.
+    pub(crate) fn writable_names() -> String {
+        let writable = NAMES.iter().filter(|(format, _)| format.is_writable());
+        let names: Vec<&str> = writable.map(|(_, names)| names[0]).collect();
+        names.join(", ")
     }
 
     /// For a format that is a folder: the names of its two tables.

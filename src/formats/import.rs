@@ -1,12 +1,15 @@
 //! Reading a file of any format.
 
-use super::document::Document;
+use super::data_file::DataFile;
 use super::notation::to_notation;
 use super::options::Import;
-use super::statements::Statements;
-use super::{Flaw, Format, Reading, Remarks, Table, encoding, flat, graphml, json, rdf, table};
-use crate::syntax::{Diagnostic, ElementReader, Identity, Severity, Source};
+use super::{
+    Flaw, Format, Reading, Remarks, Table, encoding, flat, recognise, table, together, unpack,
+    workbook,
+};
+use crate::syntax::{Diagnostic, Identity, Severity, Source};
 use std::path::Path;
+use std::sync::Arc;
 
 /// A file, ready to load.
 #[derive(Clone, Debug)]
@@ -45,41 +48,11 @@ fn unreadable(path: &Path, cause: std::io::Error) -> Diagnostic {
     )
 }
 
-fn read_document(
-    text: &str,
+/// A file as text, and how that is to be read.
+struct Opened {
+    text: String,
     format: Format,
-    options: &Import,
-    remarks: &mut Remarks,
-) -> Reading<Document> {
-    let document =
-        match format {
-            Format::Json | Format::JsonLines => return json::read(text, options, remarks),
-            Format::Ron => json::read_ron(text),
-            Format::GraphMl => graphml::read(text, remarks),
-            Format::Turtle | Format::NTriples | Format::TriG => rdf::read(text, remarks),
-            _ => Err(Flaw::at(0, format!("the {format} format is a folder"))
-                .hint("give the folder's path")),
-        };
-    document?.adapted(options, remarks)
-}
-
-/// Reads a document, and tries again without non-breaking spaces if that fails. Text that was
-/// pasted from a page may have them where the syntax wants plain ones.
-fn read_leniently(
-    text: &str,
-    format: Format,
-    options: &Import,
-    remarks: &mut Remarks,
-) -> Reading<Document> {
-    match read_document(text, format, options, remarks) {
-        Err(flaw) if text.contains('\u{A0}') => {
-            let plain = text.replace('\u{A0}', " ");
-            let document = read_document(&plain, format, options, remarks).map_err(|_| flaw)?;
-            remarks.add("non-breaking spaces are read as spaces");
-            Ok(document)
-        }
-        other => other,
-    }
+    options: Import,
 }
 
 impl Import {
@@ -96,53 +69,84 @@ impl Import {
         read(&mut text, remarks).map_err(|flaw| flaw.resolve(name, &text))
     }
 
-    /// Reads a file's bytes. They come from no folder, so they may not `Import`.
+    /// Unpacks and decodes a file, and finds its format. A workbook's sheet becomes the text of a table.
+    fn open(
+        &self,
+        name: &str,
+        bytes: Vec<u8>,
+        remarks: &mut Remarks,
+    ) -> Result<Opened, Diagnostic> {
+        let of_file = |flaw: Flaw| flaw.of_file(name);
+        let bytes = unpack::gunzipped(bytes).map_err(of_file)?;
+        refuse_store(name, &bytes)?;
+        let stated = self.format.or(Format::of_path(name));
+        let mut options = self.clone();
+        if workbook::may_be(&bytes) {
+            let (text, grid) = workbook::read(&bytes, self, remarks).map_err(of_file)?;
+            if stated.is_some_and(|format| format != Format::Workbook) {
+                remarks.add("it is a workbook, and is read as one");
+            }
+            options.grid = Some(Arc::new(grid));
+            return Ok(Opened {
+                text,
+                format: Format::Workbook,
+                options,
+            });
+        }
+        recognise::refuse_binary(&bytes).map_err(of_file)?;
+        let (text, format) = self.with_text(name, bytes, remarks, |text, remarks| {
+            let format = recognise::format_of_text(name.as_ref(), text, self.format, remarks)?;
+            Ok((std::mem::take(text), format))
+        })?;
+        if self.sheet.is_some() && self.is_for_one_file {
+            return Err(of_file(
+                Flaw::at(0, "it is no workbook").hint("leave out `Sheet=`"),
+            ));
+        }
+        Ok(Opened {
+            text,
+            format,
+            options,
+        })
+    }
+
+    /// Reads a file's bytes, which may be packed with gzip. They come from no folder, so they may not `Import`.
+    ///
+    /// Files that are loaded together may be read again then, so that their ids agree. See
+    /// [`Receipt::remarks`](crate::Receipt::remarks).
     ///
     /// # Errors
     /// The first thing that cannot be read, with its place.
     pub fn read(&self, name: &str, bytes: Vec<u8>) -> Result<Imported, Diagnostic> {
-        refuse_store(name, &bytes)?;
-        let format = self.format_of(name.as_ref());
         let mut remarks = Remarks::default();
-        let source = self.with_text(name, bytes, &mut remarks, |text, remarks| {
-            self.check_records(format)?;
-            let reader: Box<dyn ElementReader> = match format {
-                Format::Mg => {
-                    let mut source = Source::new(name, std::mem::take(text));
-                    source.setting_mut().container.clone_from(&self.container);
-                    return Ok(source);
-                }
-                Format::Csv | Format::Tsv => {
-                    Box::new(table::TableReader::new(text, format, self, remarks)?)
-                }
-                _ => Box::new(self.statements(read_leniently(text, format, self, remarks)?, text)?),
-            };
-            Ok(Source::foreign(
-                name,
-                std::mem::take(text),
-                reader,
-                to_notation,
-            ))
-        })?;
+        let Opened {
+            text,
+            format,
+            options,
+        } = self.open(name, bytes, &mut remarks)?;
+        self.check_records(format)
+            .map_err(|flaw| flaw.resolve(name, &text))?;
+        let mut source;
+        if format == Format::Mg {
+            source = Source::new(name, text);
+            source.setting_mut().container.clone_from(&self.container);
+        } else {
+            let file = DataFile::read(name, &text, format, options, &mut remarks);
+            // That the text is of another kind altogether says more than where reading it has failed.
+            let file = file.map_err(|flaw| recognise::mismatch(&text, format).unwrap_or(flaw));
+            let file = file.map_err(|flaw| flaw.resolve(name, &text))?;
+            together::remark_on_own_keys(&file, &mut remarks);
+            source = Source::foreign(name, text, Arc::new(file), together::notation_alone);
+        }
         Ok(Imported {
             source,
             remarks: remarks.list,
         })
     }
 
-    pub(super) fn format_of(&self, path: &Path) -> Format {
-        self.format.or(Format::of_path(path)).unwrap_or(Format::Mg)
-    }
-
-    fn statements(&self, mut document: Document, text: &str) -> Reading<Statements> {
-        if let Some(container) = &self.container {
-            document.put_into(container);
-        }
-        document.to_statements(text)
-    }
-
     pub(super) fn identity(&self, path: &Path) -> Identity {
-        let format = self.format_of(path);
+        let format = self.format.or_else(|| Format::of_file(path));
+        let format = format.unwrap_or(Format::Mg);
         let mut options = match format {
             Format::Mg if !path.is_dir() => Self {
                 container: self.container.clone(),
@@ -195,11 +199,13 @@ impl Import {
             &mut remarks,
             link,
         )?;
-        let statements = (document.adapted(self, &mut remarks))
-            .and_then(|document| self.statements(document, &table))
+        let file = (document.adapted(self, &mut remarks))
+            .and_then(|document| {
+                DataFile::of_document(&name, &table, format, self.clone(), document)
+            })
             .map_err(|flaw| flaw.resolve(&name, &table))?;
         Ok(Imported {
-            source: Source::foreign(&name, table, Box::new(statements), to_notation),
+            source: Source::foreign(&name, table, Arc::new(file), to_notation),
             remarks: remarks.list,
         })
     }
@@ -232,16 +238,26 @@ impl Import {
         Ok(format!("{size} {} {settings:?}", checksum.finalize()).into())
     }
 
-    /// Reads CSV or TSV as plain rows, for a program that gives them a meaning of its own.
+    /// Reads CSV, TSV or a workbook as plain rows, for a program that gives them a meaning of its own.
     ///
     /// # Errors
     /// As for [`read`](Self::read).
     pub fn read_table(&self, name: &str, bytes: Vec<u8>) -> Result<Table, Diagnostic> {
-        let format = self.format.or(Format::of_path(name)).unwrap_or(Format::Csv);
+        let format = match self.format.or(Format::of_path(name)) {
+            Some(format @ (Format::Tsv | Format::Workbook | Format::EdgeList)) => format,
+            _ => Format::Csv,
+        };
         let mut remarks = Remarks::default();
-        let mut table = self.with_text(name, bytes, &mut remarks, |text, remarks| {
-            table::to_rows(text, format, self, remarks)
-        })?;
+        let Opened {
+            text,
+            format,
+            options,
+        } = self
+            .clone()
+            .format(format)
+            .open(name, bytes, &mut remarks)?;
+        let rows = table::to_rows(&text, format, &options, &mut remarks);
+        let mut table = rows.map_err(|flaw| flaw.resolve(name, &text))?;
         table.remarks = remarks.list;
         Ok(table)
     }

@@ -95,6 +95,7 @@ fn follow(root: Imported, path: &Path, given: &Import) -> Result<Imported, Diagn
         let path = importer.folder.join(path);
         let options = Import {
             threads: given.threads,
+            progress: given.progress.clone(),
             ..options
         };
         if !seen.insert(options.identity(&path)) {
@@ -144,7 +145,9 @@ fn read_term(term: &Term) -> Checked<(&str, Import)> {
         options = read_option(options, key, option)?;
     }
     options.is_for_one_file = true;
-    let is_mg = options.format_of(Path::new(path)) == super::Format::Mg;
+    let is_mg = options
+        .format
+        .is_none_or(|format| format == super::Format::Mg);
     let is_for_mg = |own: &&Term| matches!(own.key(), Some("Into" | "From" | "Encoding"));
     match term.arguments()[1..].iter().find(|own| !is_for_mg(own)) {
         Some(option) if is_mg && path.to_lowercase().ends_with(".mg") => refuse(
@@ -215,6 +218,7 @@ fn read_option(options: Import, key: &str, option: &Term) -> Checked<Import> {
             Err(cause) => refuse(option, "this is no format", cause),
         },
         ("As", _) => Ok(options.as_records(&text(option)?)),
+        ("Sheet", _) => Ok(options.sheet(&text(option)?)),
         ("Prefix", _) => Ok(options.prefix(&text(option)?)),
         ("Columns", _) if option.is_list() && !option.arguments().is_empty() => {
             Ok(options.titles(texts(option)?))

@@ -1,9 +1,13 @@
 //! What a caller can say about how a file is to be read.
 
+use super::agreement::Agreement;
 use super::declared::{ColumnType, Declared};
+use super::grid::Grid;
 use super::{Flaw, Format, Reading};
 use crate::threads::Threads;
 use crate::value::{Value, nfc};
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 /// What a column of a table is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +23,27 @@ pub enum Column {
     Parent,
     /// Text, whatever it looks like.
     Text,
+}
+
+type Tell = dyn Fn(&str, f64) + Send + Sync;
+
+/// Whom to tell how far a load has come.
+#[derive(Clone, Default)]
+pub(super) struct Progress(Option<Arc<AssertUnwindSafe<Box<Tell>>>>);
+
+impl Progress {
+    pub fn tell(&self, file: &str, fraction: f64) {
+        if let Some(tell) = &self.0 {
+            (tell.0)(file, fraction);
+        }
+    }
+}
+
+/// It is the same for all, since options that differ only in this read a file alike.
+impl std::fmt::Debug for Progress {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("..")
+    }
 }
 
 /// How to read a file. What is not set is found out, and each guess is told.
@@ -54,6 +79,11 @@ pub struct Import {
     pub(super) field: Option<String>,
     /// Whether the options are for one file, which must have the columns that they name.
     pub(super) is_for_one_file: bool,
+    pub(super) sheet: Option<String>,
+    pub(super) progress: Progress,
+    /// For a workbook that has been opened: what its cells were before they became text.
+    pub(super) grid: Option<Arc<Grid>>,
+    pub(super) agreed: Agreement,
 }
 
 impl Import {
@@ -75,6 +105,24 @@ impl Import {
     pub fn format(self, format: Format) -> Self {
         Self {
             format: Some(format),
+            ..self
+        }
+    }
+
+    /// The sheet of a workbook, by its name or by its number from 1. By default it is the first that
+    /// is neither hidden nor empty.
+    pub fn sheet(self, sheet: &str) -> Self {
+        Self {
+            sheet: Some(sheet.into()),
+            ..self
+        }
+    }
+
+    /// Has `tell` called while a workspace loads the file, or one that it imports, unless that is `.mg`.
+    /// It gets the file's name and the part that is done, from 0 to 1, and may be called on any thread.
+    pub fn on_progress(self, tell: impl Fn(&str, f64) + Send + Sync + 'static) -> Self {
+        Self {
+            progress: Progress(Some(Arc::new(AssertUnwindSafe(Box::new(tell))))),
             ..self
         }
     }
@@ -111,7 +159,7 @@ impl Import {
         }
     }
 
-    /// Gives a column its purpose, in the tables that have it.
+    /// Gives a column its purpose, in the tables that have it. That for names speaks of JSON fields too.
     pub fn column(mut self, purpose: Column, header: &str) -> Self {
         self.columns.push((purpose, header.into()));
         self
@@ -183,14 +231,20 @@ impl Import {
         };
         let can_hold_records = matches!(
             format,
-            Format::Csv | Format::Tsv | Format::Json | Format::JsonLines
+            Format::Csv
+                | Format::Tsv
+                | Format::Workbook
+                | Format::EdgeList
+                | Format::Json
+                | Format::JsonLines
+                | Format::Yaml
         );
         let gives_structure = |(purpose, _): &(Column, String)| *purpose != Column::Text;
         if field.is_empty() {
             Err(Flaw::at(0, "a record needs a field, such as `order`"))
         } else if !can_hold_records {
             let cause = format!("the {format} format cannot be read as records");
-            Err(Flaw::at(0, cause).hint("`As=` and `--as` are for tables and JSON"))
+            Err(Flaw::at(0, cause).hint("`As=` and `--as` are for tables, JSON and YAML; `Prefix=` keeps the ids of other files apart"))
         } else if self.prefix.is_some() || self.columns.iter().any(gives_structure) {
             Err(Flaw::at(0, "records have no names, ends or parents")
                 .hint("leave out `As=` or `--as`, or else the options that speak of those"))

@@ -1,7 +1,7 @@
 //! Parsing XML to a tree. Entities are expanded within a budget, and nothing is ever fetched.
 
-use crate::formats::{Flaw, Lines, Reading};
-use crate::value::Map;
+use super::{Flaw, Lines, Reading, Remarks};
+use crate::value::{Map, Value};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::name::QName;
 
@@ -36,6 +36,45 @@ impl Tag {
 
     pub fn flaw(&self, message: impl ToString) -> Flaw {
         Flaw::on_line(self.line, 1, message)
+    }
+
+    /// Reads some text of the tag as a type of XML Schema. An empty number or boolean is no value, and what has an
+    /// unknown type is text.
+    pub fn typed(
+        &self,
+        written: &str,
+        kind: &str,
+        remarks: &mut Remarks,
+    ) -> Reading<Option<Value>> {
+        let text = written.trim();
+        let value = match kind {
+            "int" | "long" | "integer" | "short" | "byte" | "float" | "double" | "boolean"
+                if text.is_empty() =>
+            {
+                return Ok(None);
+            }
+            "int" | "long" | "integer" | "short" | "byte" => text.parse().map(Value::Int).ok(),
+            "float" | "double" => text
+                .parse()
+                .ok()
+                .filter(|float: &f64| float.is_finite())
+                .map(Value::Float),
+            "boolean" => match &*text.to_lowercase() {
+                "true" | "1" => Some(true.into()),
+                "false" | "0" => Some(false.into()),
+                _ => None,
+            },
+            _ => Some(written.into()),
+        };
+        if value.is_none() && kind != "boolean" && text.parse::<f64>().is_ok() {
+            remarks.add(format!(
+                "a number that is no {kind} here, such as NaN, is read as text"
+            ));
+            return Ok(Some(text.into()));
+        }
+        value
+            .map(Some)
+            .ok_or_else(|| self.flaw(format!("{text:?} is not of its key's type, {kind}")))
     }
 }
 
@@ -105,6 +144,67 @@ impl Entities {
             tag.attributes.push((key.into(), value));
         }
         Ok(tag)
+    }
+}
+
+/// Fails if the entities of a text would expand to more than `budget` bytes, for a parser that has no such limit.
+/// It counts every declaration, and every use wherever it stands.
+pub(super) fn check_entities(text: &str, budget: usize) -> Reading<()> {
+    let mut sizes: Map<&str, usize> = Map::default();
+    let expansion = |text: &str, sizes: &Map<&str, usize>| {
+        let names = text
+            .split('&')
+            .skip(1)
+            .filter_map(|rest| Some(rest.split_once(';')?.0));
+        names
+            .filter_map(|name| sizes.get(name))
+            .fold(0usize, |sum, size| sum.saturating_add(*size))
+    };
+    let mut total = 0usize;
+    for declaration in text.split("!ENTITY").skip(1) {
+        let declaration = declaration
+            .trim_start()
+            .trim_start_matches('%')
+            .trim_start();
+        let name = declaration
+            .split(char::is_whitespace)
+            .next()
+            .unwrap_or_default();
+        let value = declaration.split('"').nth(1).unwrap_or_default();
+        let size = value.len().saturating_add(expansion(value, &sizes));
+        total = total.saturating_add(size);
+        let known = sizes.entry(name).or_default();
+        *known = size.max(*known);
+    }
+    if total > 0 && total.saturating_add(expansion(text, &sizes)) > budget {
+        return Err(Flaw::at(
+            text.find("<!ENTITY").unwrap_or(0),
+            "the entities expand beyond the limit",
+        ));
+    }
+    Ok(())
+}
+
+/// Fails if a text that is otherwise well formed ends before its root element does.
+pub(super) fn check_end(text: &str) -> Reading<()> {
+    let mut reader = quick_xml::Reader::from_str(text);
+    let mut depth = 0usize;
+    loop {
+        match reader
+            .read_event()
+            .map_err(|error| Flaw::at(reader.error_position() as usize, error))?
+        {
+            Event::Start(_) => depth += 1,
+            Event::End(_) => depth -= 1,
+            Event::Eof if depth == 0 => return Ok(()),
+            Event::Eof => {
+                return Err(Flaw::at(
+                    text.trim_end().len().saturating_sub(1),
+                    "the file ends before its root element does",
+                ));
+            }
+            _ => {}
+        }
     }
 }
 

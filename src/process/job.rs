@@ -132,6 +132,8 @@ pub struct Processed {
     pub warnings: Vec<Diagnostic>,
     /// What was assumed or left out.
     pub remarks: Vec<String>,
+    /// What has been made of each file that is not `.mg`.
+    pub tallies: Vec<crate::report::Tally>,
     /// The nodes that were selected.
     pub nodes: u64,
     /// The edges that were selected.

@@ -130,6 +130,9 @@ pub(super) fn perform(job: &Job, peer: &mut Peer<'_>) -> Done<Processed> {
     log(peer, "computed");
     warnings.append(&mut processed.warnings);
     processed.remarks.append(&mut origin.remarks);
+    if peer.is_first() {
+        processed.tallies.append(&mut origin.receipt.tallies);
+    }
     if !job.queries_selection {
         share.select_all();
     }

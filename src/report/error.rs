@@ -1,8 +1,11 @@
 //! The one error of the public interface.
 
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, MAX_ERRORS, MAX_REPEATS};
 use crate::value::BadValue;
 use std::fmt;
+
+/// Up to this many like diagnostics are all shown, since each may be a slip of its own.
+const MOST_SHOWN_IN_FULL: usize = 8;
 
 /// Why a request did nothing. The workspace is as it was.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -80,13 +83,27 @@ impl Error {
     }
 }
 
+/// A diagnostic that repeats is shown a few times, and then counted. [`Error::diagnostics`] has each.
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let texts: Vec<String> = self
-            .diagnostics()
-            .iter()
-            .map(Diagnostic::to_string)
-            .collect();
+        let all = self.diagnostics();
+        let gists: Vec<_> = all.iter().map(Diagnostic::gist).collect();
+        // A load stops at that many, so it may have more.
+        let is_cut_short = all.iter().filter(|own| own.is_error()).count() >= MAX_ERRORS;
+        let bound = if is_cut_short { "at least " } else { "" };
+        let mut texts = Vec::new();
+        for (at, diagnostic) in all.iter().enumerate() {
+            let count_among = |others: &[_]| others.iter().filter(|&own| *own == gists[at]).count();
+            let earlier = count_among(&gists[..at]);
+            let later = count_among(&gists[at + 1..]);
+            let is_frequent = earlier + 1 + later > MOST_SHOWN_IN_FULL;
+            if !is_frequent || earlier < MAX_REPEATS {
+                texts.push(diagnostic.to_string());
+            }
+            if is_frequent && earlier + 1 == MAX_REPEATS {
+                texts.push(format!("{bound}{later} more like it follow"));
+            }
+        }
         out.write_str(&texts.join("\n\n"))
     }
 }

@@ -10,6 +10,7 @@ mod message;
 mod outcome;
 mod rows;
 mod status;
+mod tally;
 
 pub use error::Error;
 pub use evaluation::{Account, Deriving, Evaluation, EvaluationOptions, Firing};
@@ -20,3 +21,4 @@ pub use message::{KeptMessage, Message};
 pub use outcome::{Fault, Receipt, Report, StopReason};
 pub use rows::{Bindings, IntoRows, Row, RowIter, Rows};
 pub use status::{AgentInfo, Plan, RuleInfo, State, Version};
+pub use tally::Tally;

@@ -1,6 +1,6 @@
 //! What came of a transaction or of a run.
 
-use super::{Error, Message};
+use super::{Error, Message, Tally};
 use crate::syntax::Diagnostic;
 use crate::value::Value;
 use std::fmt;
@@ -60,6 +60,10 @@ pub struct Receipt {
     pub faults: Vec<Fault>,
     /// The messages of its `Emit` actions.
     pub messages: Vec<Message>,
+    /// For a load: what has been decided or noticed about its data files together, such as ids that they share.
+    pub remarks: Vec<String>,
+    /// For a load: what has been made of each file that is not `.mg`.
+    pub tallies: Vec<Tally>,
 }
 
 /// What came of a run.

@@ -7,6 +7,9 @@ use std::fmt;
 /// Reading stops after this many errors: the rest are usually echoes.
 pub(crate) const MAX_ERRORS: usize = 100;
 
+/// An error that repeats is shown this many times, and then counted.
+pub(crate) const MAX_REPEATS: usize = 3;
+
 /// Whether a [`Diagnostic`] stops the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -65,6 +68,11 @@ impl Problem {
             hint: Some(hint.into()),
             ..self
         }
+    }
+
+    /// Says that so many more like it have been found, and not kept.
+    pub fn count_repeats(&mut self, repeats: usize) {
+        self.message = format!("{}; {repeats} more like it follow", self.message);
     }
 
     pub fn related(self, span: Span, label: &'static str) -> Self {
@@ -167,6 +175,14 @@ impl Diagnostic {
             message: format!("{context}: {}", self.message),
             ..self
         }
+    }
+
+    /// What is the same for the repeats of one error: its message and its hint, without quotations and numbers.
+    pub(crate) fn gist(&self) -> String {
+        let texts = [Some(self.message()), self.hint()].into_iter().flatten();
+        let unquoted = texts.flat_map(|text| text.split(['`', '"']).step_by(2));
+        let letters = unquoted.flat_map(str::chars);
+        letters.filter(|letter| !letter.is_numeric()).collect()
     }
 
     /// Whether this is an error or a warning.

@@ -34,7 +34,7 @@ mod value_text;
 mod vocabulary;
 
 pub use diagnostic::{Diagnostic, Severity};
-pub(crate) use diagnostic::{MAX_ERRORS, Problem, closest, has_errors};
+pub(crate) use diagnostic::{MAX_ERRORS, MAX_REPEATS, Problem, closest, has_errors};
 pub(crate) use parser::Parser;
 pub(crate) use passage::{Constant, Entry, Field, Heading, Passage, Role, Spares};
 #[cfg(feature = "formats")]

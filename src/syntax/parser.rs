@@ -53,6 +53,18 @@ impl<'a> Parser<'a> {
         scanner.byte()
     }
 
+    /// Whether the text begins as a statement does, or has nothing but comments.
+    #[cfg(feature = "formats")]
+    pub fn begins_statement(text: &str) -> bool {
+        let mut scanner = Parser::new(text, 1).scanner;
+        scanner.skip(Context::Term);
+        let rest = &text[scanner.at..];
+        let after_head = rest.trim_start_matches(char::is_alphanumeric);
+        let is_call =
+            after_head.len() < rest.len() && Self::skips_to(after_head, Context::Term) == b'(';
+        rest.is_empty() || rest.starts_with('$') || is_call
+    }
+
     pub fn finish(self) -> Vec<Problem> {
         self.scanner.problems
     }

@@ -6,7 +6,7 @@
 //! access to the workspace can do most of the work of loading.
 
 use super::{Keyword, Span, Term};
-use crate::value::{Scalar, Word, hash_text, is_same_text, nfc, spread};
+use crate::value::{Scalar, Value, Word, hash_text, is_same_text, nfc, spread};
 use hashbrown::HashTable;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
@@ -18,12 +18,16 @@ pub(crate) enum Constant<'a> {
     Text(&'a str, u32),
     /// One that does not fit in a word.
     Scalar(Scalar),
+    /// A list of texts and scalars.
+    List(&'a Value),
 }
 
 #[derive(Clone)]
 enum Stored {
     Text(Range<u32>, u32),
     Scalar(Scalar),
+    #[cfg_attr(not(feature = "formats"), expect(dead_code))]
+    List(u32),
 }
 
 /// A value in a passage: a word that needs no heap, or the number of one of its constants.
@@ -123,6 +127,8 @@ pub(crate) struct Passage {
     fields: Vec<Field>,
     terms: Vec<Term>,
     constants: Vec<Stored>,
+    /// The constants that are lists.
+    lists: Vec<Value>,
     /// The texts of the constants, end to end.
     texts: String,
     /// The hash and the number of each constant that is a text.
@@ -145,6 +151,7 @@ impl Spares {
         passage.fields.clear();
         passage.terms.clear();
         passage.constants.clear();
+        passage.lists.clear();
         passage.texts.clear();
         passage.known_texts.clear();
         passage
@@ -210,12 +217,20 @@ impl Passage {
         })
     }
 
+    /// A list of texts and finite scalars.
+    #[cfg(feature = "formats")]
+    pub fn list(&mut self, list: Value) -> Local {
+        self.constants.push(Stored::List(self.lists.len() as u32));
+        self.lists.push(list);
+        Local::constant(self.constants.len() - 1)
+    }
+
     /// Whether a value is a text or an integer.
     #[inline]
     pub fn is_name(&self, value: Local) -> bool {
         match value.0.as_text().map(|at| &self.constants[at as usize]) {
             Some(Stored::Text(..) | Stored::Scalar(Scalar::Int(_))) => true,
-            Some(Stored::Scalar(_)) => false,
+            Some(Stored::Scalar(_) | Stored::List(_)) => false,
             None => value.0.as_small().is_some(),
         }
     }
@@ -289,6 +304,7 @@ impl Passage {
                 Constant::Text(&self.texts[range.start as usize..range.end as usize], *hash)
             }
             Stored::Scalar(scalar) => Constant::Scalar(*scalar),
+            Stored::List(at) => Constant::List(&self.lists[*at as usize]),
         }
     }
 

@@ -1,6 +1,7 @@
 //! What the reader of another tool's file gives the loader.
 
 use super::passage::Passage;
+use std::any::Any;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// About how much a file will add, so that tables can be made large enough at once.
@@ -11,7 +12,7 @@ pub(crate) struct Expected {
 }
 
 /// A file that has been checked, and can give its elements a piece at a time and on any thread.
-pub(crate) trait ElementReader: Send + Sync + UnwindSafe + RefUnwindSafe {
+pub(crate) trait ElementReader: Any + Send + Sync + UnwindSafe + RefUnwindSafe {
     fn pieces(&self) -> usize;
 
     /// Fills an empty passage. `text` is the file's own. The spans are places in it, counted from `base`.

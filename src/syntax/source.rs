@@ -52,10 +52,13 @@ pub(crate) struct Setting {
     pub(super) overrides: Vec<Source>,
 }
 
+/// Writes the elements of a reader as `.mg` text. The second argument is the file's own text.
+pub(crate) type ToNotation = fn(&dyn ElementReader, &str) -> String;
+
 /// What a source has if its file is in another tool's format.
 struct Foreign {
-    reader: Box<dyn ElementReader>,
-    to_notation: fn(&dyn ElementReader, &str) -> String,
+    reader: Arc<dyn ElementReader>,
+    to_notation: ToNotation,
     /// The elements as `.mg` text, once someone has asked for that.
     notation: OnceLock<String>,
 }
@@ -86,18 +89,12 @@ impl Source {
     pub(crate) fn foreign(
         name: &str,
         text: String,
-        reader: Box<dyn ElementReader>,
-        to_notation: fn(&dyn ElementReader, &str) -> String,
+        reader: Arc<dyn ElementReader>,
+        to_notation: ToNotation,
     ) -> Self {
-        let foreign = Foreign {
-            reader,
-            to_notation,
-            notation: OnceLock::new(),
-        };
-        Self {
-            foreign: Some(Arc::new(foreign)),
-            ..Self::new(name, text)
-        }
+        let mut source = Self::new(name, text);
+        source.set_reader(reader, to_notation);
+        source
     }
 
     pub(crate) fn setting(&self) -> &Setting {
@@ -114,6 +111,22 @@ impl Source {
         self.foreign.is_some()
     }
 
+    /// What its elements come from, if the file is in another format.
+    #[cfg(feature = "formats")]
+    pub(crate) fn reader(&self) -> Option<&Arc<dyn ElementReader>> {
+        Some(&self.foreign.as_ref()?.reader)
+    }
+
+    /// Has the elements of a file in another format come from this reader. Clones keep the old one.
+    #[cfg(feature = "formats")]
+    pub(crate) fn set_reader(&mut self, reader: Arc<dyn ElementReader>, to_notation: ToNotation) {
+        self.foreign = Some(Arc::new(Foreign {
+            reader,
+            to_notation,
+            notation: OnceLock::new(),
+        }));
+    }
+
     /// Whether the file is in another format, and has no agents.
     fn is_foreign_data(&self) -> bool {
         let foreign = self.foreign.as_ref();
@@ -121,7 +134,7 @@ impl Source {
     }
 
     /// The text as it stands in the file, whatever its format.
-    fn own_text(&self) -> &str {
+    pub(crate) fn own_text(&self) -> &str {
         &self.text
     }
 
@@ -135,7 +148,8 @@ impl Source {
         &self.name
     }
 
-    /// The text. That of a file in another format is written when it is first asked for.
+    /// The text. That of a file in another format is written when it is first asked for, and is what the file
+    /// gives if it is loaded alone.
     pub fn text(&self) -> &str {
         match &self.foreign {
             None => &self.text,

@@ -5,13 +5,15 @@ use super::{Form, Keyword, Label, Literal, Term, is_bare_word};
 use crate::value::Scalar;
 
 impl Passage {
-    fn literal(&self, value: Local) -> Literal {
+    fn value(&self, value: Local) -> Term {
         let word = value.word();
-        match word.as_text().map(|number| self.constant(number as usize)) {
+        let literal = match word.as_text().map(|number| self.constant(number as usize)) {
             Some(Constant::Text(text, _)) => Literal::Text(text.into()),
             Some(Constant::Scalar(scalar)) => Literal::Scalar(scalar),
+            Some(Constant::List(list)) => return Term::value(list),
             None => Literal::Scalar(word.as_inline().expect("any other value is a constant")),
-        }
+        };
+        Term::new(Form::Literal(literal))
     }
 
     /// The entry at a position as a term. `key_of_parallel` is given each parallel edge without its
@@ -24,7 +26,7 @@ impl Passage {
         let literal = |value: Literal| Term::new(Form::Literal(value));
         let (heading, fields) = match &self.entries()[position] {
             Entry::Term(number) => return self.term(*number).clone(),
-            Entry::Member(name, _) => return literal(self.literal(*name)),
+            Entry::Member(name, _) => return self.value(*name),
             Entry::Plain {
                 heading, fields, ..
             } => (heading, self.fields(fields)),
@@ -32,7 +34,7 @@ impl Passage {
         let mut identity = Vec::new();
         let mut contents = Vec::new();
         for field in fields {
-            let value = literal(self.literal(field.value));
+            let value = self.value(field.value);
             match field.role {
                 Role::Name => identity.push(value.keyed("Name")),
                 Role::From => identity.push(value.keyed("vS")),

@@ -53,6 +53,7 @@ impl Keyword {
             Self::Import => &[
                 "Into",
                 "From",
+                "Sheet",
                 "Name",
                 "Prefix",
                 "As",

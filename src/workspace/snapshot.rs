@@ -146,10 +146,11 @@ impl Snapshot {
     ///
     /// # Errors
     /// [`Error::NotFound`] if nothing has this name or handle, [`Error::WrongState`] if it is in S,
-    /// [`Error::Refused`] if the text would pass the limit on memory.
+    /// [`Error::Refused`] if the text would pass the limit on memory, [`Error::Invalid`] if the format is only read.
     #[cfg(feature = "formats")]
     pub fn export(&self, export: impl Into<Export>) -> Result<Exported, Error> {
         let export = export.into();
+        export.check()?;
         let root = export
             .element
             .as_ref()

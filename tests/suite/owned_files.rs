@@ -282,7 +282,10 @@ fn an_edit_that_would_lose_something_unasked_is_refused_or_told() {
         .apply("Do(Add(Edge(Name=loan, 1, book)), Save(200))")
         .unwrap();
     for (text, cause) in [
-        (format!("{table}1,100,2\n"), "two values"),
+        (
+            format!("{table}1,100,2\n"),
+            "different rows now share a name",
+        ),
         (
             "name,parent,k\n1,100,1\nT17,100,1\n".into(),
             "between an integer and text",

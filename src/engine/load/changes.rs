@@ -4,6 +4,7 @@
 //! retracted, in the same transaction, if the file *owns* what it states: an imported or a mirrored file does.
 
 use super::claims::Claims;
+use super::data_files::{DataFiles, check_same_names, name_basis};
 use super::difference::{Unnamed, additions, agent_names, data_terms, has_data, restore_labels};
 use super::file_notes::{Edits, Former, Reading, receipt, remember};
 use super::identities::{identify, is_made_up, is_unnamed_node, pin_labels};
@@ -85,6 +86,7 @@ impl Files {
                     .as_ref()
                     .and_then(|own| importers.get(own).cloned()),
                 container: setting.container.clone(),
+                names: name_basis(source),
             };
             let owns = setting.is_mirrored || reading.importer.is_some();
             let former = Former::of(&name, text, sources, notes);
@@ -307,6 +309,7 @@ impl File {
 pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<(), Error> {
     let importers = Source::importers(&sources);
     let mut sources = Source::in_loading_order(sources);
+    let mut data_files = DataFiles::reconcile(&mut sources)?;
     engine.graph.index_serials();
     let Some(mut files) = Files::read(&sources, &importers, &engine.notes) else {
         // An ordinary load reports every error, and changes nothing.
@@ -319,6 +322,11 @@ pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<
         )
         .map(drop);
     };
+    for file in &files.loaded {
+        if let (Some(old), Some(new)) = (&file.former.reading.names, &file.reading.names) {
+            check_same_names(&file.name, old, new, file.owns)?;
+        }
+    }
     let (retraction, warnings) = files.retraction(&sources, engine)?;
     let overrides = std::mem::take(&mut files.overrides).into_iter();
     let mut selections: Vec<Selection> = overrides
@@ -359,7 +367,11 @@ pub(crate) fn load_changes(engine: &mut Engine, sources: Vec<Source>) -> Result<
         updates: Updates::Queue { receipts },
         ..Request::default()
     };
-    let mut loaded = load(engine, request)?;
+    let edited = files.loaded.iter().filter(|file| file.old_terms.is_some());
+    let edited: Set<&str> = edited.map(|file| sources[file.position].name()).collect();
+    data_files.keep_tallies(|name| edited.contains(name));
+    let loaded = load(engine, request);
+    let mut loaded = data_files.tell(loaded, &mut engine.output)?;
     for file in &files.loaded {
         let mut labels = file.kept_labels();
         labels.append(&mut loaded.labels[file.position]);

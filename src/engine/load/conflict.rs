@@ -24,8 +24,12 @@ impl Conflict {
         let element = graph.describe(heap, self.id);
         let [old, new] = self.values.map(|value| graph.show(heap, value));
         let message = format!("`{key}` of {element} is given two values: {old} and {new}");
-        let hint = if graph[self.id].is_edge() {
+        let hint = if graph[self.id].is_edge() && sources.is_foreign(self.span) {
+            "keep one of them; in one table, or in tables with the same titles, each row is an edge of its own"
+        } else if graph[self.id].is_edge() {
             "if these are two edges, tell them apart with `Key=1` and `Key=2`"
+        } else if sources.is_foreign(self.span) {
+            "keep one of them; if these are two things, read the rows with `--as row`, or give a file a `Prefix=` in `Import`"
         } else {
             "keep one of them"
         };

@@ -27,6 +27,18 @@ pub(super) struct Reading {
     pub importer: Option<String>,
     /// The `Into` of a `.mg` file.
     pub container: Option<Value>,
+    /// For a file in another format.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub names: Option<NameBasis>,
+}
+
+/// How a file's nodes have got their names. If that changes, the same rows are other elements.
+#[derive(Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(super) struct NameBasis {
+    /// Which column or key gives them, if any. It is empty for a table whose names do not repeat.
+    pub rule: String,
+    /// Whether numbers are integers, if some names are numbers.
+    pub has_integers: Option<bool>,
 }
 
 /// A file as it was last loaded. One that has never been is empty.

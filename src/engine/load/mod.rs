@@ -3,6 +3,7 @@
 mod changes;
 mod claims;
 mod conflict;
+mod data_files;
 mod difference;
 mod elements;
 mod file_notes;

@@ -1,7 +1,7 @@
 //! Writes the statements of a [passage](crate::syntax::Passage), and its plain elements directly.
 
 use super::elements::{Halt, Loader, Reference, placed};
-use crate::graph::{EdgeIdentity, Id, Kind};
+use crate::graph::{EdgeIdentity, Graph, Id, Kind};
 use crate::syntax::{Constant, Entry, Field, Heading, Passage, Role, Span};
 use crate::value::{BATCH, Heap, Key, Word};
 use smallvec::SmallVec;
@@ -52,14 +52,14 @@ impl Resolved<'_> {
 }
 
 /// Interns a passage's constants.
-fn intern(passage: &Passage, heap: &mut Heap) -> Vec<Word> {
+fn intern(passage: &Passage, graph: &Graph, heap: &mut Heap) -> Vec<Word> {
     let mut words = Vec::new();
     let mut constants = passage.constants();
     loop {
         let batch: SmallVec<[Constant<'_>; BATCH]> = constants.by_ref().take(BATCH).collect();
         heap.prefetch_texts(batch.iter().filter_map(|constant| match constant {
             Constant::Text(_, hash) => Some(*hash),
-            Constant::Scalar(_) => None,
+            Constant::Scalar(_) | Constant::List(_) => None,
         }));
         words.extend(batch.iter().map(|&constant| {
             match constant {
@@ -67,6 +67,9 @@ fn intern(passage: &Passage, heap: &mut Heap) -> Vec<Word> {
                 Constant::Scalar(scalar) => heap
                     .scalar(scalar)
                     .expect("readers give only finite floats"),
+                Constant::List(list) => graph
+                    .import(heap, list)
+                    .expect("readers give only flat lists of what a workspace takes"),
             }
         }));
         if batch.len() < BATCH {
@@ -81,7 +84,7 @@ impl Loader<'_> {
         if self.has_given_up() {
             return;
         }
-        let constants = intern(passage, &mut self.engine.heap);
+        let constants = intern(passage, &self.engine.graph, &mut self.engine.heap);
         let mut position = 0;
         while let Some(entry) = passage.entries().get(position) {
             let extent = entry.extent();

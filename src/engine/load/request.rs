@@ -1,5 +1,6 @@
 //! The steps of one load.
 
+use super::data_files::DataFiles;
 use super::elements::Loader;
 use super::lints::missing_containers;
 use super::overrides::set_overrides;
@@ -93,7 +94,12 @@ pub(crate) struct Loaded {
 }
 
 pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Loaded, Error> {
-    let sources = Source::in_loading_order(std::mem::take(&mut request.sources));
+    let mut sources = Source::in_loading_order(std::mem::take(&mut request.sources));
+    // Statements are selected from files that agree already.
+    let data_files = match request.statements {
+        Statements::Text => DataFiles::reconcile(&mut sources)?,
+        Statements::Selected(_) | Statements::Prepared(_) => DataFiles::default(),
+    };
     let repeated = Source::given_and_imported(&sources);
     let sources = match request.statements {
         Statements::Text => Sources::with_readers(sources),
@@ -146,7 +152,7 @@ pub(crate) fn load(engine: &mut Engine, mut request: Request<'_>) -> Result<Load
         engine.queued.truncate(queued);
         engine.horizon = horizon;
     }
-    loaded
+    data_files.tell(loaded, &mut engine.output)
 }
 
 /// Writes the data and the agents' elements.

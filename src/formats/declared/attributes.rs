@@ -91,6 +91,13 @@ fn convert(
                 |why| Flaw::on_line(line(own.at), 1, column.misfit(&value.to_string(), why));
             *value = match (&*value, value.scalar(), column.converted()) {
                 (Value::Text(text), ..) => column.value(text, way),
+                // An id that pandas has written as a float.
+                (Value::Float(float), _, None)
+                    if column.prefix.is_some()
+                        && let Some(int) = crate::value::whole(*float) =>
+                {
+                    column.value(&int.to_string(), way)
+                }
                 (_, Some(scalar), None) => column.value(&scalar.to_string(), way),
                 (_, Some(scalar), Some(kind)) => {
                     let converted = of_scalar(scalar, kind, column);

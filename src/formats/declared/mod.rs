@@ -66,6 +66,47 @@ impl Declared {
     }
 }
 
+/// Reads a cell as programs write one: with a decimal point, and with a date's year first. Text is `None`.
+pub(super) fn read_plainly(kind: ColumnType, cell: &str) -> Option<Scalar> {
+    let column = Declared {
+        kind: Some(kind),
+        ..Declared::default()
+    };
+    // Neo4j writes the name of a zone after its offset.
+    let cell = match (column.converted()?, cell.split_once('[')) {
+        (ColumnType::Time, Some((time, _)))
+            if time.contains(['+', 'Z']) || time.matches('-').count() > 2 =>
+        {
+            time
+        }
+        _ => cell,
+    };
+    column.read(cell, Way::First).ok()
+}
+
+/// The type that would read all of these cells, if they are money, percentages, dates or times.
+pub(super) fn likely_type(cells: &[&str]) -> Option<ColumnType> {
+    let is_amount = |cell: &&str| cell.ends_with('%') || amounts::currency(cell).is_some();
+    // Digits alone are likelier a code than a date.
+    let has_parts = |cell: &&str| cell.contains(['-', '/', '.', ' ']);
+    let fits = |kind: &ColumnType| {
+        let column = Declared {
+            kind: Some(*kind),
+            ..Declared::default()
+        };
+        let reads_all = |way: Way| cells.iter().all(|cell| column.read(cell, way).is_ok());
+        let is_telling = if column.is_of_numbers() {
+            is_amount
+        } else {
+            has_parts
+        };
+        cells.iter().any(is_telling) && Way::BOTH.into_iter().any(reads_all)
+    };
+    [ColumnType::Decimal, ColumnType::Date, ColumnType::Time]
+        .into_iter()
+        .find(fits)
+}
+
 /// Why a column cannot be read.
 pub(super) struct Unfit {
     /// The place of the cell that shows it, as [`Survey::add`] was given that.

@@ -5,7 +5,6 @@
 
 mod read;
 mod write;
-mod xml;
 
 pub(super) use read::read;
 pub(super) use write::write;

@@ -4,8 +4,8 @@
 //! known, and restore what metarete wrote under its own key.
 
 use super::OWN_KEY;
-use super::xml::{self, Tag};
-use crate::formats::document::{Document, Item};
+use crate::formats::document::{Document, Item, VERSION};
+use crate::formats::xml::{self, Tag};
 use crate::formats::{Flaw, Reading, Remarks, plain_int};
 use crate::graph::Kind;
 use crate::value::{Map, Set, Value, deep};
@@ -13,7 +13,7 @@ use crate::value::{Map, Set, Value, deep};
 struct Reader<'a> {
     /// The keys that have a default, in the order of the file.
     keys_with_default: Vec<&'a Tag>,
-    keys_by_id: Map<&'a str, &'a Tag>,
+    keys_by_id: Map<&'a str, Vec<&'a Tag>>,
     document: Document,
     /// The place of each node in the document, by its id in the file.
     nodes: Map<&'a str, usize>,
@@ -33,75 +33,60 @@ fn label(tag: &Tag) -> Option<&str> {
     deep(|| tag.children.iter().find_map(label))
 }
 
+fn is_for(key: &Tag, tag: &Tag) -> bool {
+    key.get("for")
+        .is_none_or(|domain| domain == "all" || domain == tag.name)
+}
+
 impl<'a> Reader<'a> {
-    /// Reads `data` as the type that its key declares. An empty number or boolean is no value.
-    fn value(&mut self, key: &Tag, data: &Tag) -> Reading<Option<Value>> {
-        let kind = key.get("attr.type").unwrap_or("string");
-        let text = data.text.trim();
-        let value = match kind {
-            "int" | "long" | "integer" | "short" | "float" | "double" | "boolean"
-                if text.is_empty() =>
-            {
-                return Ok(None);
-            }
-            "int" | "long" | "integer" | "short" => text.parse().map(Value::Int).ok(),
-            "float" | "double" => text
-                .parse()
-                .ok()
-                .filter(|float: &f64| float.is_finite())
-                .map(Value::Float),
-            "boolean" => text
-                .to_lowercase()
-                .replace('1', "true")
-                .replace('0', "false")
-                .parse()
-                .map(Value::Bool)
-                .ok(),
-            _ => Some(data.text.as_str().into()),
-        };
-        if value.is_none() && kind != "boolean" && text.parse::<f64>().is_ok() {
-            self.remarks.add(format!(
-                "a number that is no {kind} here, such as NaN, is read as text"
-            ));
-            return Ok(Some(text.into()));
-        }
-        value
-            .map(Some)
-            .ok_or_else(|| data.flaw(format!("{text:?} is not of its key's type, {kind}")))
+    /// The key that some data of `tag` names. Nodes and edges may each have their own key with one id.
+    fn key_for(&self, tag: &Tag, id: &str) -> Option<&'a Tag> {
+        let keys = self.keys_by_id.get(id)?;
+        keys.iter()
+            .rev()
+            .find(|key| is_for(key, tag))
+            .or(keys.last())
+            .copied()
     }
 
     /// Gives the item `at` the defaults that apply to `tag`, and then the tag's own data.
     fn data(&mut self, at: usize, tag: &'a Tag) -> Reading<()> {
-        let is_for = |key: &&Tag| {
-            key.get("for")
-                .is_none_or(|domain| domain == "all" || domain == tag.name)
-        };
         let defaults = self
             .keys_with_default
             .iter()
             .copied()
-            .filter(is_for)
-            .flat_map(|key| key.all("default").map(move |data| Ok((key, data))));
-        let given = tag.all("data").map(|data| {
-            let key = self.keys_by_id.get(data.get("key").unwrap_or_default());
-            key.map(|&key| (key, data))
-                .ok_or_else(|| data.flaw("this data's key is not declared"))
-        });
-        for (key, data) in defaults.chain(given).collect::<Reading<Vec<_>>>()? {
-            let name = key.get("attr.name").or(key.get("id")).unwrap_or_default();
+            .filter(|key| is_for(key, tag));
+        let defaults =
+            defaults.flat_map(|key| key.all("default").map(move |data| (Some(key), data)));
+        let given = tag
+            .all("data")
+            .map(|data| (self.key_for(tag, data.get("key").unwrap_or_default()), data));
+        for (key, data) in defaults.chain(given).collect::<Vec<_>>() {
+            let of_key = |attribute: &str| key?.get(attribute);
+            let name = of_key("attr.name").or(of_key("id")).or(data.get("key"));
+            let name = name.ok_or_else(|| data.flaw("`<data>` needs `key`"))?;
+            if key.is_none() {
+                self.remarks.add(format!(
+                    "the key `{name}` is not declared, so its values are text; `--type {name}=…` converts them"
+                ));
+            }
             if name == OWN_KEY {
                 self.own.insert(
                     at,
                     serde_json::from_str(&data.text).map_err(|error| data.flaw(error))?,
                 );
-            } else if !data.children.is_empty() || key.get("yfiles.type").is_some() {
+            } else if !data.children.is_empty() || of_key("yfiles.type").is_some() {
                 self.remarks
                     .add("graphics are left out, but for their labels");
                 if let Some(text) = label(data) {
                     let attributes = &mut self.document.elements[at].attributes;
                     attributes.entry("label".into()).or_insert(text.into());
                 }
-            } else if let Some(value) = self.value(key, data)? {
+            } else if let Some(value) = data.typed(
+                &data.text,
+                of_key("attr.type").unwrap_or("string"),
+                self.remarks,
+            )? {
                 self.document.elements[at]
                     .attributes
                     .insert(name.into(), value);
@@ -166,10 +151,14 @@ impl<'a> Reader<'a> {
         let id = tag
             .get(attribute)
             .ok_or_else(|| tag.flaw(format!("`<{}>` needs `{attribute}`", tag.name)))?;
-        Ok(*self
-            .nodes
-            .entry(id)
-            .or_insert_with(|| self.document.add(None, tag.line)) as u64)
+        let at = *self.nodes.entry(id).or_insert_with(|| {
+            let at = self.document.add(None, tag.line);
+            if tag.name == "edge" {
+                self.document.findings.implied.insert(at as u64);
+            }
+            at
+        });
+        Ok(at as u64)
     }
 
     /// Gives the edges their ends and the hyperedges their members, and names the nodes by their
@@ -214,6 +203,10 @@ impl<'a> Reader<'a> {
             .iter()
             .map(|(&at, own)| (own.id, at as u64))
             .collect();
+        // The names are metarete's own, and attributes may refer to them.
+        if !self.own.is_empty() {
+            self.document.metarete = VERSION;
+        }
         let restored: Set<u64> = places.values().copied().collect();
         for (at, own) in self.own {
             let found = std::mem::take(&mut self.document.elements[at]);
@@ -288,14 +281,24 @@ pub(in crate::formats) fn read(text: &str, remarks: &mut Remarks) -> Reading<Doc
         .all("graphml")
         .next()
         .ok_or_else(|| Flaw::at(0, "this is not GraphML: it has no `<graphml>`"))?;
-    let keys_by_id = root
-        .all("key")
-        .map(|key| (key.get("id").unwrap_or_default(), key))
+    let misplaced: Vec<&Tag> = root
+        .all("graph")
+        .flat_map(|graph| graph.all("key"))
         .collect();
-    let keys_with_default = root
-        .all("key")
-        .filter(|key| key.all("default").next().is_some())
-        .collect();
+    if !misplaced.is_empty() {
+        remarks.add("keys that are declared inside `<graph>` are read as if they stood before it");
+    }
+    let mut keys_by_id: Map<&str, Vec<&Tag>> = Map::default();
+    let mut keys_with_default = Vec::new();
+    for key in root.all("key").chain(misplaced) {
+        keys_by_id
+            .entry(key.get("id").unwrap_or_default())
+            .or_default()
+            .push(key);
+        if key.all("default").next().is_some() {
+            keys_with_default.push(key);
+        }
+    }
     let mut reader = Reader {
         keys_with_default,
         keys_by_id,

@@ -1,15 +1,18 @@
 //! Writing and reading a [`Document`] as JSON, as JSON Lines and as RON. Any other JSON is read as
 //! plain [`records`].
 
+mod lenient;
+mod naming;
 mod records;
+mod resemblance;
 mod text;
 
-pub(super) use text::{parse, to_json};
+pub(super) use lenient::mended;
+pub(super) use text::{Fields, MAX_DEPTH, check_depth, offset, parse, to_json, values};
 
 use super::document::{Document, Item, VERSION};
 use super::{Flaw, Import, Lines, Reading, Remarks};
 use serde_json::value::RawValue;
-use text::{Fields, MAX_DEPTH, misread, offset};
 
 pub(super) fn write(document: &Document) -> String {
     let rows: Vec<String> = document
@@ -53,10 +56,7 @@ pub(super) fn read_ron(text: &str) -> Reading<Document> {
 
 /// Reads one JSON value, or many in a row. If the first is a document, the others are more items.
 pub(super) fn read(text: &str, options: &Import, remarks: &mut Remarks) -> Reading<Document> {
-    let values = serde_json::Deserializer::from_str(text)
-        .into_iter::<&RawValue>()
-        .collect::<Result<Vec<_>, _>>();
-    let mut values = values.map_err(|error| misread(0, text, &error))?;
+    let mut values = values(text)?;
     if options.field.is_some() {
         return records::read(text, values, options, remarks);
     }
@@ -65,11 +65,12 @@ pub(super) fn read(text: &str, options: &Import, remarks: &mut Remarks) -> Readi
         .and_then(|first| serde_json::from_str::<Fields<'_>>(first.get()).ok());
     let field = |key: &str| head.as_ref()?.get(key);
     let (Some(version), Some(elements)) = (field("metarete"), field("elements")) else {
+        remarks.extend(resemblance::remark(&values));
         return records::read(text, values, options, remarks);
     };
     let mut document = Document {
         metarete: parse(text, version)?,
-        elements: Vec::new(),
+        ..Document::default()
     };
     values.splice(..1, parse::<Vec<&RawValue>>(text, elements)?);
     // The items of a newer version may not parse. `to_notation` refuses it with a better message.

@@ -1,38 +1,16 @@
 //! Reading plain JSON, which was not written with a metagraph in mind.
 //!
-//! Each object is a *record* and becomes a vertex, with the records inside it as its members. A
-//! record is named by its `name` or `id`, unless different records share that name: then no record
-//! at that path of keys gets one. Records with the same name and contents become one element.
+//! Each object is a *record* and becomes a vertex, with the records inside it as its members. Then the records
+//! get their [names](super::naming).
 //!
 //! If the options give a field, nothing is named, and each object says by `_field` and `_index` where it stood.
 
-use super::text::{Fields, MAX_DEPTH, offset, parse, to_json};
+use super::naming::{self, Found};
+use super::text::{Fields, MAX_DEPTH, offset, parse};
 use crate::formats::document::{Document, Item, reference};
-use crate::formats::{
-    Column, ColumnType, Flaw, Import, Lines, Reading, Remarks, declared, plain_int,
-};
-use crate::value::{Decimal, FIELD, INDEX, Map, Record, Set, Value, check_integers, deep};
+use crate::formats::{ColumnType, Flaw, Import, Lines, Reading, Remarks, declared, plain_int};
+use crate::value::{Decimal, FIELD, INDEX, Record, Set, Value, check_integers, deep};
 use serde_json::value::RawValue;
-
-const DEFAULT_NAME_KEYS: [&str; 2] = ["name", "id"];
-
-/// A record's claim to be named by one of its attributes.
-struct Claim<'a> {
-    item: usize,
-    /// The key of that attribute.
-    key: String,
-    /// The path of keys that leads to the record.
-    place: String,
-    /// The record's JSON.
-    text: &'a str,
-}
-
-impl Claim<'_> {
-    /// The claimed name, as text that is the same just for equal names.
-    fn name(&self, items: &[Item]) -> String {
-        crate::value::nfc(&to_json(&items[self.item].attributes[&self.key])).into_owned()
-    }
-}
 
 /// A field whose value is a list of records.
 struct RecordList {
@@ -46,8 +24,7 @@ struct Reader<'a> {
     lines: Lines,
     document: Document,
     options: &'a Import,
-    /// Each record's item, the path of keys that leads to it, and its JSON.
-    records: Vec<(usize, String, &'a str)>,
+    found: Vec<Found<'a>>,
     lists: Vec<RecordList>,
     remarks: &'a mut Remarks,
 }
@@ -69,7 +46,7 @@ pub(super) fn read<'a>(
         lines: Lines::default(),
         document: Document::default(),
         options,
-        records: Vec::new(),
+        found: Vec::new(),
         lists: Vec::new(),
         remarks,
     };
@@ -77,7 +54,7 @@ pub(super) fn read<'a>(
         return reader.read_under(field, &values);
     }
     for value in values {
-        reader.record(value.get(), "", 0)?;
+        reader.record(value.get(), "", None, 0)?;
     }
     reader.finish()
 }
@@ -138,8 +115,14 @@ impl<'a> Reader<'a> {
     }
 
     /// Adds a record and those inside it, and gives its id. `place` is the path of keys that leads
-    /// to it.
-    fn record(&mut self, part: &'a str, place: &str, depth: usize) -> Reading<u64> {
+    /// to it, and `holder` the record that it is in.
+    fn record(
+        &mut self,
+        part: &'a str,
+        place: &str,
+        holder: Option<usize>,
+        depth: usize,
+    ) -> Reading<u64> {
         let byte = self.byte(part);
         let at = self.document.add(None, self.lines.at(self.text, byte));
         let fields = if part.starts_with('{') {
@@ -160,7 +143,7 @@ impl<'a> Reader<'a> {
                 ));
             }
             let inner = |reader: &mut Self, part| {
-                deep(|| reader.record(part, &format!("{place}.{key}"), depth + 1))
+                deep(|| reader.record(part, &format!("{place}.{key}"), Some(at), depth + 1))
             };
             let declared = self.options.declared.iter().find(|own| own.is_for(key));
             let value = match self.value(field, depth + 1, declared.and_then(|own| own.kind))? {
@@ -191,7 +174,12 @@ impl<'a> Reader<'a> {
                     .insert(key.clone(), value);
             }
         }
-        self.records.push((at, place.into(), part));
+        self.found.push(Found {
+            item: at,
+            holder,
+            place: place.into(),
+            text: part,
+        });
         Ok(at as u64)
     }
 
@@ -240,120 +228,18 @@ impl<'a> Reader<'a> {
         Ok(at as u64)
     }
 
-    /// The keys that can name a record, the best first.
-    fn name_keys(&self) -> Vec<&'a str> {
-        // A flag speaks of tables alone.
-        let columns = self
-            .options
-            .columns
-            .iter()
-            .filter(|_| self.options.is_for_one_file);
-        let given = columns.filter(|(purpose, _)| *purpose == Column::Name);
-        let given: Vec<&str> = given.map(|(_, title)| self.options.key_of(title)).collect();
-        if given.is_empty() {
-            DEFAULT_NAME_KEYS.into()
-        } else {
-            given
-        }
-    }
-
     /// Gives the names, and makes one element of records that are the same.
     fn finish(mut self) -> Reading<Document> {
         declared::adapt(&mut self.document.elements, self.options, self.remarks)?;
-        let name_keys = self.name_keys();
-        let items = &mut self.document.elements;
-        let claim = |(item, place, text): (usize, String, &'a str)| {
-            let can_name = |wanted: &&str| {
-                items[item].attributes.iter().find(|(key, value)| {
-                    key.eq_ignore_ascii_case(wanted)
-                        && matches!(value, Value::Text(_) | Value::Int(_))
-                })
-            };
-            let key = name_keys.iter().find_map(can_name)?.0.clone();
-            Some(Claim {
-                item,
-                key,
-                place,
-                text,
-            })
-        };
-        let claims: Vec<Claim<'a>> = self.records.into_iter().filter_map(claim).collect();
-        if claims.is_empty() && !items.is_empty() && name_keys != DEFAULT_NAME_KEYS {
-            let cause = format!(
-                "no record has text or an integer under `{}` for a name",
-                name_keys[0]
-            );
-            return Err(Flaw::at(0, cause));
-        }
-        let ambiguous = ambiguous_places(&claims, items, self.remarks);
-        let duplicates = give_names(&claims, &ambiguous, items);
-        if let Some(prefix) = &self.options.prefix {
-            self.document.prefix_names(prefix);
-        }
-        let items = &mut self.document.elements;
+        let duplicates =
+            naming::give_names(self.found, &mut self.document, self.options, self.remarks)?;
+        self.document.rename_nodes(self.options);
         for list in self.lists {
-            note_list(list, items);
+            note_list(list, &mut self.document.elements);
         }
-        merge(&duplicates, items);
+        naming::merge(&duplicates, &mut self.document.elements);
         Ok(self.document)
     }
-}
-
-/// The places whose records get no names. Of two different records that claim one name, it is the
-/// place of the one with the longer path.
-fn ambiguous_places<'c>(
-    claims: &'c [Claim<'_>],
-    items: &[Item],
-    remarks: &mut Remarks,
-) -> Set<&'c str> {
-    let is_same = |a: &str, b: &str| {
-        a == b || serde_json::from_str::<serde_json::Value>(a).ok() == serde_json::from_str(b).ok()
-    };
-    let mut first: Map<String, &Claim<'_>> = Default::default();
-    let mut ambiguous: Set<&str> = Default::default();
-    for claim in claims {
-        let name = claim.name(items);
-        let other = *first.entry(name.clone()).or_insert(claim);
-        let inner = if claim.place.len() < other.place.len() {
-            other
-        } else {
-            claim
-        };
-        if !is_same(claim.text, other.text) && ambiguous.insert(&inner.place) {
-            let place = if inner.place.is_empty() {
-                "the top"
-            } else {
-                &inner.place
-            };
-            remarks.add(format!(
-                "the records at {place} get no names, since different records share the {} {name}",
-                inner.key
-            ));
-        }
-        if !ambiguous.contains(&*claim.place) && ambiguous.contains(&*other.place) {
-            first.insert(name, claim);
-        }
-    }
-    ambiguous
-}
-
-/// Turns the claimed attributes into names. Gives, for each record that repeats an earlier one, the
-/// id of that original.
-fn give_names(claims: &[Claim<'_>], ambiguous: &Set<&str>, items: &mut [Item]) -> Map<u64, u64> {
-    let mut named: Map<String, u64> = Default::default();
-    let mut duplicates = Map::default();
-    for claim in claims {
-        if ambiguous.contains(&*claim.place) {
-            continue;
-        }
-        let id = claim.item as u64;
-        let original = *named.entry(claim.name(items)).or_insert(id);
-        if original != id {
-            duplicates.insert(id, original);
-        }
-        items[claim.item].name = items[claim.item].attributes.remove(&claim.key);
-    }
-    duplicates
 }
 
 /// Keeps which field a list's records came from. If all have names, the field is the list of those.
@@ -379,29 +265,5 @@ fn note_list(
             .attributes
             .entry("field".into())
             .or_insert_with(|| key.as_str().into());
-    }
-}
-
-/// Drops the duplicates, with the unnamed records inside them, and points to the originals instead.
-fn merge(duplicates: &Map<u64, u64>, items: &mut Vec<Item>) {
-    let mut dropped: Set<u64> = duplicates.keys().copied().collect();
-    // A record comes before those inside it, so one pass reaches any depth.
-    for item in items.iter() {
-        if dropped.contains(&item.id) {
-            let is_unnamed = |&&member: &&u64| items[member as usize].name.is_none();
-            dropped.extend(item.members.iter().filter(is_unnamed));
-        }
-    }
-    items.retain(|item| !dropped.contains(&item.id));
-    let original = |id: u64| duplicates.get(&id).copied().unwrap_or(id);
-    for item in items {
-        for member in &mut item.members {
-            *member = original(*member);
-        }
-        for value in item.attributes.values_mut() {
-            if let Value::Handle(handle) = value {
-                handle.serial = original(handle.serial);
-            }
-        }
     }
 }

@@ -1,18 +1,19 @@
 //! Parsing the parts of a JSON text one at a time, so that an error has its place in the whole.
 
+use super::lenient::string_length;
 use crate::formats::{Flaw, Reading};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 /// The deepest nesting that is read.
-pub(super) const MAX_DEPTH: usize = 128;
+pub(in crate::formats) const MAX_DEPTH: usize = 128;
 
 pub(in crate::formats) fn to_json(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
 /// An object's fields in order, with any repeats.
-pub(super) struct Fields<'a> {
+pub(in crate::formats) struct Fields<'a> {
     pub entries: Vec<(String, &'a RawValue)>,
 }
 
@@ -48,7 +49,7 @@ impl<'de> serde::de::Visitor<'de> for Fields<'de> {
 }
 
 /// The byte of `text` at which `part`, a slice of it, starts.
-pub(super) fn offset(text: &str, part: &str) -> usize {
+pub(in crate::formats) fn offset(text: &str, part: &str) -> usize {
     part.as_ptr().addr() - text.as_ptr().addr()
 }
 
@@ -57,9 +58,40 @@ pub(in crate::formats) fn parse<'a, T: Deserialize<'a>>(text: &str, part: &'a st
     serde_json::from_str(part).map_err(|error| misread(offset(text, part), part, &error))
 }
 
+/// The values of a text that has one, or many in a row.
+pub(in crate::formats) fn values(text: &str) -> Reading<Vec<&RawValue>> {
+    let values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
+    values
+        .collect::<Result<_, _>>()
+        .map_err(|error| misread(0, text, &error))
+}
+
+/// Fails if the text is nested too deep, for a parser that has no such limit of its own.
+pub(in crate::formats) fn check_depth(text: &str) -> Reading<()> {
+    let mut depth = 0usize;
+    let mut at = 0;
+    while let Some(&byte) = text.as_bytes().get(at) {
+        match byte {
+            b'"' => at += string_length(&text[at..]) - 1,
+            b'[' | b'{' if depth == MAX_DEPTH => {
+                return Err(Flaw::at(
+                    at,
+                    format!("this is nested more than {MAX_DEPTH} deep"),
+                ));
+            }
+            b'[' | b'{' => depth += 1,
+            // The text is not parsed yet, so it may close more than it has opened.
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        at += 1;
+    }
+    Ok(())
+}
+
 /// The flaw for an error in a `part` that begins at the byte `start`. The parser's own line and
 /// column count from there, so they are cut from its message.
-pub(super) fn misread(start: usize, part: &str, error: &serde_json::Error) -> Flaw {
+fn misread(start: usize, part: &str, error: &serde_json::Error) -> Flaw {
     let before: usize = part
         .split_inclusive('\n')
         .take(error.line().saturating_sub(1))

@@ -4,97 +4,31 @@
 //! Any other is *described* in metarete's own vocabulary. The writer reads its result back, and if
 //! a look-alike has fooled it, describes everything.
 
+mod digests;
 mod read;
 mod shapes;
+mod syntaxes;
 mod terms;
 mod write;
 
+use super::agreement::{Agreement, OtherGraphs};
 use super::document::{Document, Item};
 use super::json::to_json;
-use super::{Flaw, Format, Reading, Remarks};
+use super::{Format, Reading, Remarks};
 use crate::value::{Map, Value};
-use oxrdf::{Quad, Term};
+use oxrdf::Quad;
 use std::hash::BuildHasher;
-use terms::MAX_DEPTH;
 
-/// Prefixes may expand to this many bytes, plus a hundred times the size of the file.
-const EXPANSION_BYTES: usize = 16 << 20;
-
-/// Fails if triple terms are nested too deep. The parser would build a nest of any depth, and then
-/// overflow the stack in dropping it.
-fn check_nesting(text: &str) -> Reading<()> {
-    let mut depth = 0usize;
-    for (at, mark) in text.match_indices(['(', ')']) {
-        if mark == "(" && text[..at].ends_with("<<") {
-            depth += 1;
-        } else if mark == ")" && text[at + 1..].starts_with(">>") {
-            // The text is not parsed yet, so it may close more than it has opened.
-            depth = depth.saturating_sub(1);
-        }
-        if depth > MAX_DEPTH {
-            return Err(Flaw::at(
-                at,
-                format!("triple terms are nested more than {MAX_DEPTH} deep"),
-            ));
-        }
-    }
-    Ok(())
-}
-
-struct Size {
-    /// Roughly the bytes that the term's IRIs take, with their prefixes expanded.
-    bytes: usize,
-    /// How many triple terms are inside one another.
-    depth: usize,
-}
-
-fn measure(mut object: &Term) -> Size {
-    let mut bytes = 0;
-    let mut depth = 0;
-    while let Term::Triple(triple) = object {
-        bytes += triple.predicate.as_str().len();
-        depth += 1;
-        object = &triple.object;
-    }
-    if let Term::NamedNode(node) = object {
-        bytes += node.as_str().len();
-    }
-    Size { bytes, depth }
-}
-
-/// Reads any of the three syntaxes as TriG, which takes in Turtle, which takes in N-Triples.
-pub(super) fn read(text: &str, remarks: &mut Remarks) -> Reading<Document> {
-    check_nesting(text)?;
-    let parser = oxttl::TriGParser::new()
-        .with_base_iri("file:///")
-        .map_err(|error| Flaw::at(0, error))?;
-    let mut quads: Vec<Quad> = Vec::new();
-    let mut budget = EXPANSION_BYTES + 100 * text.len();
-    stacker::grow(64 << 20, || {
-        for quad in parser.for_slice(text) {
-            let quad = quad.map_err(|error| {
-                let start = error.location().start;
-                Flaw::on_line(
-                    start.line as usize + 1,
-                    start.column as usize + 1,
-                    error.message(),
-                )
-            })?;
-            let subject = measure(&quad.subject.clone().into());
-            let object = measure(&quad.object);
-            let bytes = subject.bytes + quad.predicate.as_str().len() + object.bytes;
-            if bytes > budget || object.depth > MAX_DEPTH {
-                return Err(Flaw::at(
-                    0,
-                    "its prefixes or triple terms expand beyond the limit",
-                ));
-            }
-            budget -= bytes;
-            quads.push(quad);
-        }
-        Ok(())
-    })?;
-    Ok(read::document(&quads, remarks))
+pub(super) fn read(
+    text: &str,
+    format: Format,
+    agreed: &Agreement,
+    remarks: &mut Remarks,
+) -> Reading<Document> {
+    let quads = syntaxes::parse(text, format, agreed.base.as_deref(), remarks)?;
+    let mut document = read::document(&quads, &agreed.other_graphs, remarks);
+    document.findings.rdf = Some(digests::findings(&quads));
+    Ok(document)
 }
 
 /// A fingerprint that is the same for documents that differ only in their ids and their order, and
@@ -141,19 +75,19 @@ fn fingerprint(document: &Document, with_serials: bool) -> Vec<u64> {
 }
 
 pub(super) fn write(document: &Document, format: Format) -> String {
-    let has_graphs = format == Format::TriG;
+    let has_graphs = matches!(format, Format::TriG | Format::NQuads);
     let mut quads = write::quads(document, &shapes::Shapes::of(document, has_graphs));
     // Plain RDF is a set, and has no order to keep.
     let is_own = |quad: &oxrdf::Quad| quad.to_string().contains(terms::OWN);
     let with_serials = quads.iter().any(is_own);
     let read_back = fingerprint(
-        &read::document(&quads, &mut Remarks::default()),
+        &read::document(&quads, &OtherGraphs::default(), &mut Remarks::default()),
         with_serials,
     );
     if read_back != fingerprint(document, with_serials) {
         quads = write::quads(document, &shapes::Shapes::default());
     }
-    if format == Format::NTriples {
+    if matches!(format, Format::NTriples | Format::NQuads) {
         return quads.iter().map(|quad| format!("{quad} .\n")).collect();
     }
     abbreviated(&quads)

@@ -4,10 +4,12 @@
 //! if it can be written back exactly. A named graph, a triple term and a reified statement are
 //! metavertices that hold their triples.
 
+use super::digests;
 use super::terms::{
     self, DEFAULT_GRAPH, EDGE, HANDLE, KEY, MEMBER, NODE, OWN, QUOTED, TRIPLE_TERM,
 };
 use crate::formats::Remarks;
+use crate::formats::agreement::OtherGraphs;
 use crate::formats::document::{Document, reference};
 use crate::graph::Kind;
 use crate::value::{Map, Set, Value, nfc};
@@ -217,7 +219,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) fn document(quads: &[Quad], remarks: &mut Remarks) -> Document {
+pub(super) fn document(quads: &[Quad], others: &OtherGraphs, remarks: &mut Remarks) -> Document {
     let mut reader = Reader::default();
     let mut seen = Set::default();
     let quads: Vec<&Quad> = quads.iter().filter(|&quad| seen.insert(quad)).collect();
@@ -254,21 +256,36 @@ pub(super) fn document(quads: &[Quad], remarks: &mut Remarks) -> Document {
             if nfc(literal.value()) != literal.value() {
                 remarks.add("text is normalised to NFC");
             }
+            let is_alone = others.many_valued.is_empty() && others.stated_earlier.is_empty();
+            let digests = if is_alone {
+                None
+            } else {
+                digests::of_literal(quad)
+            };
+            if digests.is_some_and(|[_, whole]| others.stated_earlier.contains(&whole)) {
+                continue;
+            }
+            let is_only = literals[&(&quad.subject, &quad.predicate)] == 1
+                && !digests.is_some_and(|[property, _]| others.many_valued.contains(&property));
             // Another tool may have respelt a number that metarete wrote.
             let value = terms::meaning(literal);
             let is_own = triple.predicate.as_str().starts_with(OWN);
             let is_exact =
                 terms::literal(&value) == *literal || (is_own && value.as_text().is_none());
-            if is_exact && graph.is_none() && literals[&(&quad.subject, &quad.predicate)] == 1 {
+            if is_exact && graph.is_none() && is_only {
                 let key = terms::name(KEY, triple.predicate.as_str()).to_string();
                 reader.document.elements[at].attributes.insert(key, value);
                 continue;
             }
         }
         let edge = reader.edge(triple, Usage::Asserted);
+        let is_named_elsewhere = || {
+            let named = &others.in_named_graphs;
+            !named.is_empty() && digests::of_link(quad).is_some_and(|link| named.contains(&link))
+        };
         match graph {
             Some(graph) => reader.include(graph, now, edge),
-            None if in_named.contains(&triple) => {
+            None if in_named.contains(&triple) || is_named_elsewhere() => {
                 let attributes = &mut reader.document.elements[edge].attributes;
                 attributes.insert(DEFAULT_GRAPH.into(), true.into());
             }

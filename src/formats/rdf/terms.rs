@@ -12,6 +12,9 @@ use std::collections::BTreeMap;
 /// The most triple terms inside one another.
 pub(super) const MAX_DEPTH: usize = 64;
 
+/// What the relative IRIs of a file that is alone are resolved against. Every other base starts with it.
+pub(super) const DEFAULT_BASE: &str = "file:///";
+
 /// Every IRI that metarete mints starts with this, and most go on with one of the spaces below.
 pub(super) const OWN: &str = "urn:metarete:";
 pub(super) const NODE: &str = "node:";

@@ -1,13 +1,12 @@
 //! Guessing how a table is written, from a sample of its rows: its delimiter, its quoting, and
 //! which row is its header.
 
-use super::numbers::{self, DecimalMark};
 use crate::formats::{Flaw, Reading};
 use csv::StringRecord;
 use std::ops::Range;
 
 /// This many rows are looked at to find the delimiter and the header.
-const SAMPLE: usize = 100;
+pub(super) const SAMPLE: usize = 100;
 const USUAL_TITLES: [&str; 7] = ["name", "id", "source", "target", "from", "to", "parent"];
 
 /// Whether a quote at the start of a cell quotes it, or is a character like any other.
@@ -15,6 +14,8 @@ const USUAL_TITLES: [&str; 7] = ["name", "id", "source", "target", "from", "to",
 pub(super) enum Quoting {
     On,
     Off,
+    /// As an [edge list](super::edge_list) has it, whose lines may also be comments.
+    EdgeList,
 }
 
 pub(super) fn reader(text: &str, delimiter: u8, quoting: Quoting) -> csv::Reader<&[u8]> {
@@ -60,10 +61,11 @@ fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<Vec<Range<us
     let bytes = text.as_bytes();
     let mut from = start;
     let is_border = |byte: &u8| [delimiter, b'\r', b'\n'].contains(byte);
+    let is_padding = |letter: char| letter == ' ' && delimiter != b' ';
     let next = |from: usize| memchr::memchr(b'"', &bytes[from..]).map(|at| from + at);
     while let Some(opening) = next(from) {
         from = opening + 1;
-        let before = text[start..opening].trim_end_matches(' ').as_bytes();
+        let before = text[start..opening].trim_end_matches(is_padding).as_bytes();
         if !before.last().is_none_or(is_border) {
             continue;
         } else if start + before.len() < opening {
@@ -81,7 +83,7 @@ fn check_quotes(text: &str, start: usize, delimiter: u8) -> Reading<Vec<Range<us
             from += 1;
         }
         if !text[from..]
-            .trim_start_matches(' ')
+            .trim_start_matches(is_padding)
             .as_bytes()
             .first()
             .is_none_or(is_border)
@@ -113,7 +115,7 @@ pub(super) fn sample(text: &str, delimiter: u8) -> Vec<StringRecord> {
 }
 
 /// How many rows have the commonest width, and that width.
-fn usual_width(rows: &[StringRecord]) -> (usize, usize) {
+pub(super) fn usual_width(rows: &[StringRecord]) -> (usize, usize) {
     rows.iter()
         .map(|row| {
             let count = rows.iter().filter(|other| other.len() == row.len()).count();
@@ -123,7 +125,7 @@ fn usual_width(rows: &[StringRecord]) -> (usize, usize) {
         .unwrap_or((0, 1))
 }
 
-fn has_usual_title(record: &StringRecord) -> bool {
+pub(super) fn has_usual_title(record: &StringRecord) -> bool {
     record.iter().any(|cell| {
         USUAL_TITLES
             .iter()
@@ -160,10 +162,24 @@ impl Score {
     }
 }
 
+/// Whether the first line is quoted titles with a space between each two, as R's `write.table` has them.
+pub(super) fn is_parted_by_spaces(text: &str) -> bool {
+    let first = text.split(['\r', '\n']).next().unwrap_or_default();
+    let inner = first
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'));
+    inner.is_some_and(|inner| {
+        inner.contains("\" \"") && inner.split("\" \"").all(|title| !title.contains('"'))
+    })
+}
+
 /// The delimiter that shows a usual title, such as `name`, and failing that the one that gives most
 /// rows one width. Of equals, a tab or a semicolon wins over the comma, which is likelier to be part
 /// of the cells. `|` is taken only for a usual title. If none convinces, it is the format's `usual`.
 pub(super) fn find_delimiter(text: &str, usual: u8) -> u8 {
+    if is_parted_by_spaces(text) {
+        return b' ';
+    }
     let best = [b'|', b',', b';', b'\t']
         .into_iter()
         .max_by_key(|&delimiter| Score::of(text, delimiter))
@@ -175,6 +191,13 @@ pub(super) fn find_delimiter(text: &str, usual: u8) -> u8 {
     }
     let tabs_will_do = usual == b'\t' && Score::of(text, usual).even_rows > 0;
     if tabs_will_do { usual } else { best }
+}
+
+/// Whether some usual delimiter gives most of the first lines one number of cells.
+pub(in crate::formats) fn resembles_table(head: &str) -> bool {
+    let rows = sample(head, find_delimiter(head, b','));
+    let (count, width) = usual_width(&rows);
+    width > 1 && count > 1 && (count + 1) * 4 >= rows.len() * 3
 }
 
 /// The most captions that are skipped although they are as wide as the table.
@@ -210,10 +233,4 @@ pub(super) fn find_header(rows: &[StringRecord]) -> usize {
     // One caption may have a number, as in "Sales, 2024". Several rows with numbers are data.
     let skips_data = captions > 1 && rows[first..first + captions].iter().any(has_number);
     if skips_data { first } else { first + captions }
-}
-
-/// Whether a row that should be the header has numbers in most of its cells, and no usual title.
-pub(super) fn looks_like_data(row: &StringRecord) -> bool {
-    let is_number = |cell: &&str| numbers::read(cell.trim(), DecimalMark::Point).is_some();
-    row.iter().filter(is_number).count() * 2 > row.len() && !has_usual_title(row)
 }

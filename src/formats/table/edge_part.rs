@@ -6,11 +6,14 @@
 //! Whatever is unusual, a flaw included, is an [`Obstacle`]. The table is then left to the ordinary
 //! reader, which has all of the text to explain it with.
 
-use super::dialect;
-use super::elements::{EdgeRow, Survey, TableReader};
+use super::elements::{EdgeRow, TableReader};
+use super::evidence::{self, Evidence};
 use super::roles::Roles;
 use super::sheet::{Row, Sheet};
-use super::types::{self, Evidence};
+use super::survey::{PieceSurvey, Survey};
+use super::types;
+use super::{advice, dialect};
+use crate::formats::ids::{Fingerprint, IdShape, IdShapes};
 use crate::formats::parts::{Part, open_part};
 use crate::formats::{Format, Import, Remarks, count_breaks, encoding};
 use crate::value::{Set, nfc};
@@ -32,9 +35,12 @@ pub(crate) enum Obstacle {
     NoTable,
     NotOnlyEdges,
     NotUtf8,
+    Packed,
     Quotes,
     LongRows,
     Declared,
+    Convention,
+    PointedIds,
     Flawed,
 }
 
@@ -45,8 +51,11 @@ impl Obstacle {
             Self::NoTable | Self::Flawed => None,
             Self::NotOnlyEdges => Some("it has vertices or containers beside its edges"),
             Self::NotUtf8 => Some("it is not UTF-8, or its encoding is given"),
+            Self::Packed => Some("it is packed"),
             Self::Quotes => Some("a quote does not close on its line"),
             Self::LongRows => Some("its first rows are too long"),
+            Self::Convention => Some("its header follows the conventions of a database"),
+            Self::PointedIds => Some("it has ids such as 1.0"),
             Self::Declared => Some("it is given titles, types, a prefix or a container"),
         }
     }
@@ -75,6 +84,9 @@ impl Head {
         std::fs::File::open(path)
             .and_then(|file| file.take(HEAD).read_to_end(&mut bytes))
             .map_err(|_| Obstacle::Flawed)?;
+        if bytes.starts_with(b"\x1F\x8B") || bytes.starts_with(b"PK\x03\x04") {
+            return Err(Obstacle::Packed);
+        }
         let is_whole_file = (bytes.len() as u64) < HEAD;
         if !is_whole_file {
             let last_break = memchr::memrchr2(b'\n', b'\r', &bytes).ok_or(Obstacle::LongRows)?;
@@ -126,6 +138,8 @@ fn open_sheet(
     let rows = &head.text[sheet.start()..];
     if roles.ends.is_none() {
         Err(Obstacle::NoTable)
+    } else if sheet.convention.is_some() {
+        Err(Obstacle::Convention)
     } else if roles.parent.is_some() {
         Err(Obstacle::NotOnlyEdges)
     } else if keys.len() < sheet.header.len() {
@@ -185,11 +199,31 @@ impl SurveyedPart {
         let sheet = sheet.for_rows(&text);
 
         let mut own_remarks = Remarks::default();
-        let survey = |survey: &mut Survey, row: &Row<'_>| survey.add(&roles, row);
-        let (mut columns, surveys) =
-            types::gather(&sheet, &text, survey, &mut own_remarks).map_err(|_| Obstacle::Flawed)?;
-        if !surveys.iter().all(Survey::has_only_edges) {
+        let mut survey = Survey::default();
+        // All that matters of the ids here is whether one is written as `1.0`. To save hashing the others, they
+        // all count as the id 0.
+        let id = |cell: &str| {
+            Fingerprint::of_text(if cell.ends_with('0') && cell.contains('.') {
+                cell
+            } else {
+                "0"
+            })
+        };
+        let look_at = |piece: &mut PieceSurvey, row: &Row<'_>| {
+            piece.add(&roles, row, |column| id(&row.cells[column]))
+        };
+        let columns = evidence::gather(
+            &sheet,
+            &text,
+            look_at,
+            |piece| survey.add(piece),
+            &mut own_remarks,
+        );
+        let mut columns = columns.map_err(|_| Obstacle::Flawed)?;
+        if survey.edges < survey.rows {
             return Err(Obstacle::NotOnlyEdges);
+        } else if survey.shapes().has(IdShape::Pointed) {
+            return Err(Obstacle::PointedIds);
         }
         for column in &mut columns {
             column.move_places(|byte| count_breaks(&text[..byte]));
@@ -200,7 +234,7 @@ impl SurveyedPart {
             remarks: own_remarks.list,
         };
         let part = Self {
-            rows: surveys.iter().map(Survey::rows).sum(),
+            rows: survey.rows,
             text,
             sheet,
             roles,
@@ -219,9 +253,7 @@ impl SurveyedPart {
                 column.merge(later);
             }
             first_line += findings.lines;
-            for remark in findings.remarks {
-                self.remarks.add(remark);
-            }
+            self.remarks.extend(findings.remarks);
         }
         let names = self.roles.names_of_nodes();
         let line_of = |line: usize| line;
@@ -236,9 +268,32 @@ impl SurveyedPart {
             &mut self.remarks,
         )
         .map_err(|_| Obstacle::Flawed)?;
+        advice::on_columns(
+            &self.sheet,
+            &self.roles,
+            &types,
+            &columns,
+            &mut self.remarks,
+        );
+        let attributes = self.roles.attributes(&self.sheet);
+        // This one remark is about the part alone.
+        advice::on_twins(
+            &self.sheet,
+            &self.text,
+            &types,
+            &columns,
+            &attributes,
+            &mut self.remarks,
+        );
         Ok(EdgePart {
             text: self.text,
-            reader: TableReader::with_types(self.sheet, self.roles, types, self.rows),
+            reader: TableReader::with_types(
+                self.sheet,
+                self.roles,
+                types,
+                self.rows,
+                IdShapes::default(),
+            ),
             rows: self.rows,
             remarks: self.remarks.list,
         })

@@ -1,6 +1,7 @@
 //! Splitting a table's text into pieces, and a piece into rows of cells.
 
 use super::dialect::{self, Quoting};
+use super::edge_list;
 use crate::formats::{Flaw, Reading};
 use csv::StringRecord;
 use smallvec::SmallVec;
@@ -50,6 +51,9 @@ pub(super) fn split(
     quoting: Quoting,
     visit: impl FnMut(Range<usize>, &[&str]) -> Reading<()>,
 ) -> Reading<()> {
+    if quoting == Quoting::EdgeList {
+        return edge_list::split(text, piece, delimiter, visit);
+    }
     let bytes = &text.as_bytes()[piece.clone()];
     let has_quotes = quoting == Quoting::On && memchr::memchr(b'"', bytes).is_some();
     if has_quotes || !delimiter.is_ascii() || text[piece.start..].starts_with('\u{FEFF}') {

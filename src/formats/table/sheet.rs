@@ -1,10 +1,15 @@
 //! A table whose delimiter and header are known, and the reading of its cells.
 
-use super::dialect::{self, Quoting};
-use super::rows::{self, start_of};
+use super::conventions::Convention;
+use super::dialect::Quoting;
+use super::layout::Layout;
+use super::presumed::Presumed;
+use super::rows;
 use crate::formats::declared::Declared;
+use crate::formats::grid::{BREAKS, CellKind};
 use crate::formats::{Column, Flaw, Format, Import, Reading, Remarks, count_breaks};
 use crate::syntax::line_starts;
+use crate::value::Set;
 use csv::StringRecord;
 use smallvec::SmallVec;
 use std::borrow::Cow;
@@ -26,6 +31,12 @@ pub(super) struct Sheet {
     line_starts: OnceLock<Vec<usize>>,
     /// For each column, its place among those that the options declare.
     declared: Vec<Option<usize>>,
+    /// For each column, the type that the file gives it.
+    pub presumed: Vec<Presumed>,
+    pub convention: Option<Convention>,
+    pub has_row_names: bool,
+    /// The first rows, as they are written.
+    sample: Vec<StringRecord>,
 }
 
 /// A row that is not empty.
@@ -57,69 +68,34 @@ impl Sheet {
         options: &Import,
         remarks: &mut Remarks,
     ) -> Reading<Self> {
-        // Excel names the delimiter in a first line such as `sep=;`.
-        let announced = text
-            .strip_prefix("sep=")
-            .map(str::as_bytes)
-            .filter(|rest| matches!(rest, [_, b'\r' | b'\n', ..]));
-        let before = options.header_line.map(|line| {
-            text.split_inclusive('\n')
-                .take(line.saturating_sub(1))
-                .map(str::len)
-                .sum()
-        });
-        let skipped = before.unwrap_or(if announced.is_some() {
-            "sep=;".len()
-        } else {
-            0
-        });
-        let rest = &text[skipped..];
-        let usual = if format == Format::Tsv { b'\t' } else { b',' };
-        let given = options.delimiter.or(announced.map(|rest| rest[0]));
-        let delimiter = given.unwrap_or_else(|| dialect::find_delimiter(rest, usual));
-        if given.is_none() && delimiter != usual {
-            remarks.add(format!(
-                "cells are split at {:?}; `--delimiter` names another",
-                delimiter as char
-            ));
-        }
-        let rows = dialect::sample(rest, delimiter);
-        let titles = options.titles.as_deref().map(StringRecord::from);
-        let is_placed = before.is_some() || titles.is_some();
-        let at = if is_placed {
-            0
-        } else {
-            dialect::find_header(&rows)
-        };
-        let row = (titles.as_ref().or(rows.get(at)))
-            .ok_or_else(|| Flaw::at(skipped, "the table has no header"))?;
-        let start = skipped + start_of(rest, row);
-        let line = count_breaks(&text[..start]) + 1;
-        if at > 0 {
-            remarks.add(format!(
-                "the header is taken from line {line}, and what is above it is skipped; \
-                 `--header-line` names another"
-            ));
-        }
-        if !is_placed && dialect::looks_like_data(row) {
-            let hint = "name the columns with `--columns a,b` or `Columns=[a, b]`, or confirm this line with `--header-line`";
-            return Err(Flaw::at(start, "this looks like data, not a header").hint(hint));
-        }
-        let (quoting, multiline) = dialect::find_quoting(text, start, delimiter)?;
+        let layout = Layout::find(text, format, options, remarks)?;
+        let Layout {
+            start, has_header, ..
+        } = layout;
         let mut sheet = Self {
             options: options.clone(),
-            delimiter,
+            delimiter: layout.delimiter,
             header: Vec::new(),
-            line,
+            line: count_breaks(&text[..start]) + 1,
             start,
-            quoting,
-            cuts: rows::cuts(text, start, &multiline),
+            quoting: layout.quoting,
+            cuts: rows::cuts(text, start, &layout.multiline),
             line_starts: OnceLock::new(),
             declared: Vec::new(),
+            presumed: vec![Presumed::Nothing; layout.titles.len()],
+            convention: None,
+            has_row_names: layout.has_row_names,
+            sample: layout.sample,
         };
-        sheet.read_header(row, remarks)?;
+        if let Some(grid) = &options.grid {
+            let first_line = sheet.line + usize::from(has_header);
+            for (column, presumed) in sheet.presumed.iter_mut().enumerate() {
+                *presumed = Presumed::of_cells(grid, column, first_line);
+            }
+        }
+        sheet.read_header(&layout.titles, has_header, remarks);
         sheet.declare(remarks)?;
-        if titles.is_some() {
+        if !has_header {
             sheet.start = usize::MAX;
         }
         Ok(sheet)
@@ -143,36 +119,105 @@ impl Sheet {
         }
     }
 
-    /// Takes the titles from `row`. They must differ, and an empty one is named by its number.
-    fn read_header(&mut self, row: &StringRecord, remarks: &mut Remarks) -> Reading<()> {
-        let mut header: Vec<String> = row
+    /// Follows the convention of a database, if the titles have one and the options ask for nothing else.
+    fn follow_convention(&mut self, titles: &mut [String], remarks: &mut Remarks) {
+        let is_chosen = |(purpose, title): &(Column, String)| {
+            *purpose != Column::Text && titles.contains(title)
+        };
+        if self.options.field.is_some() || self.options.columns.iter().any(is_chosen) {
+            return;
+        }
+        let Some(convention) = Convention::of(titles) else {
+            return;
+        };
+        remarks.add(format!(
+            "its header is read by the conventions of {}; with `--as row` every column is an attribute",
+            convention.tool
+        ));
+        for (column, field) in convention.fields.iter().enumerate() {
+            titles[column].clone_from(&field.title);
+            if field.presumed != Presumed::Nothing {
+                self.presumed[column] = field.presumed;
+            }
+            if let Some(space) = &field.id_space {
+                remarks.add(format!(
+                    "the ids of the group {space} give names such as \"{space}:1\""
+                ));
+            }
+        }
+        self.convention = Some(convention);
+    }
+
+    /// Gives each column a title of its own. An empty one is named by its number, and a repeat is numbered.
+    fn read_header(&mut self, cells: &[String], is_from_file: bool, remarks: &mut Remarks) {
+        let mut titles: Vec<String> = cells
             .iter()
             .map(|cell| self.clean(cell, remarks).into())
             .collect();
-        if !self.options.verbatim
-            && self.options.titles.is_none()
-            && header.iter().all(|title| is_capitalised(title))
-            && header.concat().contains(char::is_uppercase)
+        self.follow_convention(&mut titles, remarks);
+        if is_from_file
+            && !self.options.verbatim
+            && self.convention.is_none()
+            && titles.iter().all(|title| is_capitalised(title))
+            && titles.concat().contains(char::is_uppercase)
         {
             remarks.add("the header is read in lower case; `--verbatim` keeps it");
-            header = header.iter().map(|title| title.to_lowercase()).collect();
+            titles = titles.iter().map(|title| title.to_lowercase()).collect();
         }
-        let mut seen = crate::value::Set::default();
-        for (column, title) in header.into_iter().enumerate() {
-            let title = if title.is_empty() {
-                format!("column{}", column + 1)
-            } else {
-                title
+        for (column, title) in titles
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, title)| title.is_empty())
+        {
+            *title = format!("column{}", column + 1);
+        }
+        let written: Set<&String> = titles.iter().collect();
+        let mut last_numbers: crate::value::Map<&String, usize> = Default::default();
+        for title in &titles {
+            let Some(number) = last_numbers.get_mut(title) else {
+                last_numbers.insert(title, 1);
+                self.header.push(title.clone());
+                continue;
             };
-            if !seen.insert(title.clone()) {
-                return Err(
-                    Flaw::at(self.start, format!("two columns are called `{title}`"))
-                        .hint("rename one, or name the header's line with `--header-line`"),
-                );
-            }
-            self.header.push(title);
+            let numbered = loop {
+                *number += 1;
+                let numbered = format!("{title}_{number}");
+                if !written.contains(&numbered) {
+                    break numbered;
+                }
+            };
+            remarks.add(format!(
+                "`{title}` is the title of several columns, and a later one is read as `{numbered}`; \
+                 `Column({numbered:?}, As=…)` in `Import` renames it"
+            ));
+            self.header.push(numbered);
         }
-        Ok(())
+    }
+
+    /// Whether the caller has said what type a column has.
+    pub fn has_given_type(&self, column: usize) -> bool {
+        self.declared(column).is_some_and(Declared::sets_type)
+            || self
+                .chosen(Column::Text)
+                .any(|title| self.find(title) == Some(column))
+    }
+
+    /// Whether it is a workbook that has text in this column.
+    pub fn has_text_cells(&self, column: usize) -> bool {
+        let first_line = self.line + usize::from(self.start != usize::MAX);
+        let grid = self.options.grid.as_ref();
+        grid.is_some_and(|grid| grid.has(column, CellKind::Text, first_line))
+    }
+
+    /// The cells of a column in the first rows, but for the empty ones.
+    pub fn sample_of(&self, column: usize) -> Vec<&str> {
+        let cells = self
+            .sample
+            .iter()
+            .filter_map(|row| row.get(column))
+            .map(str::trim);
+        let is_value = |cell: &&str| !cell.is_empty() && !self.options.is_missing(cell);
+        cells.filter(is_value).collect()
     }
 
     /// Finds the columns that the options declare, and gives them their new titles.
@@ -193,7 +238,7 @@ impl Sheet {
                 self.header[column] = key;
             }
         }
-        let mut seen = crate::value::Set::default();
+        let mut seen = Set::default();
         match self.header.iter().find(|&title| !seen.insert(title)) {
             Some(title) => {
                 let cause = format!("two columns would be called `{title}`");
@@ -238,14 +283,32 @@ impl Sheet {
         })
     }
 
-    /// Undoes what spreadsheets do to a cell, unless the table is to be read verbatim.
+    /// A cell as it is meant.
     #[inline]
     fn clean<'c>(&self, cell: &'c str, remarks: &mut Remarks) -> Cow<'c, str> {
+        if self.options.grid.is_none() || cell.is_ascii() {
+            return self.tidy(cell, remarks);
+        }
+        let restore = |text: String, (line_break, stand_in): (char, char)| {
+            text.replace(stand_in, line_break.encode_utf8(&mut [0; 4]))
+        };
+        let restored = BREAKS.into_iter().fold(cell.into(), restore);
+        self.tidy(&restored, remarks).into_owned().into()
+    }
+
+    /// Undoes what spreadsheets do to a cell, unless the table is to be read verbatim.
+    #[inline]
+    fn tidy<'c>(&self, written: &'c str, remarks: &mut Remarks) -> Cow<'c, str> {
         const UNBREAKABLE: [char; 2] = ['\u{A0}', '\u{202F}'];
         if self.options.verbatim {
-            return cell.into();
+            return written.into();
         }
-        let mut cell = cell.trim();
+        let mut cell = written.trim();
+        if cell.len() < written.len() && count_breaks(cell) < count_breaks(written) {
+            remarks.add(
+                "a line break at the start or the end of a cell is dropped; `--verbatim` keeps it",
+            );
+        }
         if cell.starts_with('\'') && is_formula(cell) {
             remarks.add(
                 "an apostrophe that keeps a cell from being a formula is dropped; \
@@ -253,15 +316,16 @@ impl Sheet {
             );
             cell = &cell[1..];
         }
+        let mut cell = Cow::from(cell);
         if !cell.is_ascii() && cell.contains(UNBREAKABLE) {
             remarks.add("non-breaking spaces are read as spaces; `--verbatim` keeps them");
-            return cell.replace(UNBREAKABLE, " ").replace("\r\n", "\n").into();
+            cell = cell.replace(UNBREAKABLE, " ").into();
         }
-        if cell.contains('\r') {
-            cell.replace("\r\n", "\n").into()
-        } else {
-            cell.into()
+        if cell.contains('\r') && cell.contains("\r\n") {
+            remarks.add("a line break inside a cell is read as \\n, and not as \\r\\n; `--verbatim` keeps it");
+            cell = cell.replace("\r\n", "\n").into();
         }
+        cell
     }
 
     pub fn pieces(&self) -> usize {
@@ -340,11 +404,18 @@ impl Sheet {
                 "this row has {} cells, but the header has {width}",
                 cells.len()
             );
-            let hint =
-                "quote a cell that holds the delimiter, or see `--delimiter` and `--header-line`";
+            let hint = match self.quoting {
+                Quoting::EdgeList => {
+                    "quote an id that has a space in it, or name all columns with `--columns`"
+                }
+                _ => {
+                    "quote a cell that holds the delimiter, or see `--delimiter` and `--header-line`"
+                }
+            };
             return Err(Flaw::at(start, cause).hint(hint));
         }
-        if cells.len() < width {
+        // An edge need have no weight.
+        if cells.len() < width && self.quoting != Quoting::EdgeList {
             remarks.add(
                 "some rows are shorter than the header, and their last cells are taken for empty",
             );

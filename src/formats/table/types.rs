@@ -1,16 +1,15 @@
 //! Inferring the type of each column: the narrowest that fits all of its cells.
 //!
-//! One pass reads every cell with both decimal marks and gathers the evidence. Where a column fits
-//! both, the other columns decide if they can.
+//! Where the [evidence](super::evidence) of a column fits both decimal marks, the other columns decide if they can.
 
+use super::evidence::{Evidence, misfit_remark};
 use super::numbers::DecimalMark::{self, Comma, Point};
 use super::numbers::{Number, read};
-use super::sheet::{Row, Sheet};
-use crate::formats::declared::{Declared, Survey, Way};
-use crate::formats::{Column, ColumnType, Flaw, Reading, Remarks, plain_int};
+use super::presumed::{ListType, Presumed};
+use super::sheet::Sheet;
+use crate::formats::declared::{Declared, Survey, Way, read_plainly};
+use crate::formats::{Column, ColumnType, Flaw, Reading, Remarks};
 use crate::value::{Scalar, Value};
-use serde::{Deserialize, Serialize};
-use std::ops::ControlFlow;
 
 /// The type of a column. A type of numbers has the decimal mark that its cells are read with.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,14 +20,18 @@ pub(super) enum Type {
     Text,
     /// What the caller has declared, with the way in which its cells are read.
     Declared(Way),
+    /// Dates, times or durations, as the file has said.
+    Moment(ColumnType),
+    List(ListType),
 }
 
 impl Type {
-    /// What a cell is, unless it is text or its type is declared.
+    /// What a cell is, unless it is text or a list, or its type is declared.
     #[inline(always)]
     pub fn scalar(self, cell: &str) -> Option<Scalar> {
         let mark = match self {
-            Self::Text | Self::Declared(_) => return None,
+            Self::Text | Self::Declared(_) | Self::List(_) => return None,
+            Self::Moment(kind) => return read_plainly(kind, cell),
             Self::Bool => return Some(Scalar::Bool(cell.eq_ignore_ascii_case("true"))),
             Self::Int(mark) | Self::Float(mark) => mark,
         };
@@ -43,6 +46,7 @@ impl Type {
     pub fn value(self, sheet: &Sheet, column: usize, cell: &str) -> Value {
         match (self, sheet.declared(column)) {
             (Self::Declared(way), Some(declared)) => declared.value(cell, way),
+            (Self::List(list), _) => list.value(cell),
             _ => self.inferred_value(cell),
         }
     }
@@ -53,143 +57,33 @@ impl Type {
     }
 }
 
-/// How the cells of a column read with one decimal mark.
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct Numbers {
-    count: usize,
-    has_float: bool,
-    /// Whether there is an integer that a float would round.
-    has_long: bool,
-    /// The first cell that is no number, and the byte of its row.
-    misfit: Option<(usize, String)>,
-}
-
-/// What the cells of one column have shown. Empty cells do not count.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Evidence {
-    cells: usize,
-    booleans: usize,
-    plain_ints: usize,
-    /// How the cells read with each of [`DecimalMark::BOTH`].
-    numbers: [Numbers; 2],
-    /// The first cell with a point, a comma, a space or an `E`, and the byte of its row.
-    marked: Option<(usize, String)>,
-}
-
-impl Evidence {
-    #[inline]
-    fn add(&mut self, byte: usize, cell: &str) {
-        self.cells += 1;
-        self.booleans +=
-            usize::from(cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false"));
-        let int = plain_int(cell).map(Number::Int);
-        self.plain_ints += usize::from(int.is_some());
-        let may_be_number = int.is_none() && !cell.starts_with(char::is_alphabetic);
-        if may_be_number && self.marked.is_none() && cell.contains(['.', ',', ' ', 'E']) {
-            self.marked = Some((byte, cell.into()));
-        }
-        for (numbers, mark) in self.numbers.iter_mut().zip(DecimalMark::BOTH) {
-            let number = if may_be_number { read(cell, mark) } else { int };
-            numbers.count += usize::from(number.is_some());
-            match number {
-                Some(Number::Int(int)) => numbers.has_long |= int.unsigned_abs() > 1 << 53,
-                Some(Number::Float(_)) => numbers.has_float = true,
-                None => {
-                    numbers.misfit.get_or_insert_with(|| (byte, cell.into()));
-                }
-            }
-        }
-    }
-
-    /// Gives the places of the cells that it quotes in other terms.
-    #[cfg(feature = "cluster")]
-    pub fn move_places(&mut self, moved: impl Fn(usize) -> usize) {
-        let misfits = self.numbers.iter_mut().map(|numbers| &mut numbers.misfit);
-        for (place, _) in misfits.chain([&mut self.marked]).flatten() {
-            *place = moved(*place);
-        }
-    }
-
-    /// Takes in the evidence of later rows.
-    pub fn merge(&mut self, later: Self) {
-        self.cells += later.cells;
-        self.booleans += later.booleans;
-        self.plain_ints += later.plain_ints;
-        self.marked = self.marked.take().or(later.marked);
-        for (own, later) in self.numbers.iter_mut().zip(later.numbers) {
-            own.count += later.count;
-            own.has_float |= later.has_float;
-            own.has_long |= later.has_long;
-            own.misfit = own.misfit.take().or(later.misfit);
-        }
-    }
-
-    fn read_with(&self, mark: DecimalMark) -> &Numbers {
-        &self.numbers[mark as usize]
-    }
-
-    /// Whether every cell is a number with this mark, and one type holds them all exactly.
-    fn fits(&self, mark: DecimalMark) -> bool {
-        let numbers = self.read_with(mark);
-        numbers.misfit.is_none() && !(numbers.has_float && numbers.has_long)
-    }
-
-    /// Whether it has fractions that only this mark can read.
-    fn proves(&self, mark: DecimalMark) -> bool {
-        self.fits(mark) && !self.fits(mark.other()) && self.read_with(mark).has_float
-    }
-
-    fn numeric(&self, mark: DecimalMark) -> Type {
-        if self.read_with(mark).has_float {
-            Type::Float(mark)
-        } else {
-            Type::Int(mark)
-        }
-    }
-
-    /// Names the cell that makes a column text, if at least half of its cells are numbers.
-    fn remark_on_misfit(
-        &self,
-        title: &str,
-        line_of: impl Fn(usize) -> usize,
-        remarks: &mut Remarks,
-    ) {
-        let [point, comma] = &self.numbers;
-        let best = if comma.count > point.count {
-            comma
-        } else {
-            point
-        };
-        if let Some((byte, cell)) = &best.misfit
-            && best.count * 2 >= self.cells
-            && !cell.bytes().all(|byte| byte.is_ascii_digit())
-        {
-            let line = line_of(*byte);
-            remarks.add(format!(
-                "the column `{title}` is text, because of {cell:?} on line {line}; \
-                 `--missing` makes such a cell empty"
-            ));
-        }
-    }
-}
-
 /// Chooses the type of a column. `usual` is the decimal mark that the other columns show, if they
 /// do.
 fn decide(
     sheet: &Sheet,
     line_of: &dyn Fn(usize) -> usize,
-    title: &str,
+    at: usize,
     column: &Evidence,
     usual: Option<DecimalMark>,
     remarks: &mut Remarks,
 ) -> Reading<Type> {
+    let title = &sheet.header[at];
+    let presumed = match sheet.presumed[at] {
+        Presumed::Text => return Ok(Type::Text),
+        Presumed::Moment(kind) => return Ok(Type::Moment(kind)),
+        Presumed::List(list) => return Ok(Type::List(list)),
+        Presumed::Float if column.fits(Point) => return Ok(Type::Float(Point)),
+        Presumed::Number | Presumed::Float => Some(Point),
+        Presumed::Nothing => None,
+    };
     if column.booleans == column.cells {
         return Ok(Type::Bool);
     }
     let given = sheet
         .options
         .decimal_comma
-        .map(|is_comma| if is_comma { Comma } else { Point });
+        .map(|is_comma| if is_comma { Comma } else { Point })
+        .or(presumed);
     let (byte, example) = match &column.marked {
         Some((byte, cell)) => (*byte, cell.as_str()),
         None => (0, ""),
@@ -219,7 +113,11 @@ fn decide(
         column.remark_on_misfit(title, line_of, remarks);
         return Ok(Type::Text);
     };
-    let kind = column.numeric(mark);
+    let kind = if column.has_float(mark) {
+        Type::Float(mark)
+    } else {
+        Type::Int(mark)
+    };
     // Only a decimal point with no grouping, as in 1.5, needs no remark. 1,5 and 1 500.5 do.
     let has_only_a_point = example.contains('.') && !has_comma && !example.contains(' ');
     // Where semicolons part the cells, 1.500 may well mean 1500.
@@ -234,68 +132,59 @@ fn decide(
     Ok(kind)
 }
 
-/// Gathers the evidence of each column, and with `survey` whatever else the caller wants of each piece.
-pub(super) fn gather<S: Default + Send>(
+/// The type of each column, from its evidence. Those of `names` share one, since they name the same nodes.
+pub(super) fn infer(
     sheet: &Sheet,
     text: &str,
-    survey: impl Fn(&mut S, &Row<'_>) + Sync,
-    remarks: &mut Remarks,
-) -> Reading<(Vec<Evidence>, Vec<S>)> {
-    let blank = || vec![Evidence::default(); sheet.header.len()];
-    let look_at = |piece: usize| {
-        let (mut columns, mut own, mut remarks) = (blank(), S::default(), Remarks::default());
-        sheet.each_row(text, piece, &mut remarks, |row| {
-            survey(&mut own, row);
-            for (column, cell) in columns.iter_mut().zip(row.cells) {
-                if !cell.is_empty() {
-                    column.add(row.bytes.start, cell);
-                }
-            }
-        })?;
-        Ok((columns, own, remarks))
-    };
-    let mut columns = blank();
-    let mut surveys = Vec::new();
-    let ending = sheet.options.threads.in_order(
-        sheet.pieces(),
-        || look_at,
-        |_, seen| {
-            let (evidence, own, own_remarks) = match seen {
-                Ok(seen) => seen,
-                Err(flaw) => return ControlFlow::Break(flaw),
-            };
-            for (column, later) in columns.iter_mut().zip(evidence) {
-                column.merge(later);
-            }
-            surveys.push(own);
-            for remark in own_remarks.list {
-                remarks.add(remark);
-            }
-            ControlFlow::Continue(())
-        },
-    );
-    ending.break_value().map_or(Ok((columns, surveys)), Err)
-}
-
-/// The type of each column. Those of `names` share one, since they name the same nodes. With them comes
-/// what `survey` has made of the rows of each piece.
-pub(super) fn infer<S: Default + Send>(
-    sheet: &Sheet,
-    text: &str,
+    columns: &[Evidence],
     names: &[usize],
-    survey: impl Fn(&mut S, &Row<'_>) + Sync,
     remarks: &mut Remarks,
-) -> Reading<(Vec<Type>, Vec<S>)> {
-    let (columns, surveys) = gather(sheet, text, survey, remarks)?;
+) -> Reading<Vec<Type>> {
     let line_of = |byte: usize| sheet.line_of(text, byte);
     let declared = survey_declared(sheet, text, names)?;
     let is_proven = |way| declared.iter().any(|own| own.2.proves(own.1, way));
     let proven = [Way::First, Way::Second].map(is_proven);
-    let (mut types, usual) = conclude(sheet, &columns, names, proven, &line_of, remarks)?;
+    let (mut types, usual) = conclude(sheet, columns, names, proven, &line_of, remarks)?;
     for (column, declared, survey) in declared {
         types[column] = Type::Declared(choose_way(sheet, declared, survey, usual, remarks)?);
     }
-    Ok((types, surveys))
+    check_moments(sheet, text, &mut types, remarks)?;
+    Ok(types)
+}
+
+/// Makes a column text if the file says that it has dates or the like, and some cell is none.
+fn check_moments(
+    sheet: &Sheet,
+    text: &str,
+    types: &mut [Type],
+    remarks: &mut Remarks,
+) -> Reading<()> {
+    let is_moment = |kind: &Type| matches!(kind, Type::Moment(_));
+    for piece in 0..sheet.pieces() {
+        if !types.iter().any(is_moment) {
+            break;
+        }
+        sheet.each_row(text, piece, &mut Remarks::default(), |row| {
+            for ((kind, cell), title) in types.iter_mut().zip(row.cells).zip(&sheet.header) {
+                // What Neptune calls a date may have a time of day.
+                if *kind == Type::Moment(ColumnType::Date)
+                    && !cell.is_empty()
+                    && kind.scalar(cell).is_none()
+                {
+                    *kind = Type::Moment(ColumnType::Time);
+                }
+                if is_moment(kind) && !cell.is_empty() && kind.scalar(cell).is_none() {
+                    *kind = Type::Text;
+                    remarks.add(misfit_remark(
+                        title,
+                        cell,
+                        sheet.line_of(text, row.bytes.start),
+                    ));
+                }
+            }
+        })?;
+    }
+    Ok(())
 }
 
 /// Surveys the columns whose type is declared. If any is converted, that takes another pass over the rows.
@@ -386,10 +275,15 @@ pub(super) fn conclude(
     let ints: usize = names.iter().map(|&at| columns[at].plain_ints).sum();
     let cells: usize = names.iter().map(|&at| columns[at].cells).sum();
     let are_texts = sheet.options.prefix.is_some() || names.iter().any(|name| texts.contains(name));
-    if !are_texts && (1..cells).contains(&ints) {
+    let numbers: usize = names.iter().map(|&at| columns[at].numbers(Point)).sum();
+    // Beside `id` and `name`, the parents are likely ids, and then no name is made of them.
+    let may_be_aliases = sheet.find("id").is_some_and(|id| !names.contains(&id))
+        && names.len() == 2
+        && columns[names[0]].plain_ints == 0;
+    if !are_texts && ints > 0 && numbers < cells && !may_be_aliases {
         remarks.add(
-            "names are read as text, also those of digits; another table may need \
-             `--text-column` to agree",
+            "not all of its ids are integers, so by itself it makes all of them text, and a rule writes \"1\" for 1; `--text-column` \
+             confirms that",
         );
     }
     let is_proven = |mark| {
@@ -414,7 +308,7 @@ pub(super) fn conclude(
         } else if texts.contains(&at) || sheet.declared(at).is_some_and(Declared::sets_type) {
             Ok(Type::Text)
         } else {
-            decide(sheet, line_of, &sheet.header[at], column, usual, remarks)
+            decide(sheet, line_of, at, column, usual, remarks)
         }
     };
     let types: Reading<_> = columns.iter().enumerate().map(type_of).collect();

@@ -164,14 +164,15 @@ impl Ids {
 }
 
 /// Adds the table's elements to the shares, after the last id that those have. Each worker sends those
-/// of its part.
+/// of its part. Gives the numbers of vertices and edges in the whole table.
 pub(super) fn read(
     part: EdgePart,
     mentions: Mentions,
     share: &mut Share,
     peer: &mut Peer<'_>,
-) -> Done<()> {
+) -> Done<[u64; 2]> {
     let ids = Ids::assign(&mentions, &mut share.header.last_id, peer)?;
+    let counts = peer.sum([ids.introduced.len() as u64, mentions.ends.len() as u64])?;
     // Ids are dealt out by a hash, so a share may be a little larger than the mean.
     let mean = share.header.last_id as usize / peer.count;
     drop(share.elements.try_reserve(mean + mean / 16));
@@ -218,5 +219,6 @@ pub(super) fn read(
     drop((part, mentions, ids));
     let repeated = share.arrange()?;
     assert!(repeated.is_none(), "each id is given once");
-    number_repeats(share, peer)
+    number_repeats(share, peer)?;
+    Ok(counts)
 }

@@ -11,8 +11,7 @@ use crate::process::input::Definition;
 use crate::process::input::Input;
 use crate::process::job::{Job, Method};
 use crate::process::{Done, complaint};
-use crate::report::Error;
-use crate::report::Receipt;
+use crate::report::{Error, Receipt, Tally};
 use crate::store::{Access, Batch, Datum, Header, Membership, Op, Outcome, ops};
 use crate::workspace::Store;
 use serde::{Deserialize, Serialize};
@@ -171,6 +170,7 @@ fn open(job: &Job, origin: &mut Origin, prospect: Prospect<'_>) -> Done<(Plan, W
     }
     input.update()?;
     origin.receipt = std::mem::take(&mut input.receipt);
+    origin.remarks.append(&mut origin.receipt.remarks);
     let agents = input.agents();
     if agents.len() > usize::from(matches!(job.method, Method::Agent(_))) {
         let others = if matches!(job.method, Method::Agent(_)) {
@@ -360,9 +360,21 @@ fn load_with_edge_table(
     }
     let file = &job.files[0];
     origin.add_guesses(&file.path, &part.remarks);
+    let read = |share: &mut Share, origin: &mut Origin, peer: &mut Peer<'_>| -> Done<()> {
+        let [vertices, edges] =
+            edge_table::read(part, mentions, share, peer)?.map(|count| count as usize);
+        origin.receipt.tallies.push(Tally {
+            file: file.path.display().to_string(),
+            rows: Some(edges),
+            vertices,
+            edges,
+            ..Tally::default()
+        });
+        Ok(())
+    };
     if job.store.is_some() {
         let mut share = Share::new(Header::default());
-        edge_table::read(part, mentions, &mut share, peer)?;
+        read(&mut share, origin, peer)?;
         let is_storable = share.prepare_for_store(origin.header, peer)?;
         assert!(is_storable, "each edge of the table comes after its ends");
         return Ok(share);
@@ -370,11 +382,11 @@ fn load_with_edge_table(
     // The other sources have only agents, which take their ids before the table or after it.
     let mut agents = hand_out(&plan, whole, origin, peer)?;
     if file.position > 0 {
-        edge_table::read(part, mentions, &mut agents, peer)?;
+        read(&mut agents, origin, peer)?;
         return Ok(agents);
     }
     let mut share = Share::new(Header::default());
-    edge_table::read(part, mentions, &mut share, peer)?;
+    read(&mut share, origin, peer)?;
     share.append_agents(agents, peer)?;
     Ok(share)
 }

@@ -1,9 +1,14 @@
+mod awkward;
 mod databases;
+mod graphs;
+mod kinds;
 mod reading;
 mod round_trips;
 mod tables;
+mod together;
+mod workbooks;
 
-use metarete::{Error, Import, Workspace};
+use metarete::{Error, Import, Receipt, Workspace};
 
 /// The workspace that a file makes, and what is remarked about it.
 fn import(
@@ -31,4 +36,23 @@ fn refusal(name: &str, bytes: impl Into<Vec<u8>>) -> String {
         .map(drop)
         .unwrap_err()
         .to_string()
+}
+
+/// The workspace that several files make in one load, and its receipt.
+#[track_caller]
+fn load_all(files: &[(&str, &str)]) -> (Workspace, Receipt) {
+    let read = |&(name, text): &(&str, &str)| match Import::new().read(name, text.into()) {
+        Ok(imported) => imported.source,
+        Err(error) => panic!("{error}"),
+    };
+    let mut workspace = Workspace::new();
+    let receipt = workspace.load_stopped(files.iter().map(read));
+    (workspace, receipt.unwrap_or_else(|error| panic!("{error}")))
+}
+
+#[track_caller]
+fn remarks_on(name: &str, bytes: impl Into<Vec<u8>>) -> String {
+    import(Import::new(), name, bytes)
+        .unwrap_or_else(|error| panic!("{error}"))
+        .1
 }

@@ -119,7 +119,7 @@ proptest! {
 
     #[test]
     fn a_damaged_file_is_read_or_refused_with_a_place(
-        name in prop::sample::select(vec!["t.json", "t.jsonl", "t.ron", "t.csv", "t.graphml", "t.ttl"]),
+        name in prop::sample::select(vec!["t.json", "t.jsonl", "t.ron", "t.csv", "t.graphml", "t.ttl", "t.nq", "t.cyjs"]),
         edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4),
     ) {
         let workspace = crate::support::loaded("Metavertex(Name=é, k=[1.5], $e = Edge(a, b, n=2), Vertex(via=$e))");
@@ -155,5 +155,7 @@ fn each_slip_in_an_agent_of_a_document_is_shown_in_its_rule() {
 #[test]
 fn an_error_in_data_quotes_the_line_of_the_file() {
     let row = "a;2";
-    assert!(refusal("t.csv", format!("name;n\na;1\n{row}\n")).contains(row));
+    let chosen = Import::new().column(metarete::Column::Name, "name");
+    let error = import(chosen, "t.csv", format!("name;n\na;1\n{row}\n")).map(drop);
+    assert!(error.unwrap_err().to_string().contains(row));
 }

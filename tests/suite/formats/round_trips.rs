@@ -3,9 +3,9 @@ use crate::support::{command::run, loaded, seeded};
 use metarete::{Export, Format, Import, Workspace};
 use proptest::prelude::*;
 
-const LOSSLESS: [&str; 11] = [
-    "mg", "json", "jsonl", "ron", "graphml", "turtle", "ntriples", "trig", "flat", "neo4j",
-    "arangodb",
+const LOSSLESS: [&str; 12] = [
+    "mg", "json", "jsonl", "ron", "graphml", "turtle", "ntriples", "trig", "nquads", "flat",
+    "neo4j", "arangodb",
 ];
 
 fn through(workspace: &Workspace, format: Format) -> Workspace {

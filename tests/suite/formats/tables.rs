@@ -87,9 +87,12 @@ fn what_is_ambiguous_or_broken_is_refused_at_its_line() {
         ),
         ("name\nSmith, J\nDoe, J\n", "t.csv:2:", "the header has 1"),
         ("1.5,2.5,x\n3.5,4.5,y\n", "t.csv:1:", "--header-line"),
-        ("name,n,n\n", "t.csv:1:", "two columns"),
         ("source,target\na,\n", "t.csv:2:", "lacks an end"),
-        ("name,n\na,1\n\"b\nc\",1\na,2\n", "t.csv:5:", "two values"),
+        (
+            "name,n,to,from\na,1\n\"b\nc\",1\na,2\n",
+            "t.csv:5:",
+            "two values",
+        ),
         ("", "t.csv:1:", "no header"),
     ] {
         let message = refusal("t.csv", text);
@@ -154,5 +157,34 @@ fn columns_make_edges_memberships_and_types() {
             .unwrap()
             .1
             .contains("\"NA\" on line 3")
+    );
+}
+
+#[test]
+fn the_row_names_of_r_are_told_from_a_caption() {
+    let expected =
+        "Vertex(Name=ann, age=34, city=\"New York\")\nVertex(Name=bob, age=41, city=Kiel)\n";
+    let spaced = "\"age\" \"city\"\n\"ann\" 34 \"New York\"\n\"bob\" 41 \"Kiel\"\n";
+    assert_eq!(text_of("t.txt", spaced), expected);
+    assert_eq!(
+        text_of("t.tsv", "age\tcity\nann\t34\tNew York\nbob\t41\tKiel\n"),
+        expected
+    );
+    let captioned =
+        "\"Capitals\"\n\"country\",\"capital\"\n\"Norway\",\"Oslo\"\n\"Peru\",\"Lima\"\n";
+    assert_eq!(
+        text_of("t.csv", captioned),
+        "Vertex(capital=Oslo, country=Norway)\nVertex(capital=Lima, country=Peru)\n"
+    );
+    let titled = import(
+        Import::new().titles(["source", "target"]),
+        "t.csv",
+        "id,name\n1,a\n",
+    );
+    assert!(
+        titled
+            .unwrap()
+            .1
+            .contains("looks like a header, but is read as data")
     );
 }

@@ -15,7 +15,7 @@ use crate::graph::{Id, Kind};
 use crate::program::{Env, LongAttribute, check_name, expand_record};
 use crate::provenance::Origin;
 use crate::syntax::{
-    Form, Keyword, Label, MAX_ERRORS, Problem, Setting, Sources, Span, Standing, Term,
+    Form, Keyword, Label, MAX_ERRORS, MAX_REPEATS, Problem, Setting, Sources, Span, Standing, Term,
 };
 use crate::value::{Failure, Fallible, Key, Map, Set, Value, Word, deep, push};
 use smol_str::SmolStr;
@@ -83,6 +83,10 @@ pub(super) struct Loader<'a> {
     /// Where each agent of this load is named.
     agents: Map<Id, Span>,
     unwritten: Unwritten,
+    /// How many attributes have been given two values.
+    conflicts: usize,
+    /// The place among the problems of the last conflict that is explained. Later ones are only counted.
+    last_explained: usize,
     is_out_of_memory: bool,
     /// How much of the log has been credited to its places in the text.
     credited: usize,
@@ -113,6 +117,8 @@ impl<'a> Loader<'a> {
             restated: Set::default(),
             agents: Map::default(),
             unwritten: Unwritten::default(),
+            conflicts: 0,
+            last_explained: 0,
             is_out_of_memory: false,
             standing: Standing::Given,
             may_import: false,
@@ -407,17 +413,24 @@ impl<'a> Loader<'a> {
         self.credit(span, Some(Subject::Attribute(id, key)));
         let is_from_this_load = self.engine.graph.is_unread(id) || !self.restated.insert((id, key));
         if is_from_this_load && old != Word::NONE && !self.engine.heap.same(old, value) {
-            let conflict = Conflict {
+            self.add_conflict(Conflict {
                 id,
                 key,
                 values: [old, value],
                 span,
-            };
-            return Err(
-                Box::new(conflict.explain(self.engine, &self.mentions, self.sources)).into(),
-            );
+            });
         }
         Ok(())
+    }
+
+    #[cold]
+    fn add_conflict(&mut self, conflict: Conflict) {
+        self.conflicts += 1;
+        if self.conflicts <= MAX_REPEATS {
+            let problem = conflict.explain(self.engine, &self.mentions, self.sources);
+            self.last_explained = self.unwritten.problems.len();
+            self.unwritten.problems.push(problem);
+        }
     }
 
     fn agent(&mut self, mut term: Term, home: Option<Id>) -> Result<Id, Halt> {
@@ -515,6 +528,10 @@ impl<'a> Loader<'a> {
             if self.has_given_up() {
                 break;
             }
+        }
+        if self.conflicts > MAX_REPEATS {
+            let last = &mut self.unwritten.problems[self.last_explained];
+            last.count_repeats(self.conflicts - MAX_REPEATS);
         }
         self.unwritten
     }

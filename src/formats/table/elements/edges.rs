@@ -1,7 +1,6 @@
 //! The rows of a table as bare edges, for a reader that builds no graph.
 
-use super::{Row, TableReader, Type, filled};
-use crate::formats::Remarks;
+use super::{Row, TableReader, filled};
 use crate::value::Scalar;
 
 /// The value of a cell. A text need not be in NFC.
@@ -35,7 +34,7 @@ impl<'a> EdgeRow<'a> {
     }
 
     pub fn name(self) -> Option<Cell<'a>> {
-        filled(self.row, self.reader.roles.name).map(|column| self.cell(column))
+        filled(self.row, self.reader.roles.label).map(|column| self.cell(column))
     }
 
     pub fn is_directed(self) -> bool {
@@ -52,7 +51,7 @@ impl<'a> EdgeRow<'a> {
 
 impl TableReader {
     pub fn has_integer_names(&self) -> bool {
-        self.node_type != Type::Text
+        self.names.has_integers
     }
 
     /// Visits the rows, which must all be edges, until one visit fails.
@@ -65,18 +64,15 @@ impl TableReader {
         let ends = self.roles.ends.expect("the table is one of edges");
         for piece in 0..self.sheet.pieces() {
             let mut outcome = Ok(());
-            let read = self
-                .sheet
-                .each_row(text, piece, &mut Remarks::default(), |row| {
-                    if outcome.is_ok() {
-                        outcome = visit(EdgeRow {
-                            reader: self,
-                            row,
-                            ends,
-                        });
-                    }
-                });
-            assert!(read.is_ok(), "every row has been read once already");
+            self.each_row_of(text, piece, |row| {
+                if outcome.is_ok() {
+                    outcome = visit(EdgeRow {
+                        reader: self,
+                        row,
+                        ends,
+                    });
+                }
+            });
             outcome?;
         }
         Ok(())

@@ -2,13 +2,21 @@
 
 #[cfg(feature = "cluster")]
 mod edges;
+mod ids;
 
 #[cfg(feature = "cluster")]
 pub(crate) use edges::{Cell, EdgeRow};
+pub(in crate::formats) use ids::EdgeIdentity;
 
+use super::advice;
+use super::evidence::{Evidence, gather};
+use super::names::Names;
 use super::roles::Roles;
 use super::sheet::{Row, Sheet};
+use super::survey::{PieceSurvey, Shape, Survey, filled, shape};
 use super::types::{self, Type};
+use crate::formats::census::Census;
+use crate::formats::ids::{Fingerprint, IdShapes, Ids, pointed_int};
 use crate::formats::{Flaw, Format, Import, Reading, Remarks, plain_int};
 use crate::syntax::{
     ElementReader, Expected, Heading, Keyword, Local, Opening, Passage, Role, Span,
@@ -17,157 +25,189 @@ use crate::value::{FIELD, INDEX, Scalar, Set, Value};
 
 /// A table that has been checked, and whose columns have their roles and types.
 pub(in crate::formats) struct TableReader {
-    sheet: Sheet,
-    roles: Roles,
+    pub(super) sheet: Sheet,
+    pub(super) roles: Roles,
     types: Vec<Type>,
-    /// The type that all names of nodes share.
-    node_type: Type,
+    names: Names,
     /// The columns that are attributes.
     attributes: Vec<usize>,
+    /// Those of them that have a prefix, and so refer to rows, and write an id as `1.0`.
+    pointed_references: Vec<usize>,
     /// The column `type`, in which Gephi says whether an edge is directed.
     kind_of_edge: Option<usize>,
     rows: usize,
+    /// How many of them are vertices with a name.
+    pub(super) named_rows: usize,
     /// For each piece, the number of rows before it. Only records need it, for their `_index`.
     rows_before: Vec<usize>,
-    /// Whether the options give names a prefix or a type.
-    has_own_names: bool,
     /// If the options name a container: the vertices that the table puts in another.
     nested: Set<Value>,
 }
 
-/// What a row is.
-enum Shape {
-    /// With the columns of its ends.
-    Edge([usize; 2]),
-    Vertex,
-    LacksAnEnd,
-}
-
-/// The column, if there is one and its cell is not empty.
-#[inline]
-fn filled(row: &Row<'_>, column: Option<usize>) -> Option<usize> {
-    column.filter(|&column| !row.cells[column].is_empty())
-}
-
-#[inline]
-fn shape(roles: &Roles, row: &Row<'_>) -> Shape {
-    let Some(ends) = roles.ends else {
-        return Shape::Vertex;
-    };
-    match ends.map(|end| row.cells[end].is_empty()) {
-        [false, false] => Shape::Edge(ends),
-        [true, true] if filled(row, roles.name).is_some() => Shape::Vertex,
-        _ => Shape::LacksAnEnd,
-    }
-}
-
-/// What the rows of a piece show beside the types of their cells.
-#[derive(Default)]
-pub(super) struct Survey {
-    rows: usize,
-    /// The byte of the first edge that lacks an end.
-    incomplete: Option<usize>,
-    /// The byte of the last vertex, and whether its name is "total".
-    last_vertex: Option<(usize, bool)>,
-}
-
-impl Survey {
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
-    #[cfg(feature = "cluster")]
-    pub fn has_only_edges(&self) -> bool {
-        self.incomplete.is_none() && self.last_vertex.is_none()
-    }
-
-    #[inline]
-    pub fn add(&mut self, roles: &Roles, row: &Row<'_>) {
-        self.rows += 1;
-        match shape(roles, row) {
-            Shape::Edge(_) => {}
-            Shape::LacksAnEnd => self.incomplete = self.incomplete.or(Some(row.bytes.start)),
-            Shape::Vertex => {
-                let is_total = roles
-                    .name
-                    .is_some_and(|name| row.cells[name].eq_ignore_ascii_case("total"));
-                self.last_vertex = Some((row.bytes.start, is_total));
-            }
-        }
-    }
-}
-
 impl TableReader {
     /// Finds the role and the type of each column, which takes one pass over the rows.
-    pub fn new(
+    pub(super) fn new(
         text: &str,
         format: Format,
         options: &Import,
         remarks: &mut Remarks,
-    ) -> Reading<Self> {
+    ) -> Reading<(Self, Census)> {
         let sheet = Sheet::open(text, format, options, remarks)?;
         let roles = Roles::of(&sheet, remarks)?;
-        let names = roles.names_of_nodes();
-        let survey = |survey: &mut Survey, row: &Row<'_>| survey.add(&roles, row);
-        let (types, surveys) = types::infer(&sheet, text, &names, survey, remarks)?;
-        if let Some(byte) = surveys.iter().find_map(|survey| survey.incomplete) {
+        let mut survey = Survey::default();
+        let look_at = |piece: &mut PieceSurvey, row: &Row<'_>| {
+            piece.add(&roles, row, |column| {
+                Fingerprint::of_text(&row.cells[column])
+            });
+        };
+        let columns = gather(&sheet, text, look_at, |piece| survey.add(piece), remarks)?;
+        let types = types::infer(&sheet, text, &columns, &roles.names_of_nodes(), remarks)?;
+        if let Some(byte) = survey.incomplete {
             return Err(
                 Flaw::at(byte, "this edge lacks an end").hint("fill in both ends, or drop the row")
             );
         }
-        if let Some((byte, true)) = surveys.iter().rev().find_map(|survey| survey.last_vertex) {
-            let line = sheet.line_of(text, byte);
-            remarks.add(format!(
-                "line {line} looks like a total, but is read as a vertex"
-            ));
-        }
-        let rows = surveys.iter().map(Survey::rows).sum();
-        let mut reader = Self::with_types(sheet, roles, types, rows);
-        reader.rows_before = (surveys.iter())
-            .scan(0, |before, survey| {
-                Some(std::mem::replace(before, *before + survey.rows))
-            })
+        let mut reader = Self::with_types(sheet, roles, types, survey.rows, survey.shapes());
+        let is_pointed_reference = |&column: &usize| {
+            let has_prefix = reader
+                .sheet
+                .declared(column)
+                .is_some_and(|own| own.prefix.is_some());
+            has_prefix && columns[column].has_only_zero_fractions()
+        };
+        reader.pointed_references = reader
+            .attributes
+            .iter()
+            .copied()
+            .filter(is_pointed_reference)
             .collect();
-        if options.container.is_some() && reader.roles.parent.is_some() {
-            reader.nested = reader.find_nested(text)?;
+        if !reader.names.is_plain {
+            survey = reader.survey_by_names(text);
         }
-        Ok(reader)
+        if options.container.is_some() && reader.roles.parent.is_some() {
+            reader.nested = reader.find_nested(text);
+        }
+        let Self {
+            sheet,
+            roles,
+            types,
+            names,
+            attributes,
+            ..
+        } = &reader;
+        advice::on_rows(sheet, text, &survey, *names, remarks);
+        advice::on_columns(sheet, roles, types, &columns, remarks);
+        advice::on_twins(sheet, text, types, &columns, attributes, remarks);
+        reader.named_rows = survey.names.len();
+        reader.rows_before = std::mem::take(&mut survey.rows_before);
+        let census = reader.census(survey, &columns);
+        Ok((reader, census))
     }
 
+    /// `shapes` are those of the table's ids.
     pub(super) fn with_types(
         sheet: Sheet,
         mut roles: Roles,
         mut types: Vec<Type>,
         rows: usize,
+        shapes: IdShapes,
     ) -> Self {
-        let names = roles.names_of_nodes();
         roles.directed = roles.directed.filter(|&column| types[column] == Type::Bool);
-        let is_declared = |column: &usize| matches!(types[*column], Type::Declared(_));
-        let has_own_names =
-            sheet.options.prefix.is_some() || names.iter().chain(&roles.name).any(is_declared);
-        let inferred = names.iter().find(|column| !is_declared(column));
-        let node_type = inferred.map_or(Type::Text, |&column| types[column]);
-        if let Some(column) = roles
-            .name
-            .filter(|&column| !matches!(types[column], Type::Int(_) | Type::Declared(_)))
-        {
+        let names = Names::decide(&sheet, &roles, &types, shapes);
+        let can_name = |column: &usize| matches!(types[*column], Type::Int(_) | Type::Declared(_));
+        if let Some(column) = roles.label.filter(|column| !can_name(column)) {
             types[column] = Type::Text;
         }
-        let is_attribute = |column: &usize| {
-            !names.contains(column) && ![roles.name, roles.directed].contains(&Some(*column))
-        };
         let has_no_direction = roles.ends.is_some() && roles.directed.is_none();
         Self {
-            attributes: (0..sheet.header.len()).filter(is_attribute).collect(),
+            attributes: roles.attributes(&sheet),
             kind_of_edge: sheet.find("type").filter(|_| has_no_direction),
             rows,
+            pointed_references: Vec::new(),
+            named_rows: 0,
             rows_before: Vec::new(),
-            has_own_names,
             nested: Set::default(),
             sheet,
             roles,
             types,
-            node_type,
+            names,
+        }
+    }
+
+    /// Visits all rows, on the caller's thread.
+    pub(super) fn each_row(&self, text: &str, mut visit: impl FnMut(&Row<'_>)) {
+        for piece in 0..self.sheet.pieces() {
+            self.each_row_of(text, piece, &mut visit);
+        }
+    }
+
+    #[inline]
+    pub(super) fn each_row_of(&self, text: &str, piece: usize, visit: impl FnMut(&Row<'_>)) {
+        let read = self
+            .sheet
+            .each_row(text, piece, &mut Remarks::default(), visit);
+        assert!(read.is_ok(), "every row has been read once already");
+    }
+
+    /// Surveys the rows by the names that they get, and not by their cells.
+    fn survey_by_names(&self, text: &str) -> Survey {
+        let look_at = |piece: usize| {
+            let mut own = PieceSurvey::default();
+            self.each_row_of(text, piece, |row| {
+                own.add(&self.roles, row, |column| {
+                    Fingerprint::of_name(&self.name_in(row, column))
+                });
+            });
+            own
+        };
+        let mut survey = Survey::default();
+        let take = |_, piece| {
+            survey.add(piece);
+            std::ops::ControlFlow::<()>::Continue(())
+        };
+        let _ = self
+            .sheet
+            .options
+            .threads
+            .in_order(self.sheet.pieces(), || look_at, take);
+        survey
+    }
+
+    fn census(&self, survey: Survey, columns: &[Evidence]) -> Census {
+        let container = self
+            .sheet
+            .options
+            .container
+            .as_ref()
+            .map(Fingerprint::of_name);
+        let digits = self.names.digits(&self.sheet, &self.roles, survey.shapes());
+        let key = |&column: &usize| self.sheet.header[column].clone();
+        let mut census = Census {
+            rows: Some(survey.rows),
+            unnamed_vertices: survey.rows - survey.edges - survey.names.len(),
+            edges: survey.edges,
+            stated: Ids::from_iter(survey.names),
+            ends: Ids::from_iter(survey.ends),
+            containers: survey.parents.into_iter().chain(container).collect(),
+            digits,
+            has_fixed_ids: self.names.is_fixed,
+            keys: self
+                .attributes
+                .iter()
+                .filter(|&&column| columns[column].cells > 0)
+                .map(key)
+                .collect(),
+            ..Census::default()
+        };
+        census.count_nodes();
+        census
+    }
+
+    /// The value of a cell that is not empty, as an attribute has it.
+    pub(super) fn value_in(&self, column: usize, cell: &str) -> Value {
+        match pointed_int(cell).filter(|_| self.pointed_references.contains(&column)) {
+            Some(int) => self.types[column].value(&self.sheet, column, &int.to_string()),
+            None => self.types[column].value(&self.sheet, column, cell),
         }
     }
 
@@ -187,7 +227,9 @@ impl TableReader {
         let cell = &row.cells[column];
         match (kind.scalar(cell), kind) {
             (Some(scalar), _) => passage.scalar(scalar),
-            (None, Type::Declared(_)) => local(&kind.value(&self.sheet, column, cell), passage),
+            (None, Type::Declared(_) | Type::List(_)) => {
+                local(&self.value_in(column, cell), passage)
+            }
             (None, _) => passage.text(cell),
         }
     }
@@ -195,47 +237,54 @@ impl TableReader {
     /// The name of the node in a cell. In a table of edges, a vertex is named by the column of labels.
     #[inline(always)]
     fn node(&self, row: &Row<'_>, column: usize, passage: &mut Passage) -> Local {
-        let cell = &row.cells[column];
-        if self.has_own_names {
-            return local(&self.own_name(column, cell), passage);
+        if !self.names.is_plain {
+            return local(&self.name_in(row, column), passage);
         }
-        match plain_int(cell).filter(|_| self.node_type != Type::Text) {
+        let cell = &row.cells[column];
+        match plain_int(cell).filter(|_| self.names.has_integers) {
             Some(int) => passage.scalar(Scalar::Int(int)),
             None => passage.rare_text(cell),
         }
     }
 
-    /// The same, where the options have a say in it. A column's own prefix wins over the table's.
-    fn own_name(&self, column: usize, cell: &str) -> Value {
-        let kind = self.types[column];
-        let has_prefix = (self.sheet.declared(column)).is_some_and(|own| own.prefix.is_some());
-        let name = match (kind, plain_int(cell)) {
-            (Type::Declared(_), _) => kind.value(&self.sheet, column, cell),
-            (_, Some(int)) if self.node_type != Type::Text => int.into(),
-            _ => cell.into(),
-        };
-        match self.sheet.options.prefix.as_ref().filter(|_| !has_prefix) {
-            Some(prefix) => format!("{prefix}{name}").into(),
-            None => name,
+    /// The same as a value, whatever the options and the load have decided about names.
+    pub(super) fn name_in(&self, row: &Row<'_>, column: usize) -> Value {
+        let name = self
+            .names
+            .of_cell(&self.sheet, self.types[column], column, &row.cells[column]);
+        let is_reference = ![self.roles.name, self.roles.alias].contains(&Some(column));
+        match self.sheet.options.agreed.alias(&name) {
+            Some(meant) if is_reference => meant.clone(),
+            _ => name,
         }
     }
 
+    /// The column of parents, if the row has one. A root may be written as its own parent.
+    #[inline]
+    fn parent_of(&self, row: &Row<'_>) -> Option<usize> {
+        let parent = filled(row, self.roles.parent)?;
+        let is_vertex = matches!(shape(&self.roles, row), Shape::Vertex);
+        let is_itself = match filled(row, self.roles.name).filter(|_| is_vertex) {
+            Some(name) if self.names.is_plain => row.cells[name] == row.cells[parent],
+            Some(name) => self.name_in(row, name) == self.name_in(row, parent),
+            None => false,
+        };
+        (!is_itself).then_some(parent)
+    }
+
     /// The names of the vertices that some row puts in a parent.
-    fn find_nested(&self, text: &str) -> Reading<Set<Value>> {
+    fn find_nested(&self, text: &str) -> Set<Value> {
         let mut nested = Set::default();
-        for piece in 0..self.sheet.pieces() {
-            self.sheet
-                .each_row(text, piece, &mut Remarks::default(), |row| {
-                    if let (Shape::Vertex, Some(name), Some(_)) = (
-                        shape(&self.roles, row),
-                        filled(row, self.roles.name),
-                        filled(row, self.roles.parent),
-                    ) {
-                        nested.insert(self.own_name(name, &row.cells[name]));
-                    }
-                })?;
-        }
-        Ok(nested)
+        self.each_row(text, |row| {
+            if let (Shape::Vertex, Some(name), Some(_)) = (
+                shape(&self.roles, row),
+                filled(row, self.roles.name),
+                self.parent_of(row),
+            ) {
+                nested.insert(self.name_in(row, name));
+            }
+        });
+        nested
     }
 
     /// The container that the options give, if what the row writes is in no other.
@@ -244,8 +293,8 @@ impl TableReader {
         let container = self.sheet.options.container.as_ref()?;
         let is_vertex = matches!(shape(&self.roles, row), Shape::Vertex);
         let own = filled(row, self.roles.name).filter(|_| is_vertex);
-        let outermost = filled(row, self.roles.parent).or(own);
-        let name = outermost.map(|column| self.own_name(column, &row.cells[column]));
+        let outermost = self.parent_of(row).or(own);
+        let name = outermost.map(|column| self.name_in(row, column));
         let stays_out = name.is_some_and(|name| name == *container || self.nested.contains(&name));
         Some(container).filter(|_| !stays_out)
     }
@@ -273,25 +322,31 @@ impl TableReader {
         let outer = self
             .container_of(row)
             .map(|name| open_container(name, span, passage));
-        let container = filled(row, self.roles.parent).map(|parent| {
+        let container = self.parent_of(row).map(|parent| {
             let opening = passage.open();
             add_node(passage, Role::Name, parent);
             opening
         });
         let opening = passage.open();
-        let name = filled(row, self.roles.name);
         if let Shape::Edge([from, to]) = shape(&self.roles, row) {
             heading.head = Keyword::Edge;
             heading.directed = self.is_directed(row);
-            heading.is_parallel = true;
-            if let Some(name) = name {
-                add(passage, Role::Name, name, self.types[name]);
+            let edge_keys = &self.sheet.options.agreed.edge_keys;
+            match edge_keys.get(&row.bytes.start) {
+                Some(&key) => {
+                    let key = passage.scalar(Scalar::Int(key));
+                    passage.add_field(Role::Key, key, span);
+                }
+                None => heading.is_parallel = true,
+            }
+            if let Some(label) = filled(row, self.roles.label) {
+                add(passage, Role::Name, label, self.types[label]);
             }
             add_node(passage, Role::From, from);
             add_node(passage, Role::To, to);
         } else {
             heading.head = Keyword::Vertex;
-            if let Some(name) = name {
+            if let Some(name) = filled(row, self.roles.name) {
                 add_node(passage, Role::Name, name);
             }
         }
@@ -326,11 +381,12 @@ fn open_container(name: &Value, span: Span, passage: &mut Passage) -> Opening {
     opening
 }
 
-/// `value` is text or a scalar.
+/// `value` is text, a scalar, or a list of those.
 fn local(value: &Value, passage: &mut Passage) -> Local {
-    match value.scalar() {
-        Some(scalar) => passage.scalar(scalar),
-        None => passage.text(value.as_text().expect("a cell is text or a scalar")),
+    match (value.scalar(), value.as_text()) {
+        (Some(scalar), _) => passage.scalar(scalar),
+        (_, Some(text)) => passage.text(text),
+        _ => passage.list(value.clone()),
     }
 }
 
@@ -353,22 +409,19 @@ impl ElementReader for TableReader {
             (field, passage.key(INDEX))
         });
         let mut index = as_records.map_or(0, |_| self.rows_before[piece] as i64);
-        let read = self
-            .sheet
-            .each_row(text, piece, &mut Remarks::default(), |row| {
-                let span = Span::new(base + row.bytes.start, base + row.bytes.end);
-                let Some((field, index_key)) = as_records else {
-                    return self.add_row(row, span, &keys, &[], passage);
-                };
-                let place = (index_key, passage.scalar(Scalar::Int(index)));
-                self.add_row(row, span, &keys, &[field, place], passage);
-                index += 1;
-            });
-        assert!(read.is_ok(), "every row has been read once already");
+        self.each_row_of(text, piece, |row| {
+            let span = Span::new(base + row.bytes.start, base + row.bytes.end);
+            let Some((field, index_key)) = as_records else {
+                return self.add_row(row, span, &keys, &[], passage);
+            };
+            let place = (index_key, passage.scalar(Scalar::Int(index)));
+            self.add_row(row, span, &keys, &[field, place], passage);
+            index += 1;
+        });
     }
 
     fn expected(&self) -> Expected {
-        let is_named_by_text = self.roles.name.is_some() && self.node_type == Type::Text;
+        let is_named_by_text = self.roles.name.is_some() && !self.names.has_integers;
         match self.roles.ends {
             Some(_) => Expected {
                 edges: self.rows,
