@@ -11,7 +11,7 @@ const GZIP: &[u8] = b"\x1F\x8B\x08";
 /// What any file may grow to.
 const FREE_BYTES: usize = 256 << 20;
 /// How many more bytes each packed one may give. Text of real data gives 5 to 50, and deflate at most 1,032.
-const MAX_RATIO: usize = 200;
+const MAX_RATIO: usize = 100;
 /// One load takes no more.
 const MAX_BYTES: usize = u32::MAX as usize;
 

@@ -29,7 +29,7 @@ impl Conflict {
         } else if graph[self.id].is_edge() {
             "if these are two edges, tell them apart with `Key=1` and `Key=2`"
         } else if sources.is_foreign(self.span) {
-            "keep one of them; if these are two things, read the rows with `--as row`, or give a file a `Prefix=` in `Import`"
+            "keep one of them; if these are two things, give a file a `Prefix=` in `Import`, or read tables with `--as row`"
         } else {
             "keep one of them"
         };

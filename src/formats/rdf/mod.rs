@@ -26,8 +26,8 @@ pub(super) fn read(
     remarks: &mut Remarks,
 ) -> Reading<Document> {
     let quads = syntaxes::parse(text, format, agreed.base.as_deref(), remarks)?;
-    let mut document = read::document(&quads, &agreed.other_graphs, remarks);
-    document.findings.rdf = Some(digests::findings(&quads));
+    let mut document = read::document(&quads.all, &quads.lines, &agreed.other_graphs, remarks);
+    document.findings.rdf = Some(digests::findings(&quads.all));
     Ok(document)
 }
 
@@ -81,7 +81,12 @@ pub(super) fn write(document: &Document, format: Format) -> String {
     let is_own = |quad: &oxrdf::Quad| quad.to_string().contains(terms::OWN);
     let with_serials = quads.iter().any(is_own);
     let read_back = fingerprint(
-        &read::document(&quads, &OtherGraphs::default(), &mut Remarks::default()),
+        &read::document(
+            &quads,
+            &[],
+            &OtherGraphs::default(),
+            &mut Remarks::default(),
+        ),
         with_serials,
     );
     if read_back != fingerprint(document, with_serials) {

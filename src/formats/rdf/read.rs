@@ -219,10 +219,20 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) fn document(quads: &[Quad], others: &OtherGraphs, remarks: &mut Remarks) -> Document {
+/// `lines` has the line of each quad, or is empty. An element gets that of the first quad that is about it.
+pub(super) fn document(
+    quads: &[Quad],
+    lines: &[usize],
+    others: &OtherGraphs,
+    remarks: &mut Remarks,
+) -> Document {
     let mut reader = Reader::default();
     let mut seen = Set::default();
-    let quads: Vec<&Quad> = quads.iter().filter(|&quad| seen.insert(quad)).collect();
+    let with_lines = quads
+        .iter()
+        .zip(lines.iter().copied().chain(std::iter::repeat(0)));
+    let (quads, lines): (Vec<&Quad>, Vec<usize>) =
+        with_lines.filter(|&(quad, _)| seen.insert(quad)).unzip();
     // This counts the literals of each subject and predicate.
     let mut literals: Map<_, usize> = Default::default();
     let mut in_named: Set<TripleRef<'_>> = Default::default();
@@ -293,5 +303,8 @@ pub(super) fn document(quads: &[Quad], others: &OtherGraphs, remarks: &mut Remar
         }
     }
     reader.reify(&quads);
+    for (item, rank) in reader.document.elements.iter_mut().zip(&reader.ranks) {
+        item.line = lines[rank.quad];
+    }
     reader.finish()
 }

@@ -9,8 +9,9 @@ use super::survey::Survey;
 use super::types::Type;
 use crate::formats::declared::likely_type;
 use crate::formats::{ColumnType, Remarks, counted};
-use crate::value::{Map, Scalar, Set};
+use crate::value::{Map, Scalar, Set, nfc};
 use smol_str::SmolStr;
+use unicode_normalization::UnicodeNormalization;
 
 pub(super) fn on_rows(
     sheet: &Sheet,
@@ -23,6 +24,12 @@ pub(super) fn on_rows(
         let line = sheet.line_of(text, byte);
         remarks.add(format!(
             "line {line} looks like a total, but is read as a vertex"
+        ));
+    }
+    if let Some(byte) = survey.total {
+        let line = sheet.line_of(text, byte);
+        remarks.add(format!(
+            "line {line} is a total and no edge, and is skipped"
         ));
     }
     if let Some(byte) = survey.own_parent {
@@ -105,6 +112,30 @@ fn on_missed_ends(sheet: &Sheet, types: &[Type], remarks: &mut Remarks) {
     }
 }
 
+/// Remarks on two ids that a reader would take for one, such as `North` and `NORTH.`.
+fn on_lookalike_ids(sheet: &Sheet, roles: &Roles, remarks: &mut Remarks) {
+    let mut firsts: Map<String, &str> = Map::default();
+    for cell in roles
+        .names_of_nodes()
+        .into_iter()
+        .flat_map(|column| sheet.sample_of(column))
+    {
+        let plain: String = cell.trim_end_matches('.').nfkc().collect();
+        let first = *firsts.entry(plain.to_lowercase()).or_insert(cell);
+        if nfc(first) != nfc(cell) && first.replace('\u{A0}', " ") != cell.replace('\u{A0}', " ") {
+            return remarks.add(format!(
+                "the ids {first:?} and {cell:?} look alike, but are two vertices"
+            ));
+        }
+    }
+}
+
+/// Whether the cells would be numbers if their digits were the usual ones, and not such as full-width.
+fn has_other_digits(cells: &[&str]) -> bool {
+    let is_number = |cell: &&str| cell.nfkc().collect::<String>().parse::<f64>().is_ok();
+    cells.iter().any(|cell| !cell.is_ascii()) && cells.iter().all(is_number)
+}
+
 /// Looks at the first rows only, so that a reader of any part of the table says the same.
 pub(super) fn on_columns(
     sheet: &Sheet,
@@ -120,6 +151,7 @@ pub(super) fn on_columns(
         None if has_no_structure => on_missed_ends(sheet, types, remarks),
         None => {}
     }
+    on_lookalike_ids(sheet, roles, remarks);
     for column in roles.attributes(sheet) {
         if sheet.has_given_type(column) {
             continue;
@@ -135,6 +167,11 @@ pub(super) fn on_columns(
             continue;
         }
         let cells = sheet.sample_of(column);
+        if has_other_digits(&cells) {
+            remarks.add(format!(
+                "the column `{title}` is text, since the digits of its numbers are not 0 to 9"
+            ));
+        }
         let is_stored_as_text =
             sheet.options.grid.is_some() && sheet.presumed[column] == Presumed::Text;
         let (what, kind) = match likely_type(&cells) {

@@ -220,7 +220,7 @@ impl SurveyedPart {
             &mut own_remarks,
         );
         let mut columns = columns.map_err(|_| Obstacle::Flawed)?;
-        if survey.edges < survey.rows {
+        if survey.edges < survey.rows || survey.total.is_some() {
             return Err(Obstacle::NotOnlyEdges);
         } else if survey.shapes().has(IdShape::Pointed) {
             return Err(Obstacle::PointedIds);

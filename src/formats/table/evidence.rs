@@ -1,6 +1,6 @@
 //! What the cells of a column show of its type. One pass over a table reads every cell with both decimal marks.
 
-use super::numbers::{DecimalMark, Number, read};
+use super::numbers::{DecimalMark, Number, read_both};
 use super::sheet::{Row, Sheet};
 use crate::formats::{Reading, Remarks, plain_int};
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,20 @@ struct Numbers {
     has_long: bool,
     /// The first cell that is no number, and the byte of its row.
     misfit: Option<(usize, String)>,
+}
+
+impl Numbers {
+    /// Takes in what a cell reads as. `byte` is that of its row.
+    #[inline(always)]
+    fn add(&mut self, number: Option<Number>, byte: usize, cell: &str) {
+        self.count += usize::from(number.is_some());
+        match number {
+            Some(Number::Int(int)) => self.has_long |= int.unsigned_abs() > 1 << 53,
+            Some(Number::Float(_)) => self.has_float = true,
+            None if self.misfit.is_none() => self.misfit = Some((byte, cell.into())),
+            None => {}
+        }
+    }
 }
 
 /// What the cells of one column have shown. Empty cells do not count.
@@ -59,31 +73,32 @@ impl Places {
 }
 
 impl Evidence {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, byte: usize, cell: &str) {
         self.cells += 1;
-        self.booleans +=
-            usize::from(cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false"));
-        let int = plain_int(cell).map(Number::Int);
-        self.plain_ints += usize::from(int.is_some());
-        let may_be_number = int.is_none() && !cell.starts_with(char::is_alphabetic);
-        if may_be_number && self.marked.is_none() && cell.contains(['.', ',', ' ', 'E']) {
+        if let Some(int) = plain_int(cell) {
+            self.plain_ints += 1;
+            for numbers in &mut self.numbers {
+                numbers.add(Some(Number::Int(int)), byte, cell);
+            }
+            return;
+        }
+        if cell.starts_with(char::is_alphabetic) {
+            let is_boolean =
+                cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false");
+            self.booleans += usize::from(is_boolean);
+            for numbers in &mut self.numbers {
+                numbers.add(None, byte, cell);
+            }
+            return;
+        }
+        if self.marked.is_none() && cell.contains(['.', ',', ' ', 'E']) {
             self.marked = Some((byte, cell.into()));
         }
-        for (numbers, mark) in self.numbers.iter_mut().zip(DecimalMark::BOTH) {
-            let number = if may_be_number { read(cell, mark) } else { int };
-            numbers.count += usize::from(number.is_some());
-            match number {
-                Some(Number::Int(int)) => numbers.has_long |= int.unsigned_abs() > 1 << 53,
-                Some(Number::Float(_)) => numbers.has_float = true,
-                None => {
-                    numbers.misfit.get_or_insert_with(|| (byte, cell.into()));
-                }
-            }
+        for (numbers, number) in self.numbers.iter_mut().zip(read_both(cell)) {
+            numbers.add(number, byte, cell);
         }
-        if may_be_number {
-            self.places.add(cell);
-        }
+        self.places.add(cell);
     }
 
     /// Whether two cells may be written differently and yet be one number.

@@ -51,6 +51,15 @@ pub(super) fn read(cell: &str, mark: DecimalMark) -> Option<Number> {
     }
 }
 
+/// Reads a cell with each of [`DecimalMark::BOTH`], and looks only once at one such as `12.75`.
+#[inline]
+pub(super) fn read_both(cell: &str) -> [Option<Number>; 2] {
+    match short_decimal(cell) {
+        Some((float, false)) => [Some(Number::Float(float)), None],
+        _ => DecimalMark::BOTH.map(|mark| read(cell, mark)),
+    }
+}
+
 /// The value of a cell such as `-12.75`, and whether its point could set thousands apart. Its digits
 /// and its power of ten are both exact as floats, so one division rounds correctly.
 #[inline]
@@ -141,6 +150,10 @@ mod tests {
             let (whole, fraction) = (digits(6), digits(14));
             let cell = format!("{}{whole}.{fraction}", ["", "-"][random.usize(..2)]);
             short += usize::from(short_decimal(&cell).is_some());
+            assert!(
+                read_both(&cell) == DecimalMark::BOTH.map(|mark| read_any(&cell, mark)),
+                "{cell}"
+            );
             for mark in DecimalMark::BOTH {
                 assert!(read(&cell, mark) == read_any(&cell, mark), "{cell}");
             }

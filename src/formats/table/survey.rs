@@ -10,6 +10,8 @@ pub(super) enum Shape {
     /// With the columns of its ends.
     Edge([usize; 2]),
     Vertex,
+    /// The last line of a spreadsheet of edges, which sums them up and is none itself.
+    Total,
     LacksAnEnd,
 }
 
@@ -27,6 +29,7 @@ pub(super) fn shape(roles: &Roles, row: &Row<'_>) -> Shape {
     match ends.map(|end| row.cells[end].is_empty()) {
         [false, false] => Shape::Edge(ends),
         [true, true] if filled(row, roles.name).is_some() => Shape::Vertex,
+        _ if row.cells[0].eq_ignore_ascii_case("total") => Shape::Total,
         _ => Shape::LacksAnEnd,
     }
 }
@@ -40,6 +43,8 @@ pub(super) struct PieceSurvey {
     incomplete: Option<usize>,
     /// The byte of the last vertex, and whether its name or its first cell is "total".
     last_vertex: Option<(usize, bool)>,
+    /// The byte of a row that is skipped as a total.
+    total: Option<usize>,
     /// The byte of the first row that is its own parent.
     own_parent: Option<usize>,
     names: Vec<Fingerprint>,
@@ -51,9 +56,12 @@ impl PieceSurvey {
     /// `id` gives the id in a column of the row.
     #[inline]
     pub fn add(&mut self, roles: &Roles, row: &Row<'_>, id: impl Fn(usize) -> Fingerprint) {
-        self.rows += 1;
         let mut name = None;
         match shape(roles, row) {
+            Shape::Total => {
+                self.total = Some(row.bytes.start);
+                return;
+            }
             Shape::Edge([from, to]) => {
                 self.edges += 1;
                 self.ends.extend([id(from), id(to)]);
@@ -68,6 +76,7 @@ impl PieceSurvey {
                 self.names.extend(name);
             }
         }
+        self.rows += 1;
         match filled(row, roles.parent).map(id) {
             None => {}
             parent if parent == name => self.own_parent = self.own_parent.or(Some(row.bytes.start)),
@@ -85,6 +94,7 @@ pub(super) struct Survey {
     pub edges: usize,
     pub incomplete: Option<usize>,
     pub last_vertex: Option<(usize, bool)>,
+    pub total: Option<usize>,
     pub own_parent: Option<usize>,
     /// One for each named vertex, with any repeats.
     pub names: Vec<Fingerprint>,
@@ -100,6 +110,7 @@ impl Survey {
         self.edges += piece.edges;
         self.incomplete = self.incomplete.or(piece.incomplete);
         self.last_vertex = piece.last_vertex.or(self.last_vertex);
+        self.total = self.total.or(piece.total);
         self.own_parent = self.own_parent.or(piece.own_parent);
         self.names.extend(piece.names);
         for end in piece.ends {

@@ -157,8 +157,16 @@ fn parents_to_join(
     let Some(table) = file.table().filter(|_| matching > 0) else {
         return parents;
     };
-    // The others mark the roots, or are left over from rows that have gone.
-    let are_mostly_ids = 2 * matching >= parents.len();
+    // 0 and -1 mark the roots. Some others may be left over from rows that have gone.
+    let is_root_mark = |id: Fingerprint| {
+        ["0", "-1"]
+            .map(Fingerprint::of_text)
+            .contains(&id.without_point())
+    };
+    let others = parents
+        .iter()
+        .filter(|&&id| meanings.row(id).is_none() && !is_root_mark(id));
+    let are_mostly_ids = matching >= others.count();
     if are_mostly_ids
         && !table.has_chosen_names()
         && makes_hierarchy(table, source.own_text(), meanings)

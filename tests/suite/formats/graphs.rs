@@ -218,6 +218,26 @@ const ONTOLOGY: &str = r#"<?xml version="1.0" encoding="ISO-8859-1"?>
 </rdf:RDF>"#;
 
 #[test]
+fn an_error_in_rdf_data_quotes_the_line_of_its_subject() {
+    let long = format!("<x:b> <x:p> '''{}''' .", "text\n".repeat(30_000));
+    assert!(text_of("t.ttl", long).len() > 150_000);
+    let turtle =
+        "# c\n<x:b> <x:p> '''1\n2''' .\n<http://e.org/a> <http://e.org/p> 2 .\n<x:c> <x:p> 3 .";
+    for (name, text) in [("t.ttl", turtle), ("t.owl", ONTOLOGY)] {
+        let stated = metarete::Source::new(
+            "t.mg",
+            r#"Vertex(Name="http://e.org/a", Attribute("http://e.org/p", 1))"#,
+        );
+        let imported = Import::new().read(name, text.into()).unwrap().source;
+        let message = Workspace::new()
+            .load_sources([stated, imported])
+            .unwrap_err()
+            .to_string();
+        assert!(message.contains(&format!("{name}:4:")), "{message}");
+    }
+}
+
+#[test]
 fn every_syntax_of_rdf_gives_one_graph_and_fetches_nothing() {
     let turtle = "<http://e.org/a> <http://e.org/p> \"x\" .";
     let linked =

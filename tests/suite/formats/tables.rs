@@ -188,3 +188,21 @@ fn the_row_names_of_r_are_told_from_a_caption() {
             .contains("looks like a header, but is read as data")
     );
 }
+
+#[test]
+fn a_total_is_no_edge_and_what_only_looks_the_same_is_told_of() {
+    let (workspace, remarks) =
+        import(Import::new(), "t.csv", "from,to,km\na,b,1\nTotal,,1\n").unwrap();
+    assert_eq!(
+        workspace.snapshot().to_text(),
+        text_of("t.csv", "from,to,km\na,b,1\n")
+    );
+    assert!(remarks.contains("line 3 is a total"));
+    for other in ["NORTH", "North.", "Ｎｏｒｔｈ"] {
+        assert!(
+            remarks_on("t.csv", format!("name,parent\na,North\nb,{other}\n"))
+                .contains("look alike")
+        );
+    }
+    assert!(remarks_on("t.csv", "name,n\na,１５．５\n").contains("digits"));
+}

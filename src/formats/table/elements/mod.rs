@@ -318,6 +318,10 @@ impl TableReader {
             let value = self.value(row, column, kind, passage);
             passage.add_field(role, value, span);
         };
+        let shape = shape(&self.roles, row);
+        if matches!(shape, Shape::Total) {
+            return;
+        }
         let mut heading = metavertex(span);
         let outer = self
             .container_of(row)
@@ -328,7 +332,7 @@ impl TableReader {
             opening
         });
         let opening = passage.open();
-        if let Shape::Edge([from, to]) = shape(&self.roles, row) {
+        if let Shape::Edge([from, to]) = shape {
             heading.head = Keyword::Edge;
             heading.directed = self.is_directed(row);
             let edge_keys = &self.sheet.options.agreed.edge_keys;
