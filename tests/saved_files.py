@@ -96,7 +96,7 @@ class SavedFiles(unittest.TestCase):
     def test_every_writer_of_pandas_gives_its_rows(self):
         frame = pandas.DataFrame(
             {
-                "name": ["Zoë", "Bob", "Zoë", "O'Neil, \"Al\""],
+                "name": ["Zoë", "Bob", "Zoë", 'O\'Neil, "Al"'],
                 "zip": ["01067", "10115", "04109", None],
                 "n": [1, -2, 3, 2**40],
                 "x": [0.1, None, 1e-9, 1234.5],
@@ -169,7 +169,9 @@ class SavedFiles(unittest.TestCase):
 
     def test_named_graphs_go_through_nquads(self):
         data = rdflib.Dataset()
-        data.parse(data='<x:a> <x:p> "1" . <x:g> { <x:a> <x:p> <x:b>, "é"@fr } <x:h> { <x:a> <x:p> <x:b> }', format="trig")
+        data.parse(
+            data='<x:a> <x:p> "1" . <x:g> { <x:a> <x:p> <x:b>, "é"@fr } <x:h> { <x:a> <x:p> <x:b> }', format="trig"
+        )
         for name, syntax in {"t.nq": "nquads", "t.jsonld": "json-ld"}.items():
             data.serialize(path := self.folder / name, format=syntax, encoding="utf-8")
             back = rdflib.Dataset()

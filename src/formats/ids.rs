@@ -2,7 +2,7 @@
 
 use super::plain_int;
 use crate::value::{Value, nfc};
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
 /// How an id is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,17 +46,23 @@ impl Fingerprint {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn hashed(text: &str, shape: IdShape) -> Self {
-        let hash = foldhash::quality::FixedState::default().hash_one(&*nfc(text));
-        Self::new(hash, shape)
+        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+        hasher.write(nfc(text).as_bytes());
+        Self::new(hasher.finish(), shape)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of_text(text: &str) -> Self {
-        if !matches!(text.as_bytes(), [b'0'..=b'9' | b'-', ..]) {
-            return Self::hashed(text, IdShape::Other);
+        match text.as_bytes() {
+            [b'0'..=b'9' | b'-', ..] => Self::of_digits(text),
+            _ => Self::hashed(text, IdShape::Other),
         }
+    }
+
+    /// For a text that begins as a number does.
+    fn of_digits(text: &str) -> Self {
         if let Some(int) = plain_int(text) {
             return Self::of_int(int, IdShape::Whole);
         }

@@ -244,7 +244,7 @@ pub(super) fn on_twins(
         }
         let read = sheet.each_row(text, piece, &mut Remarks::default(), |row| {
             for search in &mut searches {
-                search.add(types[search.column], &row.cells[search.column]);
+                search.add(types[search.column], row.cells[search.column]);
             }
         });
         assert!(read.is_ok(), "every row has been read once already");

@@ -210,7 +210,7 @@ impl SurveyedPart {
             })
         };
         let look_at = |piece: &mut PieceSurvey, row: &Row<'_>| {
-            piece.add(&roles, row, |column| id(&row.cells[column]))
+            piece.add(&roles, row, |column| id(row.cells[column]))
         };
         let columns = evidence::gather(
             &sheet,

@@ -92,19 +92,19 @@ fn compare(tables: &[Table<'_>], title: &str, repeated: &Ids) -> Repeats {
                     values: vec![None; columns.len()],
                     parents: Set::default(),
                 });
-                let parent = table.roles.parent.map_or("", |column| &row.cells[column]);
+                let parent = table.roles.parent.map_or("", |column| row.cells[column]);
                 repeats += usize::from(!own.parents.insert(parent.into()));
                 for (known, &column) in own.values.iter_mut().zip(&columns) {
                     if row.cells[column].is_empty() {
                         continue;
                     }
-                    let value = table.value_in(column, &nfc(&row.cells[column]));
+                    let value = table.value_in(column, &nfc(row.cells[column]));
                     if known
                         .replace(value.clone())
                         .is_some_and(|known| known != value)
                     {
                         differing.get_or_insert_with(|| Repeats::Differing {
-                            cell: row.cells[key].as_ref().into(),
+                            cell: row.cells[key].into(),
                             title: table.sheet.header[column].clone(),
                         });
                     }

@@ -39,18 +39,36 @@ pub(super) struct Sheet {
     sample: Vec<StringRecord>,
 }
 
+type CleanCells<'a> = SmallVec<[Cow<'a, str>; 8]>;
+
 /// A row that is not empty.
 pub(super) struct Row<'a> {
     /// Where it stands in the text.
     pub bytes: Range<usize>,
     /// One for each column.
-    pub cells: &'a [Cow<'a, str>],
+    pub cells: &'a [&'a str],
 }
 
 /// Whether a spreadsheet would run the text, after any apostrophes.
 pub(super) fn is_formula(text: &str) -> bool {
     text.trim_start_matches('\'')
         .starts_with(['=', '+', '-', '@', '\t', '\r'])
+}
+
+/// Whether a cell is printable ASCII, and has no apostrophe that might guard a formula.
+#[inline]
+fn is_plain(cell: &&str) -> bool {
+    !cell.starts_with('\'') && cell.bytes().all(|byte| matches!(byte, b' '..=b'~'))
+}
+
+/// Whether a cell of ASCII has no white space at its ends.
+#[inline]
+fn is_trimmed(cell: &&str) -> bool {
+    match *cell.as_bytes() {
+        [] => true,
+        [only] => only > b' ',
+        [first, .., last] => first > b' ' && last > b' ',
+    }
 }
 
 /// Whether a title is like `NAME` or `First Name`, and not like `userId` or `SepalLength`.
@@ -352,37 +370,67 @@ impl Sheet {
         let bytes = &text.as_bytes()[piece.clone()];
         let is_simple = bytes.is_ascii() && memchr::memchr2(b'\'', b'"', bytes).is_none();
         rows::split(text, piece, self.delimiter, self.quoting, |bytes, raw| {
-            if self.delimiter == b'\t' && !is_simple && raw.iter().any(|cell| cell.contains('\n')) {
-                remarks.add("quotes carry some cells over several lines");
+            if bytes.start == self.start {
+                return Ok(());
             }
-            let mut cells = SmallVec::<[Cow<'_, str>; 16]>::new();
-            for &cell in raw {
-                let is_clean = is_simple
-                    && cell.bytes().next() > Some(b' ')
-                    && cell.bytes().next_back() > Some(b' ');
-                let cell = if is_clean {
-                    cell.into()
-                } else {
-                    self.clean(cell, remarks)
-                };
-                let is_missing = self.options.is_missing(&cell);
-                cells.push(if is_missing { "".into() } else { cell });
-            }
-            if bytes.start != self.start && self.fit_to_header(&mut cells, bytes.start, remarks)? {
-                visit(&Row {
-                    bytes,
-                    cells: &cells,
-                });
-            }
+            // The one call of `visit` lets it be inlined.
+            let mut cleaned = CleanCells::new();
+            let mut borrowed = rows::RawCells::new();
+            let cells = if (is_simple || raw.iter().all(is_plain)) && self.is_ready(raw) {
+                raw
+            } else if self.clean_row(raw, bytes.start, &mut cleaned, remarks)? {
+                for cell in &cleaned {
+                    borrowed.push(cell);
+                }
+                &borrowed[..]
+            } else {
+                return Ok(());
+            };
+            visit(&Row { bytes, cells });
             Ok(())
         })
+    }
+
+    /// Whether a row of plain ASCII is data, and needs nothing done to it. Nearly all rows of a large table are so.
+    #[inline(always)]
+    fn is_ready(&self, raw: &[&str]) -> bool {
+        raw.len() == self.header.len()
+            && raw.iter().all(is_trimmed)
+            && raw.iter().any(|cell| !cell.is_empty())
+            && (self.options.missing.is_empty()
+                || !raw.iter().any(|cell| self.options.is_missing(cell)))
+            && !raw[0].eq_ignore_ascii_case(&self.header[0])
+    }
+
+    /// Fills `cells` with those of the row at the byte `start`, one for each column. Tells whether it is data.
+    #[inline(never)]
+    fn clean_row<'c>(
+        &self,
+        raw: &[&'c str],
+        start: usize,
+        cells: &mut CleanCells<'c>,
+        remarks: &mut Remarks,
+    ) -> Reading<bool> {
+        if self.delimiter == b'\t' && raw.iter().any(|cell| cell.contains('\n')) {
+            remarks.add("quotes carry some cells over several lines");
+        }
+        for &cell in raw {
+            let cell = if is_plain(&cell) && is_trimmed(&cell) {
+                cell.into()
+            } else {
+                self.clean(cell, remarks)
+            };
+            let is_missing = self.options.is_missing(&cell);
+            cells.push(if is_missing { "".into() } else { cell });
+        }
+        self.fit_to_header(cells, start, remarks)
     }
 
     /// Gives the row at the byte `start` one cell for each column. Tells whether it is data.
     #[inline]
     fn fit_to_header(
         &self,
-        cells: &mut SmallVec<[Cow<'_, str>; 16]>,
+        cells: &mut CleanCells<'_>,
         start: usize,
         remarks: &mut Remarks,
     ) -> Reading<bool> {

@@ -217,7 +217,7 @@ fn survey_declared<'s>(
         sheet.each_row(text, piece, &mut Remarks::default(), |row| {
             for (column, declared, survey) in &mut surveys {
                 if declared.converted().is_some() && !row.cells[*column].is_empty() {
-                    survey.add(declared, row.bytes.start, &row.cells[*column]);
+                    survey.add(declared, row.bytes.start, row.cells[*column]);
                 }
             }
         })?;

@@ -5,6 +5,7 @@ mod kinds;
 mod reading;
 mod round_trips;
 mod tables;
+mod telling;
 mod together;
 mod workbooks;
 

@@ -20,7 +20,7 @@ pub(crate) struct EdgeRow<'a> {
 impl<'a> EdgeRow<'a> {
     #[inline]
     fn cell(self, column: usize) -> Cell<'a> {
-        let text = &*self.row.cells[column];
+        let text = self.row.cells[column];
         match self.reader.types[column].scalar(text) {
             Some(scalar) => Cell::Scalar(scalar),
             None => Cell::Text(text),

@@ -52,7 +52,7 @@ impl TableReader {
 
     /// The id in a cell, before it gets any prefix.
     pub(in crate::formats::table) fn id_in(&self, row: &Row<'_>, column: usize) -> Fingerprint {
-        let id = Fingerprint::of_text(&row.cells[column]);
+        let id = Fingerprint::of_text(row.cells[column]);
         if self.names.drops_points {
             id.without_point()
         } else {
@@ -63,7 +63,7 @@ impl TableReader {
     /// The fingerprint of the name that a cell gives.
     fn node_in(&self, row: &Row<'_>, column: usize) -> Fingerprint {
         if self.names.is_plain {
-            Fingerprint::of_text(&row.cells[column])
+            Fingerprint::of_text(row.cells[column])
         } else {
             Fingerprint::of_name(&self.name_in(row, column))
         }
@@ -104,7 +104,7 @@ impl TableReader {
             };
             let mut edge = EdgeIdentity {
                 name: filled(row, self.roles.label)
-                    .map(|label| Fingerprint::of_text(&row.cells[label])),
+                    .map(|label| Fingerprint::of_text(row.cells[label])),
                 ends: columns.map(|column| self.node_in(row, column)),
                 directed: self.is_directed(row),
             };

@@ -57,7 +57,7 @@ impl TableReader {
         let mut survey = Survey::default();
         let look_at = |piece: &mut PieceSurvey, row: &Row<'_>| {
             piece.add(&roles, row, |column| {
-                Fingerprint::of_text(&row.cells[column])
+                Fingerprint::of_text(row.cells[column])
             });
         };
         let columns = gather(&sheet, text, look_at, |piece| survey.add(piece), remarks)?;
@@ -251,7 +251,7 @@ impl TableReader {
     pub(super) fn name_in(&self, row: &Row<'_>, column: usize) -> Value {
         let name = self
             .names
-            .of_cell(&self.sheet, self.types[column], column, &row.cells[column]);
+            .of_cell(&self.sheet, self.types[column], column, row.cells[column]);
         let is_reference = ![self.roles.name, self.roles.alias].contains(&Some(column));
         match self.sheet.options.agreed.alias(&name) {
             Some(meant) if is_reference => meant.clone(),
