@@ -230,14 +230,14 @@ pub(crate) fn tally(source: &Source) -> Option<Tally> {
 }
 
 /// How a source's nodes get their names: by which rule, and whether numbers are integers. If either changes, the
-/// same rows are other elements. `None` for `.mg` and for records.
+/// same rows are other elements. A store keeps the words for the rule, so they must stay as they are. `None` for `.mg` and for records.
 pub(crate) fn basis_of_names(source: &Source) -> Option<(String, Option<bool>)> {
     let file = DataFile::of(source).filter(|file| file.options.field.is_none())?;
     let rule = match file.table().map(TableReader::naming) {
         Some(Naming::Usual) => String::new(),
         Some(Naming::ById) => "by id".into(),
         Some(Naming::Unnamed) => "unnamed".into(),
-        None => format!("{:?}", file.census.unnamed_places),
+        None => format!("unnamed at {}", json::to_json(&file.census.unnamed_places)),
     };
     Some((
         rule,
