@@ -7,13 +7,16 @@ use super::{Flaw, Reading};
 use flate2::bufread::MultiGzDecoder;
 use std::io::Read;
 
-const GZIP: &[u8] = b"\x1F\x8B\x08";
 /// What any file may grow to.
 const FREE_BYTES: usize = 256 << 20;
 /// How many more bytes each packed one may give. Text of real data gives 5 to 50, and deflate at most 1,032.
 const MAX_RATIO: usize = 100;
 /// One load takes no more.
 const MAX_BYTES: usize = u32::MAX as usize;
+
+pub(super) fn is_gzip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"\x1F\x8B\x08")
+}
 
 /// Fails if so many packed bytes have given more than they may.
 pub(super) fn check_growth(packed: usize, unpacked: usize) -> Reading<()> {
@@ -31,7 +34,7 @@ pub(super) fn check_growth(packed: usize, unpacked: usize) -> Reading<()> {
 /// The bytes themselves, or what they unpack to if they are gzip.
 pub(super) fn gunzipped(bytes: Vec<u8>) -> Reading<Vec<u8>> {
     const STEP: u64 = 1 << 20;
-    if !bytes.starts_with(GZIP) {
+    if !is_gzip(&bytes) {
         return Ok(bytes);
     }
     let mut decoder = MultiGzDecoder::new(&bytes[..]);
@@ -54,7 +57,7 @@ pub(super) fn head(path: &std::path::Path, length: u64) -> std::io::Result<Vec<u
     std::fs::File::open(path)?
         .take(length)
         .read_to_end(&mut bytes)?;
-    if !bytes.starts_with(GZIP) {
+    if !is_gzip(&bytes) {
         return Ok(bytes);
     }
     let mut unpacked = Vec::new();

@@ -15,7 +15,7 @@ use super::types;
 use super::{advice, dialect};
 use crate::formats::ids::{Fingerprint, IdShape, IdShapes};
 use crate::formats::parts::{Part, open_part};
-use crate::formats::{Format, Import, Remarks, count_breaks, encoding};
+use crate::formats::{Format, Import, Remarks, count_breaks, encoding, unpack, workbook};
 use crate::value::{Set, nfc};
 use serde::{Deserialize, Serialize};
 use std::io::Read;
@@ -84,7 +84,7 @@ impl Head {
         std::fs::File::open(path)
             .and_then(|file| file.take(HEAD).read_to_end(&mut bytes))
             .map_err(|_| Obstacle::Flawed)?;
-        if bytes.starts_with(b"\x1F\x8B") || bytes.starts_with(b"PK\x03\x04") {
+        if unpack::is_gzip(&bytes) || workbook::may_be(&bytes) {
             return Err(Obstacle::Packed);
         }
         let is_whole_file = (bytes.len() as u64) < HEAD;

@@ -78,9 +78,7 @@ impl Names {
 
     /// The name that a cell gives. A column's own prefix wins over the table's.
     pub fn of_cell(self, sheet: &Sheet, kind: Type, column: usize, cell: &str) -> Value {
-        let has_prefix = sheet
-            .declared(column)
-            .is_some_and(|own| own.prefix.is_some());
+        let has_prefix = sheet.has_prefix(column);
         let number = plain_int(cell).or_else(|| pointed_int(cell).filter(|_| self.drops_points));
         let mut name = match (kind, number) {
             (Type::Declared(_), Some(int)) if has_prefix => {

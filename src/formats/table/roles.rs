@@ -115,9 +115,7 @@ impl Roles {
             .filter(is_free)
             .or(id)
             .or(row_names);
-        let is_chosen = sheet
-            .chosen(Column::Name)
-            .any(|title| sheet.find(title).is_some());
+        let is_chosen = sheet.has_chosen_names();
         let usual_name = first_choice.filter(|_| ends.is_none() && !is_chosen);
         let (name, alias) = match (usual_name, sheet.options.agreed.naming) {
             (Some(_), Naming::ById) => (id, usual_name),

@@ -212,6 +212,18 @@ impl Sheet {
         }
     }
 
+    /// Whether the caller has named one of its columns for the names.
+    pub fn has_chosen_names(&self) -> bool {
+        self.chosen(Column::Name)
+            .any(|title| self.find(title).is_some())
+    }
+
+    /// Whether the caller has given a column a prefix of its own.
+    pub fn has_prefix(&self, column: usize) -> bool {
+        self.declared(column)
+            .is_some_and(|own| own.prefix.is_some())
+    }
+
     /// Whether the caller has said what type a column has.
     pub fn has_given_type(&self, column: usize) -> bool {
         self.declared(column).is_some_and(Declared::sets_type)

@@ -1,7 +1,6 @@
 //! What a load asks a table about its ids, to fit it to the other files.
 
 use super::{Row, Shape, TableReader, filled, shape};
-use crate::formats::Column;
 use crate::formats::agreement::Naming;
 use crate::formats::ids::Fingerprint;
 use crate::value::Value;
@@ -28,9 +27,7 @@ impl TableReader {
     }
 
     pub fn has_chosen_names(&self) -> bool {
-        self.sheet
-            .chosen(Column::Name)
-            .any(|title| self.sheet.find(title).is_some())
+        self.sheet.has_chosen_names()
     }
 
     pub fn naming(&self) -> Naming {
@@ -61,7 +58,7 @@ impl TableReader {
     }
 
     /// The fingerprint of the name that a cell gives.
-    fn node_in(&self, row: &Row<'_>, column: usize) -> Fingerprint {
+    pub(super) fn node_in(&self, row: &Row<'_>, column: usize) -> Fingerprint {
         if self.names.is_plain {
             Fingerprint::of_text(row.cells[column])
         } else {
@@ -86,11 +83,7 @@ impl TableReader {
     /// Visits each named vertex that has a parent, and that parent.
     pub fn each_membership(&self, text: &str, visit: &mut dyn FnMut(Fingerprint, Fingerprint)) {
         self.each_row(text, |row| {
-            if let (Shape::Vertex, Some(name), Some(parent)) = (
-                shape(&self.roles, row),
-                filled(row, self.roles.name),
-                self.parent_of(row),
-            ) {
+            if let Some([name, parent]) = self.membership_in(row) {
                 visit(self.node_in(row, name), self.node_in(row, parent));
             }
         });

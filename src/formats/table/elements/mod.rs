@@ -69,11 +69,7 @@ impl TableReader {
         }
         let mut reader = Self::with_types(sheet, roles, types, survey.rows, survey.shapes());
         let is_pointed_reference = |&column: &usize| {
-            let has_prefix = reader
-                .sheet
-                .declared(column)
-                .is_some_and(|own| own.prefix.is_some());
-            has_prefix && columns[column].has_only_zero_fractions()
+            reader.sheet.has_prefix(column) && columns[column].has_only_zero_fractions()
         };
         reader.pointed_references = reader
             .attributes
@@ -154,9 +150,7 @@ impl TableReader {
         let look_at = |piece: usize| {
             let mut own = PieceSurvey::default();
             self.each_row_of(text, piece, |row| {
-                own.add(&self.roles, row, |column| {
-                    Fingerprint::of_name(&self.name_in(row, column))
-                });
+                own.add(&self.roles, row, |column| self.node_in(row, column));
             });
             own
         };
@@ -272,15 +266,18 @@ impl TableReader {
         (!is_itself).then_some(parent)
     }
 
+    /// The columns of the name and the parent, if the row is a named vertex that has one.
+    fn membership_in(&self, row: &Row<'_>) -> Option<[usize; 2]> {
+        let is_vertex = matches!(shape(&self.roles, row), Shape::Vertex);
+        let name = filled(row, self.roles.name).filter(|_| is_vertex)?;
+        Some([name, self.parent_of(row)?])
+    }
+
     /// The names of the vertices that some row puts in a parent.
     fn find_nested(&self, text: &str) -> Set<Value> {
         let mut nested = Set::default();
         self.each_row(text, |row| {
-            if let (Shape::Vertex, Some(name), Some(_)) = (
-                shape(&self.roles, row),
-                filled(row, self.roles.name),
-                self.parent_of(row),
-            ) {
+            if let Some([name, _]) = self.membership_in(row) {
                 nested.insert(self.name_in(row, name));
             }
         });
