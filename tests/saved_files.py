@@ -13,6 +13,7 @@ import networkx
 import openpyxl
 import pandas
 import rdflib
+import xlwt
 import yaml
 from rdflib.compare import isomorphic
 
@@ -160,6 +161,23 @@ class SavedFiles(unittest.TestCase):
         book.active["B2"].number_format = "00000"
         book.save(path := self.folder / "t.xlsx")
         self.assertEqual(elements(path)[0]["attributes"], {"born": {"mg": "@1850-03-01"}, "zip": "01067"})
+
+    def test_a_workbook_of_excel_97_reads_as_a_new_one_does(self):
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Data")
+        for column, title in enumerate(["group", "part", "n", "share", "ok", "day"]):
+            sheet.write(0, column, title)
+        sheet.write_merge(1, 2, 0, 0, "Köln")
+        for row, cells in enumerate([["007", 1, 0.5, True], ["x", 2, 1, False]], start=1):
+            for column, cell in enumerate(cells, start=1):
+                sheet.write(row, column, cell)
+            sheet.write(row, 5, datetime.date(2024, 2, 27 + row), xlwt.easyxf(num_format_str="YYYY-MM-DD"))
+        book.save(path := self.folder / "t.xls")
+        expected = [
+            {"group": "Köln", "part": "007", "n": 1, "share": 0.5, "ok": True, "day": {"mg": "@2024-02-28"}},
+            {"group": "Köln", "part": "x", "n": 2, "share": 1.0, "ok": False, "day": {"mg": "@2024-02-29"}},
+        ]
+        self.assertEqual([item["attributes"] for item in elements(path)], expected)
 
     def test_every_writer_of_rdflib_gives_its_graph(self):
         graph = rdflib.Graph().parse(data=TURTLE, format="turtle")
