@@ -104,7 +104,11 @@ pub(crate) type View<'a> = Shape<'a, Word, u32>;
 #[derive(Clone)]
 pub(crate) struct Heap {
     entries: CowVec<Entry, 63>,
-    table: IdTable<1023>,
+    /// The ids of the texts.
+    texts: IdTable<1023>,
+    /// The ids of all other entries. Arithmetic on decimals makes and frees many. In one table with millions of
+    /// texts, each of them would wait for memory.
+    boxes: IdTable<1023>,
     end: u32,
     free: Option<u32>,
     bytes: usize,
@@ -127,7 +131,8 @@ impl Default for Heap {
     fn default() -> Self {
         let mut heap = Self {
             entries: CowVec::default(),
-            table: IdTable::default(),
+            texts: IdTable::default(),
+            boxes: IdTable::default(),
             end: Key::HEAD.0,
             free: None,
             bytes: 0,
@@ -189,7 +194,8 @@ impl Heap {
     pub fn for_reading(&self) -> Self {
         Self {
             entries: self.entries.clone(),
-            table: self.table.clone(),
+            texts: self.texts.clone(),
+            boxes: self.boxes.clone(),
             recent: Vec::new(),
             slip: None,
             ..*self
@@ -268,7 +274,10 @@ impl Heap {
     fn free_entry(&mut self, id: u32) {
         let entry = std::mem::replace(self.entries.get_mut(id), Entry::Free { next: self.free });
         let (hash, size) = entry.hash_and_size();
-        self.table.remove(hash, id);
+        match entry {
+            Entry::Text(_) => self.texts.remove(hash, id),
+            _ => self.boxes.remove(hash, id),
+        }
         self.bytes -= size;
         self.free = Some(id);
     }
@@ -292,7 +301,7 @@ impl Heap {
             Ok(id) => Key(id),
             Err(vacancy) => {
                 let id = self.store(Entry::Text(text.into()), OVERHEAD + text.len());
-                self.table.insert_at(vacancy, hash.into(), id);
+                self.texts.insert_at(vacancy, hash.into(), id);
                 Key(id)
             }
         }
@@ -306,23 +315,23 @@ impl Heap {
     #[inline(always)]
     fn search_text(&self, text: &str, hash: u32) -> Result<u32, Vacancy> {
         let is_it = |id: u32| matches!(self.entries.get(id), Entry::Text(known) if is_same_text(known, text));
-        self.table.search(hash.into(), is_it)
+        self.texts.search(hash.into(), is_it)
     }
 
     /// Prefetches what interning the texts with these hashes reads.
     #[inline]
     pub fn prefetch_texts(&self, hashes: impl Iterator<Item = u32> + Clone) {
         for hash in hashes.clone() {
-            self.table.prefetch(hash.into());
+            self.texts.prefetch(hash.into());
         }
-        for id in hashes.filter_map(|hash| self.table.guess(hash.into())) {
+        for id in hashes.filter_map(|hash| self.texts.guess(hash.into())) {
             prefetch(self.entries.get(id));
         }
     }
 
     /// Makes room for about this many more texts.
     pub fn expect_texts(&mut self, count: usize) {
-        self.table.reserve(count);
+        self.texts.reserve(count);
     }
 
     /// Interns text that may not be in NFC yet.
@@ -332,7 +341,7 @@ impl Heap {
 
     pub fn list(&mut self, items: &[Word]) -> Fallible<Word> {
         let is_it = |id| matches!(self.entries.get(id), Entry::List(list) if *list.items == *items);
-        if let Some(id) = self.table.find(hash_items(items), is_it) {
+        if let Some(id) = self.boxes.find(hash_items(items), is_it) {
             return Ok(Word::boxed(id));
         }
         let mut depth = 1;
@@ -382,14 +391,16 @@ impl Heap {
         }
     }
 
+    /// Interns an entry that is new, and no text.
     fn add(&mut self, entry: Entry) -> u32 {
+        debug_assert!(!matches!(entry, Entry::Text(_)));
         let (hash, size) = entry.hash_and_size();
         let id = self.store(entry, size);
-        self.table.insert(hash, id);
+        self.boxes.insert(hash, id);
         id
     }
 
-    /// Gives an entry its place, but leaves it out of the table.
+    /// Gives an entry its place, but leaves it out of the tables.
     #[inline]
     fn store(&mut self, entry: Entry, size: usize) -> u32 {
         let id = self.free.unwrap_or(self.end);

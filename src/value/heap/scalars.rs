@@ -29,7 +29,7 @@ impl Heap {
 
     fn find_boxed(&self, scalar: Scalar) -> Option<Word> {
         let is_it = |id| self.as_scalar(Word::boxed(id)) == Some(scalar);
-        self.table.find(scalar.hash_bits(), is_it).map(Word::boxed)
+        self.boxes.find(scalar.hash_bits(), is_it).map(Word::boxed)
     }
 
     fn boxed(&mut self, scalar: Scalar) -> Word {
