@@ -94,21 +94,31 @@ impl Operation {
         if self == Self::Power && right.coefficient == 0 {
             return Some(1.into());
         }
-        if let Some(product) = self.exact_product(left, right) {
-            return Some(product);
-        }
+        self.unrounded(left, right)
+            .or_else(|| self.rounded(left, right))
+    }
+
+    fn rounded(self, left: Spelling, right: Spelling) -> Option<Decimal> {
         let number = self.within(&mut limited::<UNITS>(), left, right);
         result(&number)?.to_decimal().ok()
     }
 
-    /// A product that needs no rounding, such as a price times a quantity, is one of integers.
-    fn exact_product(self, left: Spelling, right: Spelling) -> Option<Decimal> {
-        if self != Self::Multiply {
-            return None;
-        }
+    /// Most sums and products of money need no rounding, and are then those of integers. `None` for any other result.
+    fn unrounded(self, left: Spelling, right: Spelling) -> Option<Decimal> {
         let factor = |number: Spelling| i64::try_from(number.coefficient).ok().map(i128::from);
-        let places = u32::try_from(-(left.exponent + right.exponent)).ok()?;
-        Decimal::new(factor(left)? * factor(right)?, places).ok()
+        let exact = match self {
+            Self::Add => left.plus(right)?,
+            Self::Subtract => left.plus(Spelling {
+                coefficient: right.coefficient.checked_neg()?,
+                ..right
+            })?,
+            Self::Multiply => Spelling {
+                coefficient: factor(left)? * factor(right)?,
+                exponent: left.exponent + right.exponent,
+            },
+            Self::Divide | Self::Remainder | Self::Power => return None,
+        };
+        exact.to_decimal().ok()
     }
 
     /// The result as the nearest integer, with halves rounded to even.
@@ -121,7 +131,25 @@ impl Operation {
 }
 
 /// The exact sum of the terms, divided by `count`, and rounded only then.
-pub(crate) fn sum_divided(terms: impl Iterator<Item = Spelling>, count: i64) -> Option<Decimal> {
+pub(crate) fn sum_divided(
+    terms: impl Iterator<Item = Spelling> + Clone,
+    count: i64,
+) -> Option<Decimal> {
+    if count == 1
+        && let Some(total) = unrounded_sum(terms.clone())
+    {
+        return Some(total);
+    }
+    rounded_sum_divided(terms, count)
+}
+
+/// `None` if the sum has too many digits for a decimal.
+fn unrounded_sum(mut terms: impl Iterator<Item = Spelling>) -> Option<Decimal> {
+    let sum = terms.try_fold(Spelling::of_int(0), Spelling::plus)?;
+    sum.to_decimal().ok()
+}
+
+fn rounded_sum_divided(terms: impl Iterator<Item = Spelling>, count: i64) -> Option<Decimal> {
     let mut context = exact::<UNITS_OF_SUM>();
     let mut sum = dec::Decimal::zero();
     for term in terms {
@@ -130,4 +158,66 @@ pub(crate) fn sum_divided(terms: impl Iterator<Item = Spelling>, count: i64) -> 
     debug_assert!(!context.status().inexact(), "every sum has room");
     limited().div(&mut sum, &operand::<UNITS>(Spelling::of_int(count)));
     result(&sum)?.to_decimal().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TRIALS: usize = 20_000;
+
+    /// Of any length, and often all nines or a power of ten, where a carry changes the length.
+    fn number(random: &mut fastrand::Rng) -> Spelling {
+        let power = 10i128.pow(random.u32(0..=Decimal::DIGITS));
+        let magnitude = match random.u8(..4) {
+            0 => power - 1,
+            1 => power / 10,
+            _ => random.i128(..power).rem_euclid(power),
+        };
+        Spelling {
+            coefficient: if random.bool() { magnitude } else { -magnitude },
+            exponent: match random.u8(..8) {
+                0 => random.i32(-104..=4),
+                _ => random.i32(-3..=0),
+            },
+        }
+    }
+
+    /// Checks that a result of integers is the library's, with the same places, and that many trials have one and many do not.
+    fn compare(what: &str, both: impl Fn([Spelling; 3]) -> [Option<Decimal>; 2]) {
+        let random = &mut fastrand::Rng::with_seed(1);
+        let mut unrounded = 0;
+        for _ in 0..TRIALS {
+            let numbers = [(); 3].map(|()| number(random));
+            let [ours, theirs] = both(numbers).map(|result| result.map(Decimal::bits));
+            if ours.is_some() {
+                assert_eq!(ours, theirs, "{what} of {numbers:?}");
+                unrounded += 1;
+            }
+        }
+        assert!(
+            (TRIALS / 10..TRIALS * 9 / 10).contains(&unrounded),
+            "{what}: {unrounded}"
+        );
+    }
+
+    #[test]
+    fn what_integers_compute_is_what_the_library_does() {
+        let operations = [
+            ("sum", Operation::Add),
+            ("difference", Operation::Subtract),
+            ("product", Operation::Multiply),
+        ];
+        for (what, operation) in operations {
+            compare(what, |[a, b, _]| {
+                [operation.unrounded(a, b), operation.rounded(a, b)]
+            });
+        }
+        compare("total", |terms| {
+            [
+                unrounded_sum(terms.into_iter()),
+                rounded_sum_divided(terms.into_iter(), 1),
+            ]
+        });
+    }
 }

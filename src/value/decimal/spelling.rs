@@ -90,6 +90,17 @@ impl Spelling {
         self.coefficient.checked_mul(scale)
     }
 
+    /// The exact sum, with the places of the one that has more. `None` on overflow.
+    pub fn plus(self, other: Self) -> Option<Self> {
+        let exponent = self.exponent.min(other.exponent);
+        let own = self.coefficient_at(exponent)?;
+        let more = other.coefficient_at(exponent)?;
+        Some(Self {
+            coefficient: own.checked_add(more)?,
+            exponent,
+        })
+    }
+
     #[inline]
     pub fn compare(self, other: Self) -> Ordering {
         if self.exponent == other.exponent {
