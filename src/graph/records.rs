@@ -4,6 +4,7 @@ use super::{Graph, Id};
 use crate::value::{
     FIELD, Fallible, Field, Heap, INDEX, Key, MAX_NESTING, Record, Value, View, Word, deep, fail,
 };
+use smol_str::SmolStr;
 
 /// A member may be in a record many times over, by many ways. The record may have this many objects beyond
 /// the size of the graph.
@@ -39,7 +40,7 @@ impl<'a> Reading<'a> {
         let attributes = graph[id]
             .visible()
             .filter(|own| !places.contains(&Some(own.key)));
-        let mut fields: Vec<(String, Field)> = attributes
+        let mut fields: Vec<(SmolStr, Field)> = attributes
             .map(|own| {
                 (
                     heap.key_text(own.key).into(),

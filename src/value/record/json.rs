@@ -4,6 +4,7 @@ use super::{Field, Record, holds_null};
 use crate::value::{BadValue, Value, deep};
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};
+use smol_str::SmolStr;
 use std::fmt;
 
 impl Serialize for Field {
@@ -107,7 +108,7 @@ impl<'de> Visitor<'de> for Object {
 
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Record, A::Error> {
         let (mut fields, mut nulls) = (Vec::new(), Vec::new());
-        while let Some(key) = object.next_key::<String>()? {
+        while let Some(key) = object.next_key::<SmolStr>()? {
             match object.next_value_seed(Under(&key))? {
                 Some(field) => fields.push((key, field)),
                 None => nulls.push(key),

@@ -8,6 +8,7 @@ pub(crate) use json::check_integers;
 use super::{BadValue, MAX_NESTING, Nested, Value, deep, nfc};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use smol_str::SmolStr;
 
 /// The attribute that makes a member a field of its container, and says which.
 pub(crate) const FIELD: &str = "_field";
@@ -31,8 +32,8 @@ pub(crate) fn is_record_key(key: &str) -> bool {
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Record {
-    /// No key is there twice.
-    fields: Vec<(String, Field)>,
+    /// No key is there twice. Nearly all are short enough to need no allocation.
+    fields: Vec<(SmolStr, Field)>,
 }
 
 /// What a [`Record`] has under one key.
@@ -137,16 +138,16 @@ impl Record {
         let mut fields = Vec::with_capacity(nested.len());
         for (key, field) in nested {
             if let Some(field) = Field::of_nested(&key, field)? {
-                fields.push((key, field));
+                fields.push((key.into(), field));
             }
         }
         Self::of_fields(fields)
     }
 
     /// Fails if a key is there twice.
-    pub(crate) fn of_fields(mut fields: Vec<(String, Field)>) -> Result<Self, BadValue> {
+    pub(crate) fn of_fields(mut fields: Vec<(SmolStr, Field)>) -> Result<Self, BadValue> {
         for (key, _) in fields.iter_mut().filter(|(key, _)| !key.is_ascii()) {
-            *key = nfc(key).into_owned();
+            *key = SmolStr::new(nfc(key));
         }
         let record = Self { fields };
         let sorted = record.by_key();
@@ -161,7 +162,7 @@ impl Record {
     }
 
     /// For fields whose keys are known to differ, and to be normalised.
-    pub(crate) fn of_distinct(fields: Vec<(String, Field)>) -> Self {
+    pub(crate) fn of_distinct(fields: Vec<(SmolStr, Field)>) -> Self {
         Self { fields }
     }
 
