@@ -10,7 +10,8 @@ use crate::value::{
     Class, Failure, Fallible, Heap, Scalar, Value, View, Word, deep, fail, spelled,
 };
 
-/// Applies an operator that evaluates both its operands. Two small integers take a fast path.
+/// Applies an operator that evaluates both its operands. Two small integers take a fast path, as does a
+/// comparison of two floats.
 #[inline(always)]
 pub(super) fn binary(
     operator: Operator,
@@ -25,6 +26,12 @@ pub(super) fn binary(
         if let Some(int) = integers(operator, a, b) {
             return Ok(env.heap.int(int));
         }
+    }
+    if let (Some(a), Some(b)) = (left.as_float(), right.as_float())
+        && let Some(order) = a.partial_cmp(&b)
+        && let Some(holds) = ordering_holds(operator, order)
+    {
+        return Ok(Word::bool(holds));
     }
     general(operator, left, right, env)
 }
