@@ -25,19 +25,6 @@ const QUICK_DEPTH: u32 = 3;
 /// A call or a list with no more operands than this needs no allocation for them.
 const USUAL_OPERANDS: usize = 8;
 
-/// Copies the operands' values, if each is a constant or a slot. Tells whether they are.
-#[inline(always)]
-fn copy_at_hand(operands: &[Expr], frame: &[Word], words: &mut [Word]) -> bool {
-    for (operand, word) in operands.iter().zip(words) {
-        *word = match operand {
-            Expr::Const(constant) => *constant,
-            Expr::Slot(slot) => frame[*slot as usize],
-            Expr::Binary(..) | Expr::Other(..) | Expr::Call(..) => return false,
-        };
-    }
-    true
-}
-
 /// Most expressions are a few operators on small integers, which need no heap and no way to fail. This
 /// gives the value of such an expression, and [`Word::NONE`] for any other.
 ///
@@ -135,14 +122,6 @@ impl Expr {
     #[inline(never)]
     fn gather(&self, operands: &[Expr], frame: &[Word], env: &mut Env<'_>) -> Fallible<Word> {
         env.heap.check_room()?;
-        // Most operands are at hand, such as the keys of a random draw, and cannot fail.
-        let mut at_hand = [Word::NONE; USUAL_OPERANDS];
-        if let Self::Call(function, _) = self
-            && let Some(words) = at_hand.get_mut(..operands.len())
-            && copy_at_hand(operands, frame, words)
-        {
-            return function.call(words, env);
-        }
         let mut words = SmallVec::<[Word; USUAL_OPERANDS]>::new();
         for operand in operands {
             match (operand.eval(frame, env), self) {
