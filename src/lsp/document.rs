@@ -78,9 +78,10 @@ static SCRIPT_CALL: LazyLock<Regex> = LazyLock::new(|| {
 impl Document {
     pub fn new(uri: Uri, text: Arc<str>) -> Self {
         let lines = Lines::new(text);
+        let given_path = path_of(&uri);
         Self {
-            path: canonical(&path_of(&uri)),
-            given_path: path_of(&uri),
+            path: canonical(&given_path),
+            given_path,
             uri,
             tree: Tree::new(&lines),
             lines,

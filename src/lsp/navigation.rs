@@ -63,7 +63,7 @@ impl Cursor {
     /// The mentions that write or define what is at the cursor. An agent's own function wins over those of others.
     fn written(&self) -> Vec<(&Document, &Mention)> {
         let document = self.document();
-        let tree = &self.document().tree;
+        let tree = &document.tree;
         let all: Vec<_> = self
             .namesakes()
             .filter(|(_, own)| own.definition.is_some())
@@ -224,7 +224,6 @@ impl Cursor {
             .map(|(file, bytes)| fenced(&file.text()[bytes]));
         match (mention.sort, first) {
             (Sort::Function, None) => Some(help::of_function(&mention.word)?.markdown()),
-
             (Sort::Key, Some(first)) => Some(match written.count() {
                 0 => format!("This key is written here:\n\n{first}"),
                 others => format!(

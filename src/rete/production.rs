@@ -131,9 +131,6 @@ impl Production {
         });
         let mut search = Search::default();
         search.fit(&condition);
-        let following = false;
-        let last_round = 0;
-        let has_warned = false;
         Self {
             condition,
             wiring,
@@ -144,11 +141,11 @@ impl Production {
             aggregates,
             agenda,
             search,
-            following,
+            following: false,
             minds_representation,
             fires_apart: false,
-            last_round,
-            has_warned,
+            last_round: 0,
+            has_warned: false,
             has_slipped: false,
             dropped: Dropped::default(),
             time: Default::default(),
