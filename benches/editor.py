@@ -41,6 +41,10 @@ def mixed(lines: int) -> str:
     return data(lines * 2 // 5) + rules(lines * 2 // 5) + "".join(map(step.format, range(lines // 20)))
 
 
+def misspelt(lines: int) -> str:
+    return data(1) + rules(lines).replace("kind=", "knid=")
+
+
 def broken(lines: int) -> str:
     return mixed(lines).replace("Rule(Name=r7,", "Rule(Name=r7, Condition(Vertex(", 1)
 
@@ -98,12 +102,12 @@ def main() -> None:
     parser.add_argument("--binary")
     options = parser.parse_args()
     binary = binary_of(options.binary)
-    makers: list[Callable[[int], str]] = [rules, data, mixed, broken]
+    makers: list[Callable[[int], str]] = [rules, data, mixed, misspelt, broken]
     for make in makers:
         with tempfile.TemporaryDirectory() as folder:
             path = pathlib.Path(folder, "file.mg")
             path.write_text(make(options.lines))
-            print(f"{make.__name__:7} {measure(binary, path)}")
+            print(f"{make.__name__:8} {measure(binary, path)}")
 
 
 if __name__ == "__main__":

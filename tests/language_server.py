@@ -150,6 +150,13 @@ async def test_an_unsaved_error_shows_at_the_import_and_nothing_runs(client, fol
     assert marked == 'Import("absent.mg")' and "absent.mg" in message
 
 
+async def test_an_importer_counts_however_it_spells_the_head(client, folder):
+    (folder / "main.mg").write_text(FILES["main.mg"].replace("Import", "iMPORT"))
+    rules = Buffer(client, (folder / "règles.mg").as_uri(), RULES)
+    [helper] = await rules.definitions("Eval(dop")
+    assert helper.uri == (folder / "hilfe.mg").as_uri()
+
+
 async def test_a_part_says_when_its_program_cannot_be_read(client, folder, rules):
     await rules.diagnostics()
     Buffer(client, (folder / "main.mg").as_uri(), FILES["main.mg"] + 'Import("gone.csv")')

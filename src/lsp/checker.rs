@@ -168,14 +168,17 @@ impl Subject {
         let lines = &self.document.lines;
         let mut all = Vec::new();
         let mut blamed = Vec::new();
+        let mut paths: HashMap<&str, PathBuf> = HashMap::new();
         for diagnostic in found {
             let Some(location) = diagnostic.location() else {
                 all.push(self.converted(diagnostic, Range::default()));
                 continue;
             };
-            let path = path_of(location);
-            let import = self.imports.iter().find(|own| own.1.contains(&path));
-            if path == self.document.path {
+            let path = &*paths
+                .entry(location.file())
+                .or_insert_with(|| path_of(location));
+            let import = self.imports.iter().find(|own| own.1.contains(path));
+            if *path == self.document.path {
                 let bytes = lines.bytes_of(location);
                 let bytes = self.key_meant(diagnostic, bytes.start).unwrap_or(bytes);
                 all.push(self.converted(diagnostic, lines.range(bytes)));
@@ -220,10 +223,10 @@ impl Subject {
     /// A warning that comes from looking at the data knows only its rule. If it quotes a key of that rule, it is about that.
     fn key_meant(&self, diagnostic: &Diagnostic, start: usize) -> Option<std::ops::Range<usize>> {
         let document = &self.document;
-        let tree = &self.document.tree;
-        let (_, rule) = tree
-            .calls()
-            .find(|(_, call)| call.is(&["Rule"]) && document.bytes(call.first).start == start)?;
+        let rule = document
+            .tree()
+            .call_at(start)
+            .filter(|call| call.is(&["Rule"]))?;
         let is_quoted = |&token: &TokenId| {
             document.kind(token) == TokenKind::Key
                 && diagnostic

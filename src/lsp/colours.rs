@@ -43,7 +43,7 @@ fn type_of(document: &Document, token: usize) -> Option<SemanticTokenType> {
 
 /// Each token counts its place from the one before, and none spans lines.
 pub(super) fn colours(document: &Document) -> Vec<SemanticToken> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let lines = &document.lines;
     let typed = |token| Some((document.bytes(token), type_of(document, token)?));
     let mut all: Vec<_> = (0..tree.tokens().len()).filter_map(typed).collect();

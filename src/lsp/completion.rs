@@ -104,7 +104,7 @@ struct Offers<'a> {
 
 pub(super) fn complete(cursor: &Cursor, has_snippets: bool) -> Option<CompletionList> {
     let document = cursor.document();
-    let tree = &document.tree;
+    let tree = document.tree();
     let offset = cursor.offset;
     let is_around =
         |own: &metarete::notation::Token| own.range.start < offset && offset <= own.range.end;
@@ -138,7 +138,7 @@ pub(super) fn complete(cursor: &Cursor, has_snippets: bool) -> Option<Completion
 
 impl<'a> Offers<'a> {
     fn call(&self) -> Option<&'a Call> {
-        self.owner.map(|owner| &self.document.tree[owner])
+        self.owner.map(|owner| &self.document.tree()[owner])
     }
 
     /// `label` is the key or the variable before the `=` that the cursor is after, if it is after one.

@@ -36,7 +36,8 @@ pub(super) struct Document {
     /// Its path as the editor has it. If that is a link, its imports are beside the link.
     pub given_path: PathBuf,
     pub lines: Lines,
-    pub tree: Tree,
+    /// It is made on first use. Diagnostics seldom need it, and most files near an open one have nothing to do with that.
+    tree: OnceLock<Tree>,
     /// Whether the file is in another format. The text is then its notation, which has only the lines in common with it.
     is_foreign: bool,
     mentions: OnceLock<Vec<Mention>>,
@@ -75,16 +76,19 @@ static SCRIPT_CALL: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"(\bfn\s+)?(\w+)\s*\(([\w\s,]*\))?").expect("the expression is sound")
 });
 
+/// A text without this word imports nothing.
+static IMPORT: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new("(?i-u)import").expect("the expression is sound"));
+
 impl Document {
     pub fn new(uri: Uri, text: Arc<str>) -> Self {
-        let lines = Lines::new(text);
         let given_path = path_of(&uri);
         Self {
             path: canonical(&given_path),
             given_path,
             uri,
-            tree: Tree::new(&lines),
-            lines,
+            lines: Lines::new(text),
+            tree: OnceLock::new(),
             is_foreign: false,
             mentions: OnceLock::new(),
         }
@@ -102,16 +106,20 @@ impl Document {
         self.lines.text()
     }
 
+    pub fn tree(&self) -> &Tree {
+        self.tree.get_or_init(|| Tree::new(&self.lines))
+    }
+
     pub fn kind(&self, token: TokenId) -> TokenKind {
-        self.tree.tokens()[token].kind
+        self.tree().tokens()[token].kind
     }
 
     pub fn bytes(&self, token: TokenId) -> std::ops::Range<usize> {
-        self.tree.tokens()[token].range.clone()
+        self.tree().tokens()[token].range.clone()
     }
 
     pub fn content(&self, token: TokenId) -> String {
-        self.tree.tokens()[token].content(self.text())
+        self.tree().tokens()[token].content(self.text())
     }
 
     pub fn location(&self, bytes: std::ops::Range<usize>) -> Location {
@@ -125,15 +133,15 @@ impl Document {
 
     /// The reserved key that a token is, if it is one.
     pub fn reserved_key(&self, token: TokenId) -> Option<&'static str> {
-        let head = self.tree[self.tree.owner(token)?].head?;
+        let head = self.tree()[self.tree().owner(token)?].head?;
         (self.kind(token) == TokenKind::Key).then(|| head.key(&self.content(token)))?
     }
 
     /// The token of a call's `Name`, if that is written out.
     pub fn name_of(&self, call: CallId) -> Option<TokenId> {
-        self.tree.arguments(call).find(|&token| {
+        self.tree().arguments(call).find(|&token| {
             let key = self
-                .tree
+                .tree()
                 .label(token)
                 .and_then(|key| self.reserved_key(key));
             key == Some("Name") && self.is_value(token)
@@ -149,11 +157,14 @@ impl Document {
 
     /// The path of each `Import`, with the token that gives it.
     pub fn imports(&self) -> Vec<(PathBuf, TokenId)> {
+        if !IMPORT.is_match(self.text()) {
+            return Vec::new();
+        }
         let folder = self.given_path.parent().unwrap_or(&self.path);
         let mut imports = Vec::new();
-        for (id, call) in self.tree.calls() {
+        for (id, call) in self.tree().calls() {
             if call.is(&["Import"])
-                && let Some(first) = self.tree.arguments(id).next()
+                && let Some(first) = self.tree().arguments(id).next()
                 && self.is_value(first)
             {
                 imports.push((canonical(&folder.join(self.content(first))), first));
@@ -163,16 +174,16 @@ impl Document {
     }
 
     pub fn has_scenarios(&self) -> bool {
-        self.tree.calls().any(|(_, call)| call.is(&["Scenario"]))
+        self.tree().calls().any(|(_, call)| call.is(&["Scenario"]))
     }
 
     /// In the order of the text.
     pub fn mentions(&self) -> &[Mention] {
         self.mentions.get_or_init(|| {
             let mut mentions = Vec::new();
-            for token in 0..self.tree.tokens().len() {
-                let owner = self.tree.owner(token);
-                if owner.is_some_and(|owner| self.tree[owner].is(&["Script"])) {
+            for token in 0..self.tree().tokens().len() {
+                let owner = self.tree().owner(token);
+                if owner.is_some_and(|owner| self.tree()[owner].is(&["Script"])) {
                     mentions.extend(self.mentions_in_script(token));
                 } else {
                     mentions.extend(owner.and_then(|owner| self.mention(token, owner)));
@@ -183,8 +194,8 @@ impl Document {
     }
 
     fn mention(&self, token: TokenId, owner: CallId) -> Option<Mention> {
-        let call = &self.tree[owner];
-        let label = self.tree.label(token);
+        let call = &self.tree()[owner];
+        let label = self.tree().label(token);
         let is_name = label.and_then(|key| self.reserved_key(key)) == Some("Name");
         let (sort, is_written) = match self.kind(token) {
             TokenKind::Function => (Sort::Function, false),
@@ -200,7 +211,7 @@ impl Document {
             sort,
             word: self.content(token),
             bytes: self.bytes(token),
-            definition: (is_written && !call.is_condition).then(|| self.tree.extent(owner)),
+            definition: (is_written && !call.is_condition).then(|| self.tree().extent(owner)),
             key: key.map(|key| self.content(key)),
         })
     }

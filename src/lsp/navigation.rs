@@ -37,7 +37,7 @@ impl Cursor {
     }
 
     fn token(&self) -> Option<TokenId> {
-        self.document().tree.word_at(self.offset)
+        self.document().tree().word_at(self.offset)
     }
 
     fn variable(&self) -> Option<TokenId> {
@@ -63,7 +63,7 @@ impl Cursor {
     /// The mentions that write or define what is at the cursor. An agent's own function wins over those of others.
     fn written(&self) -> Vec<(&Document, &Mention)> {
         let document = self.document();
-        let tree = &document.tree;
+        let tree = document.tree();
         let all: Vec<_> = self
             .namesakes()
             .filter(|(_, own)| own.definition.is_some())
@@ -131,7 +131,7 @@ impl Cursor {
     fn check_not_given(&self, token: TokenId, name: &str) -> Result<(), String> {
         let document = self.document();
         let name = name.trim_start_matches('$');
-        let is_inside = variables::is_in_function_agent(document, document.tree.owner(token));
+        let is_inside = variables::is_in_function_agent(document, document.tree().owner(token));
         match is_inside && variables::GIVEN.contains(&name) {
             true => Err(format!(
                 "`${name}` is given to a function agent under that name"
@@ -166,7 +166,7 @@ impl Cursor {
             _ => return Err("a variable's name has only letters, digits and `_`".into()),
         };
         self.check_not_given(token, &new)?;
-        let unit = variables::unit_of(document, document.tree.owner(token));
+        let unit = variables::unit_of(document, document.tree().owner(token));
         let mut others = variables::all_in(document, unit).into_iter();
         if new != document.content(token) && others.any(|other| document.content(other) == new) {
             return Err(format!(
@@ -190,7 +190,7 @@ impl Cursor {
         } else if let TokenKind::Head(head) = document.kind(token) {
             help::of_head(head).markdown()
         } else if let Some(key) = document.reserved_key(token) {
-            let head = document.tree[document.tree.owner(token)?].head?;
+            let head = document.tree()[document.tree().owner(token)?].head?;
             help::of_key(head, key).markdown()
         } else {
             self.describe_variable(self.variable()?)?

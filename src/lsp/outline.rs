@@ -10,7 +10,7 @@ const MAX_DEPTH: usize = 16;
 const MAX_SYMBOLS: usize = 10_000;
 
 fn kind_of(document: &Document, id: CallId) -> Option<SymbolKind> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let call = &tree[id];
     let mut around = tree.outwards(call.parent).take(MAX_DEPTH + 1).enumerate();
     let is_listing = |outer: CallId| {
@@ -39,9 +39,9 @@ fn symbol(
     kind: SymbolKind,
     children: Vec<DocumentSymbol>,
 ) -> DocumentSymbol {
-    let call = &document.tree[id];
+    let call = &document.tree()[id];
     let named = match kind {
-        SymbolKind::FILE => document.tree.arguments(id).next(),
+        SymbolKind::FILE => document.tree().arguments(id).next(),
         _ => document.name_of(id),
     };
     // The protocol has no blank names.
@@ -54,14 +54,14 @@ fn symbol(
         kind,
         tags: None,
         deprecated: None,
-        range: document.lines.range(document.tree.extent(id)),
+        range: document.lines.range(document.tree().extent(id)),
         selection_range: document.lines.range(document.bytes(token)),
         children: Some(children),
     }
 }
 
 pub(super) fn outline(document: &Document) -> Vec<DocumentSymbol> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let listed = tree
         .calls()
         .filter_map(|(id, _)| Some((id, kind_of(document, id)?)));

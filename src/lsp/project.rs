@@ -180,20 +180,17 @@ impl Project {
 
     /// The path by which the root is to be read.
     pub fn root_of(&self, document: &Document) -> PathBuf {
-        let mut root = &document.given_path;
+        let mut root = document;
         let mut chain = vec![&document.path];
-        let mut is_root = document.has_scenarios();
-        while !is_root {
-            let importers = self.importers(chain[chain.len() - 1]);
-            let new = importers.filter(|known| !chain.contains(&&known.document.path));
-            let Some(importer) = new.min_by_key(|known| &known.document.path) else {
-                break;
-            };
-            chain.push(&importer.document.path);
-            root = &importer.document.given_path;
-            is_root = importer.document.has_scenarios();
+        loop {
+            let importers = self.importers(&root.path).map(|known| &*known.document);
+            let new = importers.filter(|importer| !chain.contains(&&importer.path));
+            match new.min_by_key(|importer| &importer.path) {
+                Some(importer) if !root.has_scenarios() => root = importer,
+                _ => return root.given_path.clone(),
+            }
+            chain.push(&root.path);
         }
-        root.clone()
     }
 
     /// Some files with all that they import, each once. Files in other formats are among them.

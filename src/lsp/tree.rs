@@ -55,7 +55,7 @@ const PARTS: &[&str] = &[
 pub(super) struct Tree {
     tokens: Vec<Token>,
     comments: Vec<Token>,
-    /// Parents come before their children.
+    /// In the order in which they begin, so parents come before their children.
     calls: Vec<Call>,
     /// For each token: the innermost call that has it between its brackets.
     owners: Vec<Option<CallId>>,
@@ -92,13 +92,14 @@ impl Tree {
         self.owners.clear();
         // Each with the indentation of its line.
         let mut open: Vec<(CallId, usize)> = Vec::new();
-        let mut line = usize::MAX;
+        let mut line = 0..0;
         let mut indentation = 0;
         for at in 0..self.tokens.len() {
             let Token { kind, range, .. } = self.tokens[at].clone();
-            let begins_line = std::mem::replace(&mut line, lines.number(range.start)) != line;
+            let begins_line = range.start >= line.end;
             if begins_line {
-                indentation = range.start - lines.line(line).start;
+                line = lines.line(lines.number(range.start));
+                indentation = range.start - line.start;
             }
             if begins_line && at > distrusted && kind != TokenKind::Close {
                 let begins_part =
@@ -196,6 +197,13 @@ impl Tree {
     pub fn count_before(&self, offset: usize) -> usize {
         self.tokens
             .partition_point(|token| token.range.start < offset)
+    }
+
+    /// The call whose head or function begins at an offset.
+    pub fn call_at(&self, offset: usize) -> Option<&Call> {
+        let start = |call: &Call| self.tokens[call.first].range.start;
+        let found = self.calls.binary_search_by_key(&offset, start);
+        Some(&self.calls[found.ok()?])
     }
 
     /// The token that has an offset or ends at it, unless that is punctuation.

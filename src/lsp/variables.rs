@@ -18,7 +18,7 @@ pub(super) const GIVEN: [&str; 2] = ["input", "output"];
 
 /// The unit around a place. What is only a pattern or a quotation is none.
 pub(super) fn unit_of(document: &Document, owner: Option<CallId>) -> Option<CallId> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let mut unit = None;
     for call in tree.outwards(owner) {
         let is_pattern = tree[call]
@@ -35,14 +35,14 @@ pub(super) fn unit_of(document: &Document, owner: Option<CallId>) -> Option<Call
 
 /// Whether a place is in the text of a function agent, also a quoted one.
 pub(super) fn is_in_function_agent(document: &Document, owner: Option<CallId>) -> bool {
-    let tree = &document.tree;
+    let tree = document.tree();
     tree.outwards(owner)
         .any(|call| tree[call].is(&["FunctionAgent"]))
 }
 
 /// Every occurrence of a variable in a unit, or with `None` outside all units.
 pub(super) fn all_in(document: &Document, unit: Option<CallId>) -> Vec<TokenId> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let tokens = unit.map_or(0..tree.tokens().len(), |unit| tree[unit].inside.clone());
     let variables = tokens.filter(|&token| document.kind(token) == TokenKind::Variable);
     variables
@@ -52,13 +52,13 @@ pub(super) fn all_in(document: &Document, unit: Option<CallId>) -> Vec<TokenId> 
 
 /// The blocks around a place, innermost first. The last is `None`, for the unit itself.
 fn blocks(document: &Document, owner: Option<CallId>) -> impl Iterator<Item = Option<CallId>> + '_ {
-    let tree = &document.tree;
+    let tree = document.tree();
     let blocks = tree.outwards(owner).filter(|&call| tree[call].is(BLOCKS));
     blocks.map(Some).chain([None])
 }
 
 fn block_of(document: &Document, token: TokenId) -> Option<CallId> {
-    blocks(document, document.tree.owner(token))
+    blocks(document, document.tree().owner(token))
         .next()
         .flatten()
 }
@@ -74,14 +74,14 @@ pub(super) fn visible(document: &Document, owner: Option<CallId>) -> Vec<TokenId
 /// The occurrences of the variable that this token is one of, in the order of the text.
 pub(super) fn occurrences(document: &Document, token: TokenId) -> Vec<TokenId> {
     let name = document.content(token);
-    let mut namesakes = all_in(document, unit_of(document, document.tree.owner(token)));
+    let mut namesakes = all_in(document, unit_of(document, document.tree().owner(token)));
     namesakes.retain(|&other| document.content(other) == name);
     let having: HashSet<_> = namesakes
         .iter()
         .map(|&own| block_of(document, own))
         .collect();
     let scope = |token: TokenId| {
-        let around = blocks(document, document.tree.owner(token));
+        let around = blocks(document, document.tree().owner(token));
         around.filter(|block| having.contains(block)).last()
     };
     let own = scope(token);
@@ -92,7 +92,7 @@ pub(super) fn occurrences(document: &Document, token: TokenId) -> Vec<TokenId> {
 /// The occurrence that gives the variable its value: the first of the outermost ones that are a label, or that stand in
 /// a pattern.
 pub(super) fn binder(document: &Document, occurrences: &[TokenId]) -> Option<TokenId> {
-    let tree = &document.tree;
+    let tree = document.tree();
     let binds = |&token: &TokenId| {
         let next = tree.tokens().get(token + 1);
         let owner = tree.owner(token).map(|owner| &tree[owner]);
